@@ -15,12 +15,9 @@ from hopscope.storage.errors import HopscopeError, HopscopeWarning, InputError, 
 
 if TYPE_CHECKING:
     from hopscope.commands.anf import anf
-    from hopscope.commands.cliques.function import cliques
-    from hopscope.commands.cliques.result import Groups
-    from hopscope.commands.communities.function import communities
-    from hopscope.commands.communities.result import Communities
-    from hopscope.commands.compare.function import compare
-    from hopscope.commands.compare.result import Comparison
+    from hopscope.commands.cliques import cliques
+    from hopscope.commands.communities import communities
+    from hopscope.commands.compare import compare
     from hopscope.commands.compress import Compression, compress
     from hopscope.commands.convert import Conversion, convert
     from hopscope.commands.generate import generate
@@ -28,18 +25,21 @@ if TYPE_CHECKING:
     from hopscope.commands.links import Links, links
     from hopscope.commands.pagerank import Ranking, pagerank
     from hopscope.commands.path import ShortestPath, path
-    from hopscope.commands.report.function import report
-    from hopscope.commands.report.result import Report
-    from hopscope.commands.robustness.function import robustness
-    from hopscope.commands.robustness.result import Robustness
+    from hopscope.commands.report import report
+    from hopscope.commands.report_result import Report
+    from hopscope.commands.robustness import robustness
     from hopscope.commands.update import Update, update
     from hopscope.commands.verify import Verification, verify
     from hopscope.commands.walk import Visits, walk
     from hopscope.graph import Graph
     from hopscope.link_server import LinkServer
-    from hopscope.loading.in_memory import load
-    from hopscope.neighbourhood.planning import Plan
-    from hopscope.neighbourhood.result import Neighbourhood
+    from hopscope.loading import load
+    from hopscope.present.communities import Communities
+    from hopscope.present.comparison import Comparison
+    from hopscope.present.groups import Groups
+    from hopscope.present.neighbourhood import Neighbourhood
+    from hopscope.present.plan import Plan
+    from hopscope.present.robustness import Robustness
     from hopscope.session import Session
 
 __version__ = "0.1.0"
@@ -89,39 +89,39 @@ __all__ = [
 
 # Imported on first use: numba and pyarrow take a second to load, and `--help` needs neither.
 _HOMES = {
-    "Communities": "commands.communities.result",
-    "Comparison": "commands.compare.result",
+    "Communities": "present.communities",
+    "Comparison": "present.comparison",
     "Compression": "commands.compress",
     "Conversion": "commands.convert",
     "Graph": "graph",
-    "Groups": "commands.cliques.result",
+    "Groups": "present.groups",
     "Info": "commands.info",
     "LinkServer": "link_server",
     "Links": "commands.links",
-    "Neighbourhood": "neighbourhood.result",
-    "Plan": "neighbourhood.planning",
+    "Neighbourhood": "present.neighbourhood",
+    "Plan": "present.plan",
     "Ranking": "commands.pagerank",
-    "Report": "commands.report.result",
-    "Robustness": "commands.robustness.result",
+    "Report": "commands.report_result",
+    "Robustness": "present.robustness",
     "Session": "session",
     "ShortestPath": "commands.path",
     "Update": "commands.update",
     "Verification": "commands.verify",
     "Visits": "commands.walk",
     "anf": "commands.anf",
-    "cliques": "commands.cliques.function",
-    "communities": "commands.communities.function",
-    "compare": "commands.compare.function",
+    "cliques": "commands.cliques",
+    "communities": "commands.communities",
+    "compare": "commands.compare",
     "compress": "commands.compress",
     "convert": "commands.convert",
     "generate": "commands.generate",
     "info": "commands.info",
     "links": "commands.links",
-    "load": "loading.in_memory",
+    "load": "loading",
     "pagerank": "commands.pagerank",
     "path": "commands.path",
-    "report": "commands.report.function",
-    "robustness": "commands.robustness.function",
+    "report": "commands.report",
+    "robustness": "commands.robustness",
     "update": "commands.update",
     "verify": "commands.verify",
     "walk": "commands.walk",

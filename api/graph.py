@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from hopscope.loading.origin import Origin, describe
-from hopscope.loading.renamed import Renamed
-from hopscope.storage.arrays import Ints
-from hopscope.storage.graphs import selection
-from hopscope.storage.graphs.adjacency import symmetrise
-from hopscope.storage.graphs.arc_list import ArcList
-from hopscope.storage.graphs.graph import LabelledGraph
-from hopscope.storage.readers.contract import counted
-from hopscope.storage.readers.node_files import named_arcs, named_nodes
-from hopscope.storage.readers.stored.hop import StoredGraph
-from hopscope.storage.runtime.limits import check_fits
-from hopscope.storage.writers.destination import PathOrUrl
+from hopscope.cluster.loading.origin import Origin, describe
+from hopscope.storage.formats.hop.graph import StoredGraph
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
+from hopscope.storage.graph import transform as selection
+from hopscope.storage.graph.adjacency import symmetrise
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.views_renamed import Renamed
+from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.limits import check_fits
 
 if TYPE_CHECKING:
-    from hopscope.storage.vnm.reading import VnmFile
+    from hopscope.storage.formats.vnm.reading import VnmFile
 
 Label: TypeAlias = str | int
 NodeSet: TypeAlias = PathOrUrl | Iterable[Label]
@@ -142,7 +142,7 @@ class Graph:
         """The compressed file that has this graph's arcs, whatever names it was given."""
         if self._origin.format != "vnm":
             return None
-        from hopscope.storage.graphs.streamed import vnm_file  # others need not import the decoder
+        from hopscope.storage.graph.streamed import vnm_file  # others need not import the decoder
 
         return vnm_file(self._unnamed)
 
@@ -188,7 +188,7 @@ class Graph:
         return self._view(stored, self._origin, lambda r: replace(r, directed=False, mutual=None))
 
     def _named(self, names: PathOrUrl | Mapping[Label, str]) -> "Graph":
-        from hopscope.storage.readers.names import with_names
+        from hopscope.storage.formats.side_files.names import with_names
 
         labels = with_names(self._stored.labels, names)
         if self._file is None:

@@ -7,19 +7,19 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from hopscope.checks import DIRECTIONS
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
-from hopscope.loading.in_memory import load
-from hopscope.loading.options import GraphOptions, takes_graph_options
-from hopscope.storage.arrays import Ints
-from hopscope.storage.arrow import Texts, to_arrow, to_numpy, to_texts, whole
+from hopscope.loading import load
+from hopscope.options import DIRECTIONS
 from hopscope.storage.errors import InputError
-from hopscope.storage.graphs.adjacency import Adjacency, from_arcs, transpose
+from hopscope.storage.formats.reader import counted, quoted, warn
+from hopscope.storage.graph.adjacency import Adjacency, from_arcs, transpose
+from hopscope.storage.graph.factored import spans
+from hopscope.storage.graph.scans import pick_rows, rows_between
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts, whole
 from hopscope.storage.options import one_of
-from hopscope.storage.readers.contract import counted, quoted, warn
-from hopscope.storage.vnm.factored import spans
-from hopscope.storage.vnm.scans import pick_rows, rows_between
-from hopscope.workers.paths import Links, shortest_path
+from hopscope.workers.traversal.bfs_paths import Links, shortest_path
 
 _SCANNED = 1 << 18  # lists and links in a batch of a scan
 

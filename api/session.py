@@ -5,7 +5,7 @@ import weakref
 from contextlib import ExitStack
 from typing import Self
 
-from hopscope.cluster.engine import Running, keeping
+from hopscope.cluster.engines.protocol import Running, keeping
 
 
 class Session:

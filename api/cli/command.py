@@ -15,7 +15,7 @@ from hopscope.cli.options import Options
 from hopscope.cli.process import BEGAN, import_numba, tell
 
 if TYPE_CHECKING:
-    from hopscope.showing.results import Result
+    from hopscope.present.results import Result
 
 _WHY_NOT = {
     "--threads --workers --ray": "it runs in this process, and shares out no work",

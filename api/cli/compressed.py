@@ -20,7 +20,7 @@ from hopscope.cli.options import (
     value,
     writing,
 )
-from hopscope.cluster.mining.defaults import HASHES, PASSES
+from hopscope.cluster.algorithms.defaults import HASHES, PASSES
 
 BY_RANDOM_ACCESS = {
     "--memory --work-dir": "of a .vnm it reads only the lists that it needs, so `compress` a graph "

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import NoReturn
 
-from hopscope.showing.terminal import printable_lines
+from hopscope.present.terminal import printable_lines
 
 BEGAN = time.perf_counter()
 

@@ -3,32 +3,36 @@
 import functools
 from typing import Any, Literal, Unpack, overload
 
-from hopscope.cluster.anf.driver import Job, Position, start_count
-from hopscope.cluster.anf.question import Question
-from hopscope.cluster.engine import Running
-from hopscope.graph import Graph, NodeSet
-from hopscope.loading.dividing import divisible_graph
-from hopscope.loading.options import GraphOptions, takes_graph_options
-from hopscope.neighbourhood.centralities import COLUMNS, Centralities
-from hopscope.neighbourhood.counting import CountingOptions, method_options, typical_error
-from hopscope.neighbourhood.figures import (
+from hopscope.cluster.algorithms.anf.driver import Job, Position, start_count
+from hopscope.cluster.algorithms.anf.figures import (
     LOWER_BOUNDS,
     exponent_weights,
     figures_of,
     mean_pairs,
     standard_errors,
 )
-from hopscope.neighbourhood.planning import Plan, plan_run
-from hopscope.neighbourhood.result import Neighbourhood
-from hopscope.showing.layout import Block
-from hopscope.showing.outputs import Outputs
-from hopscope.showing.progress import Progress
-from hopscope.showing.results import FrozenDict
-from hopscope.storage.arrays import Ints
+from hopscope.cluster.algorithms.anf.question import Question
+from hopscope.cluster.algorithms.anf.question_counting import (
+    CountingOptions,
+    method_options,
+    typical_error,
+)
+from hopscope.cluster.context import workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.dividing import divisible_graph
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
+from hopscope.graph import Graph, NodeSet
+from hopscope.present.centralities import COLUMNS, Centralities
+from hopscope.present.layout import Block
+from hopscope.present.neighbourhood import Neighbourhood
+from hopscope.present.outputs import Outputs
+from hopscope.present.plan import Plan, plan_run
+from hopscope.present.progress import Progress
+from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
+from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.native.arrays import Ints
 from hopscope.storage.options import one_of, whole_number
-from hopscope.storage.writers.destination import PathOrUrl
-from hopscope.workplace import workplace
 
 
 class AnfOptions(GraphOptions, total=False):
@@ -155,7 +159,7 @@ def anf(
             centralities = Centralities(loaded._stored.naming, question.sources, sums)
             best = centralities.top(top, by)
             if output is not None:
-                from hopscope.storage.writers.tables import write_table
+                from hopscope.storage.formats.tables.results import write_table
 
                 write_table(centralities.batches(), output)
 

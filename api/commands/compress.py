@@ -5,24 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.checks import checked_seed
-from hopscope.cluster.engine import Running
-from hopscope.cluster.mining.compression import Settings, Tally, batch_size, compress_graph
-from hopscope.cluster.mining.defaults import HASHES, PASSES
-from hopscope.loading.options import GraphOptions, side_inputs, takes_graph_options
-from hopscope.loading.spilling import Loader
-from hopscope.showing.layout import Block
-from hopscope.showing.results import Described, FrozenDict
+from hopscope.cluster.algorithms.compress import Settings, Tally, batch_size, compress_graph
+from hopscope.cluster.algorithms.defaults import HASHES, PASSES
+from hopscope.cluster.context import workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.loader import Loader
+from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
+from hopscope.options import checked_seed
+from hopscope.present.layout import Block
+from hopscope.present.results import Described, FrozenDict
 from hopscope.storage.errors import InputError
-from hopscope.storage.graphs.streamed import streamed
+from hopscope.storage.formats.reader import counted, quoted, warn
+from hopscope.storage.formats.vnm.coding.encoder import CODES
+from hopscope.storage.formats.vnm.layout import OUT_LINKS
+from hopscope.storage.formats.vnm.reading import VnmFile
+from hopscope.storage.graph.streamed import streamed
+from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path, replacing
+from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.options import one_of, size_text, whole_number
-from hopscope.storage.readers.contract import counted, quoted, warn
-from hopscope.storage.sources.locate import without_secrets
-from hopscope.storage.vnm.coding.encoder import CODES
-from hopscope.storage.vnm.layout import OUT_LINKS
-from hopscope.storage.vnm.reading import VnmFile
-from hopscope.storage.writers.destination import PathOrUrl, check_destination, local_path, replacing
-from hopscope.workplace import workplace
 
 _MOST_PASSES, _MOST_HASHES = 1000, 64
 

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.engine import Running
+from hopscope.cluster.context import workplace
+from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.loader import Loader
+from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
 from hopscope.graph import Graph
-from hopscope.loading.options import GraphOptions, side_inputs, takes_graph_options
-from hopscope.loading.spilling import Loader
-from hopscope.showing.layout import Block
-from hopscope.showing.results import Described
-from hopscope.stopwatch import Stopwatch
-from hopscope.storage.readers.contract import warn
-from hopscope.storage.readers.registry import FORMATS
-from hopscope.storage.sources.locate import without_secrets
-from hopscope.storage.writers.destination import PathOrUrl
-from hopscope.storage.writers.graphs.losses import losses
-from hopscope.storage.writers.graphs.targets import Target, checked_target
-from hopscope.workplace import workplace
+from hopscope.present.layout import Block
+from hopscope.present.results import Described
+from hopscope.storage.formats.export import Target, checked_target
+from hopscope.storage.formats.export_losses import losses
+from hopscope.storage.formats.reader import warn
+from hopscope.storage.formats.registry import FORMATS
+from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.io.locate import without_secrets
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

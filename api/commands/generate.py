@@ -4,23 +4,24 @@ import functools
 from dataclasses import replace
 from typing import Any
 
-from hopscope.checks import checked_seed
-from hopscope.cluster.engine import Running
+from hopscope.cluster.context import Workplace, workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.loader import Loader
 from hopscope.commands.convert import Conversion, conversion, write_graph
 from hopscope.graph import Graph
-from hopscope.loading.spilling import Loader
+from hopscope.options import checked_seed
 from hopscope.storage.errors import InputError
-from hopscope.storage.graphs.adjacency import Adjacency
-from hopscope.storage.graphs.graph import LabelledGraph
-from hopscope.storage.hop.writing import replacing_graph
-from hopscope.storage.naming.labels import Labels
+from hopscope.storage.formats.export import checked_target
+from hopscope.storage.formats.hop.writing import replacing_graph
+from hopscope.storage.graph import generators_tic_tac_toe as tic_tac_toe
+from hopscope.storage.graph import web_generator
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.generators import EdgeSequence, Lattice, RandomGraph
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.labels.table import Labels
+from hopscope.storage.native.limits import MAX_NODES, check_fits, check_room
 from hopscope.storage.options import one_of, whole_number
-from hopscope.storage.runtime.limits import MAX_NODES, check_fits, check_room
-from hopscope.storage.synthetic import tic_tac_toe, web_generator
-from hopscope.storage.synthetic.generators import EdgeSequence, Lattice, RandomGraph
-from hopscope.storage.writers.destination import PathOrUrl
-from hopscope.storage.writers.graphs.targets import checked_target
-from hopscope.workplace import Workplace, workplace
 
 _KINDS = ("cycle", "grid", "uniform", "80-20", "web", "tic-tac-toe")
 _NODES = 10_000
@@ -92,7 +93,7 @@ def _write(
         need = _BYTES_PER_NODE * graph.nodes + _BYTES_PER_ARC * graph.arcs
         is_written = False
         if isinstance(graph._stored, _Unmade) and loader.must_spill(need):
-            from hopscope.cluster.ingest.generated import Generated
+            from hopscope.cluster.loading.drafts_generated import Generated
 
             draft, is_written = Generated(graph._stored.recipe), target.format == "hop"
             if is_written:

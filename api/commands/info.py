@@ -5,17 +5,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Graph
-from hopscope.loading.in_memory import load
-from hopscope.loading.options import GraphOptions, takes_graph_options
-from hopscope.showing.layout import Block
-from hopscope.showing.progress import Progress
-from hopscope.showing.results import Described
-from hopscope.stopwatch import Stopwatch
-from hopscope.storage.arrays import Ints
-from hopscope.storage.graphs.scanning import out_and_in_degrees
-from hopscope.storage.readers.contract import counted
-from hopscope.workers.components import strong_sizes, weak_sizes
+from hopscope.loading import load
+from hopscope.present.layout import Block
+from hopscope.present.progress import Progress
+from hopscope.present.results import Described
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.graph.scans_scanning import out_and_in_degrees
+from hopscope.storage.native.arrays import Ints
+from hopscope.workers.traversal.components import strong_sizes, weak_sizes
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

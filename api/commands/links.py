@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.checks import DIRECTIONS, one_or_several
+from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.link_server import LinkServer
-from hopscope.loading.options import GraphOptions, takes_graph_options
-from hopscope.showing.layout import Block
-from hopscope.showing.progress import Progress
-from hopscope.showing.results import FrozenDict, Result
-from hopscope.stopwatch import Stopwatch
+from hopscope.options import DIRECTIONS, one_or_several
+from hopscope.present.layout import Block
+from hopscope.present.progress import Progress
+from hopscope.present.results import FrozenDict, Result
+from hopscope.storage.formats.reader import counted
 from hopscope.storage.options import one_of
-from hopscope.storage.readers.contract import counted
 
 _NOUNS = {"out": "successor", "in": "predecessor", "both": "neighbour"}
 

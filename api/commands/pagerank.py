@@ -5,22 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.checks import number
-from hopscope.cluster.engine import Running
-from hopscope.cluster.ranking.driver import Job, Ranks, start_solver
+from hopscope.cluster.algorithms.pagerank import Job, Ranks, start_solver
+from hopscope.cluster.context import workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.dividing import divisible_graph
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label, NodeSet
-from hopscope.loading.dividing import divisible_graph
-from hopscope.loading.options import GraphOptions, takes_graph_options
-from hopscope.ranking.preference import preference_of
-from hopscope.ranking.scores import Scored, Scores, load_arrow
-from hopscope.showing.layout import Block
-from hopscope.showing.outputs import Outputs
+from hopscope.options import number
+from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
+from hopscope.present.scores import Scored, Scores, load_arrow
 from hopscope.storage.errors import HopscopeWarning
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.formats.side_files.weights_preference import preference_of
+from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.options import whole_number
-from hopscope.storage.readers.contract import counted
-from hopscope.storage.runtime.ledger import Ledger
-from hopscope.storage.writers.destination import PathOrUrl
-from hopscope.workplace import workplace
+from hopscope.storage.spill.arrays import Ledger
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

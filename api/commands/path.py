@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.link_server import LinkServer
-from hopscope.loading.options import GraphOptions, takes_graph_options
-from hopscope.showing.layout import Block
-from hopscope.showing.progress import Progress
-from hopscope.showing.results import Result
-from hopscope.stopwatch import Stopwatch
-from hopscope.storage.readers.contract import counted
+from hopscope.present.layout import Block
+from hopscope.present.progress import Progress
+from hopscope.present.results import Result
+from hopscope.storage.formats.reader import counted
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -5,26 +5,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hopscope.cluster.engine import Running
-from hopscope.cluster.mining.updating import Outcome, Updater
+from hopscope.cluster.algorithms.update import Outcome, Updater
+from hopscope.cluster.context import workplace
+from hopscope.cluster.engines.protocol import Running
 from hopscope.commands.compress import Compression, file_figures, file_sizes
 from hopscope.graph import Graph, NodeSet
-from hopscope.showing.layout import Block
-from hopscope.storage.arrow import Texts, to_texts
+from hopscope.present.layout import Block
 from hopscope.storage.errors import InputError
-from hopscope.storage.graphs.arc_list import listed_arcs
-from hopscope.storage.readers.contract import ReadOptions, counted
-from hopscope.storage.readers.loading import read_options
-from hopscope.storage.readers.node_files import listed_labels
-from hopscope.storage.readers.pairs import Pairs, read_pairs
-from hopscope.storage.readers.stored.vnm import CompressedGraph
-from hopscope.storage.sources.locate import without_secrets
-from hopscope.storage.vnm.editing.changes import Edits
-from hopscope.storage.vnm.layout import MAGIC
-from hopscope.storage.vnm.reading import VnmFile, mapped
-from hopscope.storage.writers.destination import PathOrUrl, check_destination, local_path
-from hopscope.storage.writers.locking import taking_turn
-from hopscope.workplace import workplace
+from hopscope.storage.formats.files import read_options
+from hopscope.storage.formats.reader import ReadOptions, counted
+from hopscope.storage.formats.side_files.nodes import listed_labels
+from hopscope.storage.formats.side_files.pairs import Pairs, read_pairs
+from hopscope.storage.formats.vnm.graph import CompressedGraph
+from hopscope.storage.formats.vnm.layout import MAGIC
+from hopscope.storage.formats.vnm.reading import VnmFile, mapped
+from hopscope.storage.formats.vnm.updates.changes import Edits
+from hopscope.storage.graph.arc_list import listed_arcs
+from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path
+from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.io.locking import taking_turn
+from hopscope.storage.native.arrow import Texts, to_texts
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -4,20 +4,20 @@ import os
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
-from hopscope.cluster.mining.compression import batch_size
+from hopscope.cluster.algorithms.compress import batch_size
+from hopscope.cluster.algorithms.verify import check_hop, check_vnm, difference
+from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
 from hopscope.graph import Graph
-from hopscope.loading.in_memory import load
-from hopscope.loading.options import GraphOptions, reading_options, takes_graph_options
-from hopscope.showing.layout import Block
-from hopscope.showing.progress import Progress
-from hopscope.showing.results import Result
-from hopscope.stopwatch import Stopwatch
+from hopscope.loading import load
+from hopscope.present.layout import Block
+from hopscope.present.progress import Progress
+from hopscope.present.results import Result
 from hopscope.storage.errors import DamagedFile, InputError
-from hopscope.storage.graphs.checking import check_hop, check_vnm, difference
-from hopscope.storage.graphs.streamed import Streamed, streamed
-from hopscope.storage.readers.contract import counted
-from hopscope.storage.readers.stored.hop import StoredGraph
-from hopscope.storage.vnm.reading import VnmFile, mapped
+from hopscope.storage.formats.hop.graph import StoredGraph
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.formats.vnm.reading import VnmFile, mapped
+from hopscope.storage.graph.streamed import Streamed, streamed
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

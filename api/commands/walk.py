@@ -6,20 +6,20 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from hopscope.checks import checked_seed, number, one_or_several
+from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.link_server import LinkServer
-from hopscope.loading.options import GraphOptions, takes_graph_options
-from hopscope.ranking.scores import Scored, Scores, load_arrow
-from hopscope.showing.layout import Block
-from hopscope.showing.outputs import Outputs
-from hopscope.showing.progress import Progress
-from hopscope.stopwatch import Stopwatch
+from hopscope.options import checked_seed, number, one_or_several
+from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
+from hopscope.present.progress import Progress
+from hopscope.present.scores import Scored, Scores, load_arrow
 from hopscope.storage.errors import InputError
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.options import whole_number
-from hopscope.storage.readers.contract import counted
-from hopscope.storage.writers.destination import PathOrUrl
-from hopscope.workers.ranking.walks import Rules, count_visits
+from hopscope.workers.traversal.walks import Rules, count_visits
 
 _MOST_STEPS, _MOST_WALKS = 10**10, 9 * 10**8  # their product fits in an int64
 

@@ -10,8 +10,8 @@ from measuring import THREADS
 from subjects import Subject, arcs_of
 
 import hopscope
-from hopscope.workers.anf.partition import Partition
-from hopscope.workers.machine.bitsets import flags_of
+from hopscope.storage.native.bitsets import flags_of
+from hopscope.workers.distances.partition import Partition
 
 BYTES_OF_AN_ARC = 4
 

@@ -103,7 +103,11 @@ class Subject:
         return base
 
     def _write_bv(self, base: Path, turn: int) -> None:
-        webgraph, graph, draft = peer("webgraph"), hopscope.load(self.hop), base.with_name("draft")
+        webgraph, graph, draft = (
+            peer("webgraph"),
+            hopscope.load(self.hop),
+            base.with_name("draft"),
+        )
         shift = round(turn * 0.618 * graph.nodes)
         x, y = ((ends + shift) % graph.nodes for ends in arcs_of(graph))
         forms = {base: (x, y)} | ({} if self.symmetric else {f"{base}-t": (y, x)})

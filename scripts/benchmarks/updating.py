@@ -22,7 +22,7 @@ from measuring import DATA, Run, command, heading, row
 from scipy.sparse import coo_array
 
 import hopscope
-from hopscope.storage.arrays import Ints
+from hopscope.storage.native.arrays import Ints
 
 GRAPH = "graphs/cnr-2000.graph"
 RUNNING = ("--threads=2", "--json", "--quiet")

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 
 import hopscope
-from hopscope.loading.spilling import Loader
+from hopscope.cluster.loading.loader import Loader
 
 LARGE = 100_000  # nodes, which a tiny file may declare
 

@@ -13,10 +13,10 @@ from checks import check_graph, check_lists
 from target import Target
 
 import hopscope
-from hopscope.storage.bv import decoder
-from hopscope.storage.bv.encoder import encode
-from hopscope.storage.vnm.factored import expanded_degrees
-from hopscope.storage.vnm.scans import pick_rows
+from hopscope.storage.formats.bv import decoder
+from hopscope.storage.formats.bv.encoder import encode
+from hopscope.storage.graph.factored import expanded_degrees
+from hopscope.storage.graph.scans import pick_rows
 
 RELEASED = Path(__file__).parents[2] / "tests/released"
 

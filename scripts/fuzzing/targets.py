@@ -8,13 +8,13 @@ from texts import About, InPieces, Packed, Text, Values, Workbook
 from work import Work
 
 import hopscope
-from hopscope.commands.robustness.removals import chosen_fractions
+from hopscope.cluster.algorithms.robustness_removals import chosen_fractions
+from hopscope.storage.formats.files import read_options
+from hopscope.storage.formats.side_files.nodes import listed_labels
+from hopscope.storage.formats.side_files.pairs import read_pairs
+from hopscope.storage.formats.side_files.sets import named_scenarios, named_sets
+from hopscope.storage.formats.side_files.weights import weighted_nodes
 from hopscope.storage.options import byte_size
-from hopscope.storage.readers.loading import read_options
-from hopscope.storage.readers.named_sets import named_scenarios, named_sets
-from hopscope.storage.readers.node_files import listed_labels
-from hopscope.storage.readers.node_weights import weighted_nodes
-from hopscope.storage.readers.pairs import read_pairs
 
 TARGETS = {
     "edgelist": Text("edgelist", ".csv", samples.EDGES),
@@ -56,7 +56,12 @@ TARGETS = {
     "options": Values(
         memory=(lambda text: byte_size("--memory", text), "1.5 GiB", "512M"),
         fractions=(chosen_fractions, "0.01,5%"),
-        where=(lambda text: hopscope.load(samples.COLUMNS, where=text), "kind!=x", "w=1", "b=true"),
+        where=(
+            lambda text: hopscope.load(samples.COLUMNS, where=text),
+            "kind!=x",
+            "w=1",
+            "b=true",
+        ),
         columns=(lambda text: hopscope.load(samples.COLUMNS, columns=text), "to,from", "2,1"),
         format=(lambda text: read_options(format=text), "node-link"),
         delimiter=(lambda text: read_options(delimiter=text), "tab"),

@@ -16,7 +16,7 @@ from checks import check_graph, check_through_files
 from target import Target
 
 import hopscope
-from hopscope.storage.readers.contract import ReadOptions
+from hopscope.storage.formats.reader import ReadOptions
 
 OPTIONS = {
     "header": [True, False],
@@ -72,7 +72,7 @@ class InPieces(Text):
         return {**super().options(rng), "format": self.format}
 
     def use(self, path, **options):
-        with mock.patch("hopscope.storage.ingest.text_listing._LEAST_PIECE", 64):
+        with mock.patch("hopscope.storage.formats.text.edge_pieces._LEAST_PIECE", 64):
             check_through_files(path, **options)
 
 

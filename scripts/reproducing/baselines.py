@@ -8,10 +8,10 @@ import numba
 import numpy as np
 
 import hopscope
-from hopscope.cluster.anf import driver
-from hopscope.storage.arrays import Floats, Ints, Nodes
-from hopscope.workers.counters.fm import Masks, masks
-from hopscope.workers.counters.rows import Run, merge_bits
+from hopscope.cluster.algorithms.anf import driver
+from hopscope.storage.native.arrays import Floats, Ints, Nodes
+from hopscope.workers.distances.counters.fm import Masks, masks
+from hopscope.workers.distances.counters.rows import Run, merge_bits
 
 
 def least_values(graph: hopscope.Graph, ks: Sequence[int], seed: int) -> list[Floats]:

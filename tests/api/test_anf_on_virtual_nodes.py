@@ -5,10 +5,10 @@ from crawls import lists_of, patchwork
 from oracles import graph_of, outcome
 
 import hopscope
-from hopscope.cluster.engine import Running
-from hopscope.loading.dividing import divisible_graph
-from hopscope.storage.vnm.reading import VnmFile
-from hopscope.workplace import workplace
+from hopscope.cluster.context import workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.dividing import divisible_graph
+from hopscope.storage.formats.vnm.reading import VnmFile
 
 NODES = 1130  # two passes if exact
 
@@ -61,8 +61,8 @@ def test_names_keep_the_virtual_nodes(crawl, compressed):
 
 
 def test_threads_share_a_level_of_virtual_nodes(tmp_path, monkeypatch):
-    monkeypatch.setattr("hopscope.workers.anf.virtual.WORTH_A_THREAD", 300)
-    monkeypatch.setattr("hopscope.workers.virtual.layers._CHUNK", 100)
+    monkeypatch.setattr("hopscope.workers.distances.partition_virtual.WORTH_A_THREAD", 300)
+    monkeypatch.setattr("hopscope.storage.graph.virtual._CHUNK", 100)
     graph = hopscope.generate("web", nodes=9000)
     hopscope.compress(graph, tmp_path / "g.vnm", passes=3)
     options = {"method": "ull", "direction": "both", "max_hops": 4}

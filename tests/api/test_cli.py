@@ -11,7 +11,7 @@ import pytest
 from in_process import command
 
 import hopscope
-from hopscope.showing.progress import Progress
+from hopscope.present.progress import Progress
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples/stdlib-imports.tsv"
 

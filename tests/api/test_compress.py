@@ -12,8 +12,8 @@ from oracles import graph_of, outcome, random_arcs
 
 import hopscope
 from hopscope import HopscopeWarning, InputError, RunError
-from hopscope.cluster.mining import compression
-from hopscope.storage.arrays import frozen
+from hopscope.cluster.algorithms import compress as compression
+from hopscope.storage.native.arrays import frozen
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from reading import arcs_of, both_ways
 
 import hopscope
 from hopscope import InputError
-from hopscope.storage.synthetic.generators import EdgeSequence
+from hopscope.storage.graph.generators import EdgeSequence
 
 
 def arcs_in(graph):

@@ -8,8 +8,8 @@ import pytest
 from nx_oracle import figures_only
 
 import hopscope
-from hopscope.cluster.engine import Running, open_engine
-from hopscope.showing.progress import Progress
+from hopscope.cluster.engines.protocol import Running, open_engine
+from hopscope.present.progress import Progress
 
 
 def processes():

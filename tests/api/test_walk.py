@@ -12,7 +12,7 @@ from oracles import graph_of
 from scipy import stats
 
 import hopscope
-from hopscope.storage.vnm.reading import VnmFile
+from hopscope.storage.formats.vnm.reading import VnmFile
 
 
 @pytest.fixture(scope="module")

@@ -14,8 +14,8 @@ from reading import arcs_of
 from servers import SECRET, is_root_on_linux, needs, objects
 
 import hopscope
-from hopscope.cluster.ingest import drafts
-from hopscope.storage.work import pulse
+from hopscope.cluster.loading import drafts
+from hopscope.storage.io import work_directory_pulse as pulse
 
 NODES = 1500
 ARCS = random_arcs(3, NODES, 6000)

@@ -19,16 +19,17 @@ from reading import arcs_of, write
 from servers import is_root_on_linux, kill_tree, needs, objects, wait_for
 
 import hopscope
-from hopscope.cluster.anf.driver import Count, Job
-from hopscope.cluster.anf.question import Counting, Question
-from hopscope.cluster.engine import Running, keeping, open_engine
-from hopscope.cluster.ingest import drafts, listed
-from hopscope.cluster.mining import passes
-from hopscope.cluster.ray import actors, internals, session
+from hopscope.cluster.algorithms import mining as passes
+from hopscope.cluster.algorithms.anf.driver import Count, Job
+from hopscope.cluster.algorithms.anf.question import Counting, Question
+from hopscope.cluster.engines.protocol import Running, keeping, open_engine
+from hopscope.cluster.engines.ray import actors, internals, session
+from hopscope.cluster.loading import drafts
+from hopscope.cluster.loading import sorting as listed
 from hopscope.storage.errors import WorkerLost
-from hopscope.storage.graphs.parts import InMemory
-from hopscope.storage.work.runs import WorkDirectory
-from hopscope.workers.anf.worker import Worker
+from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.io.work_directory import WorkDirectory
+from hopscope.workers.supersteps.worker import Worker
 
 pytestmark = pytest.mark.ray
 

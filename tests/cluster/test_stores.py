@@ -8,10 +8,10 @@ import pytest
 from oracles import graph_of, outcome, random_arcs
 
 import hopscope
-from hopscope.cluster.anf import driver
-from hopscope.cluster.anf.plan import Resources
-from hopscope.cluster.threads import ThreadEngine
-from hopscope.storage.work import pulse
+from hopscope.cluster.algorithms.anf import driver
+from hopscope.cluster.engines.threads import ThreadEngine
+from hopscope.cluster.supersteps.planner import Resources
+from hopscope.storage.io import work_directory_pulse as pulse
 
 
 def with_a_tail(nodes, tail):
@@ -49,7 +49,7 @@ def workers(monkeypatch):
         def engine(threads, memory):
             return ThreadEngine(threads, memory, count)
 
-        monkeypatch.setattr("hopscope.cluster.engine.ThreadEngine", engine)
+        monkeypatch.setattr("hopscope.cluster.engines.protocol.ThreadEngine", engine)
 
     return use
 
@@ -132,8 +132,8 @@ def test_pieces_are_large_unless_that_costs_more_reading_than_it_saves(nodes, ta
 
 def test_a_plan_for_many_workers_starts_no_ray_and_reads_no_arcs(graph, tmp_path, monkeypatch):
     hopscope.convert(graph, tmp_path / "g.hop")
-    monkeypatch.delattr("hopscope.workplace.open_engine")
-    monkeypatch.delattr("hopscope.storage.hop.reading.HopReader.lists")
+    monkeypatch.delattr("hopscope.cluster.context.open_engine")
+    monkeypatch.delattr("hopscope.storage.formats.hop.reading.HopReader.lists")
     plan = hopscope.anf(tmp_path / "g.hop", plan=True, workers=128)
     assert (plan.workers, plan.arcs) == (128, graph.arcs)
 

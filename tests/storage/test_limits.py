@@ -7,7 +7,7 @@ import pytest
 from reading import read, write
 
 from hopscope import InputError
-from hopscope.storage.runtime import limits
+from hopscope.storage.native import limits
 
 LOAD = """
 import sys, hopscope

@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from hopscope.storage.arrow import to_texts
-from hopscope.storage.naming.labels import plain_integers
-from hopscope.storage.naming.numbering import number
+from hopscope.storage.labels.numbering import number
+from hopscope.storage.labels.table import plain_integers
+from hopscope.storage.native.arrow import to_texts
 
 
 def is_plain(text):

@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from hopscope.storage.arrow import to_texts
-from hopscope.storage.naming.text_index import TextIndex
+from hopscope.storage.labels.table_text_index import TextIndex
+from hopscope.storage.native.arrow import to_texts
 
 
 @pytest.mark.parametrize("ascending", [True, False])

@@ -6,7 +6,7 @@ import pytest
 from crawls import lists_of
 
 import hopscope
-from hopscope.storage.synthetic.web_generator import web
+from hopscope.storage.graph.web_generator import web
 
 
 @pytest.mark.parametrize(

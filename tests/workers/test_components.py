@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 from oracles import graph_of, random_arcs
 
-from hopscope.workers.components import strong_components, weak_components
+from hopscope.workers.traversal.components import strong_components, weak_components
 
 LONG_CYCLE = [(x, (x + 1) % 5000) for x in range(5000)]
 GRAPHS = [(0, []), (5000, LONG_CYCLE), (5000, LONG_CYCLE[1:])]

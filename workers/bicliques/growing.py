@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Ints, Nodes, frozen
-from hopscope.storage.bits.hints import prefetch
-from hopscope.storage.graphs.adjacency import Adjacency, adjacency
-from hopscope.storage.runtime.jit import inline, kernel
+from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.native.arrays import Ints, Nodes, frozen
+from hopscope.storage.native.hints import prefetch
+from hopscope.storage.native.jit import inline, kernel
 from hopscope.workers.bicliques.seeds import Bicliques
 
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Ints, Nodes
-from hopscope.storage.graphs.adjacency import Adjacency
-from hopscope.storage.runtime.jit import inline, kernel
-from hopscope.storage.vnm.factored import spans
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.factored import spans
+from hopscope.storage.native.arrays import Ints, Nodes
+from hopscope.storage.native.jit import inline, kernel
 from hopscope.workers.bicliques.growing import degree, seek
 from hopscope.workers.bicliques.seeds import Bicliques
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Floats, Ints, Nodes, frozen
-from hopscope.storage.graphs.adjacency import Adjacency, adjacency, from_arcs, transpose
-from hopscope.storage.runtime.jit import kernel
-from hopscope.storage.vnm.factored import PIECE, Factored, spans
-from hopscope.storage.vnm.scans import joined, pick_rows
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, transpose
+from hopscope.storage.graph.factored import PIECE, Factored, spans
+from hopscope.storage.graph.scans import joined, pick_rows
+from hopscope.storage.native.arrays import Flags, Floats, Ints, Nodes, frozen
+from hopscope.storage.native.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

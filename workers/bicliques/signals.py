@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Ints, Nodes
-from hopscope.storage.graphs.adjacency import Adjacency, adjacency
-from hopscope.storage.vnm.scans import pick_rows
+from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.scans import pick_rows
+from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.workers.bicliques.seeds import Bicliques
-from hopscope.workers.components import weak_components
+from hopscope.workers.traversal.components import weak_components
 
 _SAMPLED_ARCS = 1 << 14
 _LOCAL = 100  # ids say where a node is if most arcs span less than one part in this many of them

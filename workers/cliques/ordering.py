@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Ints, Nodes, frozen
-from hopscope.storage.graphs.adjacency import Adjacency, adjacency, transpose
-from hopscope.storage.runtime.jit import kernel, view
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, transpose
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
+from hopscope.storage.native.jit import kernel, view
 
 
 class Ordered(NamedTuple):

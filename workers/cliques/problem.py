@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Ints, Nodes, frozen
-from hopscope.storage.graphs.adjacency import Adjacency, symmetrise
-from hopscope.workers.cliques.complement import complement, complement_degrees
+from hopscope.storage.graph.adjacency import Adjacency, symmetrise
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
 from hopscope.workers.cliques.ordering import Ordered, degeneracy_order, in_order, only_arcs
+from hopscope.workers.cliques.ordering_complement import complement, complement_degrees
 from hopscope.workers.cliques.threshold import Band, Threshold, bands, needed_links, tabulate
-from hopscope.workers.components import strong_components, weak_components
+from hopscope.workers.traversal.components import strong_components, weak_components
 
 Rows: TypeAlias = Nodes
 """Groups of one size. A row is the members, ascending, and then the fewest links that one has."""

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Ints, Words, frozen
-from hopscope.storage.runtime.jit import inline, kernel
+from hopscope.storage.native.arrays import Flags, Ints, Words, frozen
+from hopscope.storage.native.bitsets import mask_of
+from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.words import ONE
 from hopscope.workers.cliques.problem import Rows, size_of
-from hopscope.workers.machine.bitsets import mask_of
-from hopscope.workers.machine.words import ONE
 
 
 class Index(NamedTuple):

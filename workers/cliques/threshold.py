@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Ints, frozen
-from hopscope.storage.runtime.jit import inline
+from hopscope.storage.native.arrays import Ints, frozen
+from hopscope.storage.native.jit import inline
 
 _EXACT_BANDS = 8
 """Up to this many misses, a band allows one number of them. Later bands widen, to stay few."""

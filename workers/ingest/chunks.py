@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.arrays import Ints, Nodes, Words
-from hopscope.storage.graphs.arc_list import ArcList
-from hopscope.storage.graphs.selection import arc_keys
-from hopscope.storage.hop.rows import as_table
-from hopscope.storage.ingest.scratch import Extent, Scratch
-from hopscope.storage.ingest.sorted_runs import (
+from hopscope.storage.formats.hop.reading_rows import as_table
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.transform import arc_keys
+from hopscope.storage.labels.table import Labels
+from hopscope.storage.native.arrays import Ints, Nodes, Words
+from hopscope.storage.spill.sorted_runs import Extent, Scratch
+from hopscope.storage.spill.sorted_runs_sorted_runs import (
     Run,
     Sorter,
     Stretch,
@@ -23,7 +24,6 @@ from hopscope.storage.ingest.sorted_runs import (
     sort_distinct,
     write_run,
 )
-from hopscope.storage.naming.labels import Labels
 from hopscope.workers.ingest.keys import HALF, LOW_HALF, ends_of, flipped
 
 CHUNK_COST = 8

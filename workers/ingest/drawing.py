@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Words
-from hopscope.storage.hop.writing import HopWriter
-from hopscope.storage.ingest.scratch import Scratch
-from hopscope.storage.ingest.sorted_runs import Run, Stretch, read_stretch, sort_distinct, write_run
-from hopscope.storage.synthetic.generators import EdgeSequence, Lattice, among
-from hopscope.storage.writers.graphs.hop import Written, write_lists
+from hopscope.storage.formats.hop.writing import HopWriter
+from hopscope.storage.formats.hop.writing_hop import Written, write_lists
+from hopscope.storage.graph.generators import EdgeSequence, Lattice, among
+from hopscope.storage.native.arrays import Flags, Words
+from hopscope.storage.spill.sorted_runs import Scratch
+from hopscope.storage.spill.sorted_runs_sorted_runs import (
+    Run,
+    Stretch,
+    read_stretch,
+    sort_distinct,
+    write_run,
+)
 from hopscope.workers.ingest.keys import flipped
 
 _KEYS_AT_ONCE = 1 << 15

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Ints, Words, frozen
-from hopscope.storage.runtime.jit import kernel
-from hopscope.workers.machine.bitsets import Ranked, mask_of, rank, word_of
-from hopscope.workers.machine.words import signed, unsigned
+from hopscope.storage.native.arrays import Ints, Words, frozen
+from hopscope.storage.native.bitsets import Ranked, mask_of, rank, word_of
+from hopscope.storage.native.jit import kernel
+from hopscope.storage.native.words import signed, unsigned
 
 HALF, LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
 

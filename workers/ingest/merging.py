@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from hopscope.storage.graphs.adjacency import any_mutual, from_keys
-from hopscope.storage.hop.manifest import Partition
-from hopscope.storage.hop.rows import by_source
-from hopscope.storage.hop.writing import HopWriter
-from hopscope.storage.ingest.scratch import Extent, Scratch
-from hopscope.storage.ingest.sorted_runs import Stretch, read_stretch
-from hopscope.storage.writers.graphs.hop import Written, write_lists
+from hopscope.storage.formats.hop.manifest import Partition
+from hopscope.storage.formats.hop.reading_rows import by_source
+from hopscope.storage.formats.hop.writing import HopWriter
+from hopscope.storage.formats.hop.writing_hop import Written, write_lists
+from hopscope.storage.graph.adjacency import any_mutual, from_keys
+from hopscope.storage.spill.sorted_runs import Extent, Scratch
+from hopscope.storage.spill.sorted_runs_sorted_runs import Stretch, read_stretch
 from hopscope.workers.ingest.keys import Ids
 
 

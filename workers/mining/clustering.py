@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Ints, Nodes, Words
-from hopscope.storage.graphs.adjacency import Adjacency
-from hopscope.storage.naming.hashing import GOLDEN, scramble
-from hopscope.storage.runtime.jit import inline, kernel
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.labels.hashing import GOLDEN, scramble
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
+from hopscope.storage.native.jit import inline, kernel
 
 THRESHOLD = 1 << 13
 """A group of more lists than this is split by its next hash."""

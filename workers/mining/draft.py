@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hopscope.storage.arrays import Ints, Nodes, frozen
-from hopscope.storage.graphs.adjacency import Adjacency, adjacency
-from hopscope.storage.runtime.jit import kernel
-from hopscope.storage.vnm.factored import Factored, spans
-from hopscope.storage.vnm.scans import pick_rows, rows_between
+from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.factored import Factored, spans
+from hopscope.storage.graph.scans import pick_rows, rows_between
+from hopscope.storage.native.arrays import Ints, Nodes, frozen
+from hopscope.storage.native.jit import kernel
 from hopscope.workers.mining.clustering import Clusters
 from hopscope.workers.mining.patterns import Batch, Mined
 

@@ -7,12 +7,12 @@ pattern side by side. The order must then be stored, at about log2(nodes) bits a
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Ints
-from hopscope.storage.graphs.adjacency import Adjacency
-from hopscope.storage.runtime.jit import kernel
-from hopscope.storage.vnm.coding.order import order_bits
-from hopscope.storage.vnm.factored import Factored, row_of
-from hopscope.storage.vnm.scans import pick_rows
+from hopscope.storage.formats.vnm.coding.order import order_bits
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.factored import Factored, row_of
+from hopscope.storage.graph.scans import pick_rows
+from hopscope.storage.native.arrays import Flags, Ints
+from hopscope.storage.native.jit import kernel
 
 _SAMPLED_ROWS = 4096
 _SCATTER = 1_327_217_909  # a prime near 2^31 over the golden ratio

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Ints, Nodes
-from hopscope.storage.bits.hints import choose, rarely
-from hopscope.storage.graphs.adjacency import Adjacency, adjacency
-from hopscope.storage.naming.hashing import GOLDEN
-from hopscope.storage.runtime.jit import inline, kernel
-from hopscope.storage.vnm.sorting import sort_keys
+from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.labels.hashing import GOLDEN
+from hopscope.storage.native.arrays import Ints, Nodes
+from hopscope.storage.native.hints import choose, rarely
+from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.sorting import sort_keys
 
 _ROOT = 0
 _LOW = (1 << 31) - 1

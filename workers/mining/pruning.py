@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.arrays import Flags, Ints, Nodes
-from hopscope.storage.bits.codes import floor_log2
-from hopscope.storage.runtime.jit import inline, kernel
-from hopscope.storage.vnm.factored import DISSOLVED, Factored, rewrite
-from hopscope.storage.vnm.scans import Map
+from hopscope.storage.formats.bit_codes import floor_log2
+from hopscope.storage.graph.factored import DISSOLVED, Factored, rewrite
+from hopscope.storage.graph.scans import Map
+from hopscope.storage.native.arrays import Flags, Ints, Nodes
+from hopscope.storage.native.jit import inline, kernel
 
 # Rough prices, in tenths of a bit. A distance adds the bits of its number.
 _BIT = 10

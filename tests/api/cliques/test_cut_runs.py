@@ -13,8 +13,9 @@ from oracles import graph_of
 from servers import kill_tree, wait_for
 
 import hopscope
-from hopscope.cluster.cliques import driver, stopping
-from hopscope.showing.progress import Progress
+from hopscope.cluster.algorithms import cliques as driver
+from hopscope.cluster.algorithms import cliques_stopping as stopping
+from hopscope.present.progress import Progress
 
 ENDLESS = dense_arcs(0, 120, 0.5)
 MODEST = dense_arcs(1, 30, 0.5)

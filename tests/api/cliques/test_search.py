@@ -13,7 +13,7 @@ from group_oracle import dense_arcs, listed, seeded_graph, wrong_rows
 from oracles import graph_of, random_arcs
 
 import hopscope
-from hopscope.cluster.cliques import driver
+from hopscope.cluster.algorithms import cliques as driver
 from hopscope.workers.cliques import problem, threshold
 
 SHARES = ["0.3", "1/3", "0.4", "0.49", "0.5", "0.56", "0.6", "2/3", "0.75", "0.8", "0.9", "1"]

@@ -8,7 +8,7 @@ from crawls import lists_of, patchwork, reversed_lists
 from oracles import graph_of
 
 import hopscope
-from hopscope.cluster import bicliques as driver
+from hopscope.cluster.algorithms import bicliques as driver
 
 
 def sides_of(result):

@@ -7,9 +7,9 @@ import pytest
 from oracles import graph_of
 
 import hopscope
-from hopscope.sites import domain_of
-from hopscope.storage.graphs.adjacency import from_arcs
-from hopscope.storage.synthetic.web_generator import web
+from hopscope.storage.graph.adjacency import from_arcs
+from hopscope.storage.graph.web_generator import web
+from hopscope.storage.labels.hosts import domain_of
 from hopscope.workers.bicliques.seeds import Bicliques
 from hopscope.workers.bicliques.signals import Evidence, measure
 

@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from hopscope.commands.report.drawing import Axis, Chart, Point, Series, draw
-from hopscope.commands.report.wording import amount, compact, percent
+from hopscope.report.content_wording import amount, compact, percent
+from hopscope.report.drawing import Axis, Chart, Point, Series, draw
 
 
 @pytest.mark.parametrize("log", [False, True])

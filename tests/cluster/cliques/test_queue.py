@@ -7,8 +7,8 @@ from group_oracle import dense_arcs, listed
 from oracles import graph_of
 
 import hopscope
-from hopscope.cluster.cliques import driver
-from hopscope.workers.cliques.tasks import run_task
+from hopscope.cluster.algorithms import cliques as driver
+from hopscope.workers.cliques.search_tasks import run_task
 
 ARCS = dense_arcs(5, 28, 0.5)
 QUESTIONS = [{}, {"all": True}, {"limit": 200}, {"all": True, "limit": 900}, {"independent": True}]
@@ -57,7 +57,7 @@ def test_a_long_subproblem_is_split_and_no_group_is_lost_or_repeated(monkeypatch
 
 @pytest.fixture(scope="class")
 def callers_ray():
-    from hopscope.cluster.ray import session
+    from hopscope.cluster.engines.ray import session
 
     with session.private(2):
         yield

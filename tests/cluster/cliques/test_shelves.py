@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from hopscope.cluster.cliques.shelves import Pile, Shelf
+from hopscope.workers.cliques.sorting import Pile, Shelf
 
 
 def random_blocks(seed):

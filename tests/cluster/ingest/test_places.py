@@ -15,9 +15,9 @@ from servers import SECRET
 
 import hopscope
 from hopscope import InputError
-from hopscope.cluster.threads import LocalGroup, ThreadEngine
-from hopscope.storage.graphs.parts import Stored
-from hopscope.storage.sources import locate
+from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
+from hopscope.storage.graph.parts import Stored
+from hopscope.storage.io import locate
 
 ARCS = [(3 * x, 3 * y) for x, y in random_arcs(7, 500, 6000)]
 TEXT = "".join(f"{x}\t{y}\n" for x, y in ARCS)
@@ -131,7 +131,9 @@ class Strangers(ThreadEngine):
 @pytest.fixture
 def strangers(tmp_path, monkeypatch):
     engine = Strangers(1, 1 << 30, one_machine=False, hidden=tmp_path / "driver")
-    monkeypatch.setattr("hopscope.workplace.open_engine", lambda _: contextlib.nullcontext(engine))
+    monkeypatch.setattr(
+        "hopscope.cluster.context.open_engine", lambda _: contextlib.nullcontext(engine)
+    )
     write(engine.hidden, TEXT, "g.tsv")
     return engine
 

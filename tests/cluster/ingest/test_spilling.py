@@ -15,12 +15,12 @@ from reading import arcs_of, both_ways, write
 
 import hopscope
 from hopscope import InputError, RunError
-from hopscope.cluster.ingest import site
-from hopscope.storage.bv import decoder
-from hopscope.storage.ingest import spool
-from hopscope.storage.ingest.scratch import Scratch
-from hopscope.storage.readers.stored.hop import StoredGraph
-from hopscope.storage.writers.graphs import hop
+from hopscope.cluster.loading import tasks as site
+from hopscope.storage.formats.bv import decoder
+from hopscope.storage.formats.hop import writing_hop as hop
+from hopscope.storage.formats.hop.graph import StoredGraph
+from hopscope.storage.spill import labels as spool
+from hopscope.storage.spill.sorted_runs import Scratch
 
 TINY = {"memory": "8K", "threads": 2}
 IDS = {
@@ -57,7 +57,7 @@ def with_years(arcs):
 def small_parts(monkeypatch):
     monkeypatch.setattr(hop, "PARTITION_SIZE", 700)
     monkeypatch.setattr(spool, "PAGE", 128)
-    monkeypatch.setattr("hopscope.storage.naming.numbering._LEAST_BATCH_BYTES", 0)
+    monkeypatch.setattr("hopscope.storage.labels.numbering._LEAST_BATCH_BYTES", 0)
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
 
 
@@ -269,13 +269,13 @@ def test_what_only_memory_can_read_is_read_there(tmp_path, converted, content):
 
 def test_text_labels_that_do_not_fit_point_to_ids(tmp_path, monkeypatch):
     source = write(tmp_path, lines((f"n{x}", f"n{y}") for x, y in ARCS))
-    monkeypatch.setattr("hopscope.cluster.ingest.texts._SPARE", 0)
+    monkeypatch.setattr("hopscope.cluster.loading.sorting_texts._SPARE", 0)
     with pytest.raises(InputError, match=r"(?s)than fit in 8.0 KiB.*integer ids.*--labels"):
         hopscope.convert(source, tmp_path / "g.hop", **TINY)
 
 
 def test_with_no_budget_given_it_spills_when_the_machine_is_small(tmp_path, stages, monkeypatch):
-    monkeypatch.setattr("hopscope.cluster.engine.available_memory", lambda: 30_000)
+    monkeypatch.setattr("hopscope.cluster.engines.protocol.available_memory", lambda: 30_000)
     assert hopscope.convert(write(tmp_path, lines(ARCS)), tmp_path / "g.hop").arcs == len(set(ARCS))
     assert stages["Reading arcs"] > 2
 

@@ -9,13 +9,13 @@ import pytest
 from oracles import graph_of, random_arcs
 
 import hopscope
-from hopscope.cluster.ranking.driver import Job, start_solver
-from hopscope.cluster.threads import ThreadEngine
+from hopscope.cluster.algorithms.pagerank import Job, start_solver
+from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.errors import WorkerLost
-from hopscope.storage.graphs.adjacency import transpose
-from hopscope.storage.graphs.parts import InMemory
-from hopscope.storage.work.runs import WorkDirectory
-from hopscope.workers.ranking.worker import Worker
+from hopscope.storage.graph.adjacency import transpose
+from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.io.work_directory import WorkDirectory
+from hopscope.workers.pagerank.worker import Worker
 
 NODES = 250
 ARCS = random_arcs(6, NODES, 700)
@@ -76,7 +76,7 @@ def test_faults_that_never_end_are_given_up_on():
 
 @pytest.mark.ray
 def test_on_ray_a_compressed_graph_is_ranked_though_an_actor_is_killed(monkeypatch, tmp_path):
-    from hopscope.cluster.ray.actors import ActorGroup
+    from hopscope.cluster.engines.ray.actors import ActorGroup
 
     calls, publish = [], ActorGroup.publish
 

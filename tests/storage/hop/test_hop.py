@@ -14,12 +14,12 @@ from reading import arcs_of, both_ways, nodes_of, pairs, random_arcs
 
 import hopscope
 from hopscope import InputError, RunError
-from hopscope.storage.hop import writing
-from hopscope.storage.hop.manifest import Manifest
-from hopscope.storage.hop.reading import HopReader
-from hopscope.storage.hop.writing import Contents, HopWriter, arrow_stream, replacing_graph
-from hopscope.storage.sources.locate import locate
-from hopscope.storage.writers.graphs import hop
+from hopscope.storage.formats.hop import writing
+from hopscope.storage.formats.hop import writing_hop as hop
+from hopscope.storage.formats.hop.manifest import Manifest
+from hopscope.storage.formats.hop.reading import HopReader
+from hopscope.storage.formats.hop.writing import Contents, HopWriter, arrow_stream, replacing_graph
+from hopscope.storage.io.locate import locate
 
 SPELLINGS = {"range": str, "int64": lambda x: str(x**3 - 99), "text": lambda x: f"é\t{x}"}
 

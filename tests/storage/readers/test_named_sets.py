@@ -3,10 +3,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from hopscope import HopscopeWarning, InputError
-from hopscope.storage.arrow import to_texts
-from hopscope.storage.naming.labels import Labels
-from hopscope.storage.readers.contract import ReadOptions
-from hopscope.storage.readers.named_sets import named_scenarios, named_sets
+from hopscope.storage.formats.reader import ReadOptions
+from hopscope.storage.formats.side_files.sets import named_scenarios, named_sets
+from hopscope.storage.labels.table import Labels
+from hopscope.storage.native.arrow import to_texts
 
 pytestmark = pytest.mark.filterwarnings("error::hopscope.HopscopeWarning")
 

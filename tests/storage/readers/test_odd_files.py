@@ -9,9 +9,9 @@ from reading import arcs_of, nodes_of, pairs, read, write
 
 import hopscope
 from hopscope import HopscopeWarning, InputError
-from hopscope.storage.arrow import to_texts
-from hopscope.storage.readers.node_files import listed_labels
-from hopscope.storage.readers.node_weights import weighted_nodes
+from hopscope.storage.formats.side_files.nodes import listed_labels
+from hopscope.storage.formats.side_files.weights import weighted_nodes
+from hopscope.storage.native.arrow import to_texts
 
 
 def test_a_length_that_an_arrow_stream_claims_is_not_allocated(tmp_path):

@@ -11,11 +11,10 @@ import pytest
 from servers import SECRET
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.sources import remote
-from hopscope.storage.sources.locate import locate, locate_file
-from hopscope.storage.work import retry
-from hopscope.storage.work.folder import work_folder
-from hopscope.storage.writers.destination import check_destination, replacing
+from hopscope.storage.io import remote, retry
+from hopscope.storage.io.destination import check_destination, replacing
+from hopscope.storage.io.locate import locate, locate_file
+from hopscope.storage.io.work_folder import work_folder
 
 
 def someone_else():

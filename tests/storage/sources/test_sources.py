@@ -15,7 +15,7 @@ from reading import arcs_of, pairs, read, summary, write
 
 import hopscope
 from hopscope import InputError
-from hopscope.storage.sources.locate import without_secrets
+from hopscope.storage.io.locate import without_secrets
 
 TEXT = "".join(f"{x}\t{x * x % 997}\n" for x in range(3000)).encode()
 ARCS = {(str(x), str(x * x % 997)) for x in range(3000)}

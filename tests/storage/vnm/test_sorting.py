@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hopscope.storage.runtime.jit import kernel
-from hopscope.storage.vnm.sorting import room_for_links, sort_links
+from hopscope.storage.native.jit import kernel
+from hopscope.storage.native.sorting import room_for_links, sort_links
 
 LENGTHS = [0, 1, 2, 15, 16, 17, 32, 33, 63, 64, 65, 128, 129, 1000]
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from hopscope.storage.errors import InputError, RunError, WorkLost
-from hopscope.storage.work import pulse, retry
-from hopscope.storage.work.blobs import read_blob, write_blob
-from hopscope.storage.work.folder import work_folder
+from hopscope.storage.io import retry
+from hopscope.storage.io import work_directory_pulse as pulse
+from hopscope.storage.io.work_folder import work_folder
+from hopscope.storage.io.work_folder_blobs import read_blob, write_blob
 
 RANDOM = np.random.default_rng(0)
 ARRAYS = [

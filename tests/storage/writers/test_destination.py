@@ -6,7 +6,7 @@ import fsspec
 import pytest
 
 from hopscope import InputError, RunError
-from hopscope.storage.writers.destination import check_destination, replacing
+from hopscope.storage.io.destination import check_destination, replacing
 
 
 @pytest.fixture(params=["local", "memory"])

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 
 from hopscope import InputError
-from hopscope.storage.writers import tables
-from hopscope.storage.writers.tables import check_table_path, write_table
+from hopscope.storage.formats.tables import results as tables
+from hopscope.storage.formats.tables.results import check_table_path, write_table
 
 NODES = ["007", "a,b", 'say "hi"', "two\nlines", "tab\tbed", " é ", "-12", "-1.5"]
 TABLE = pa.table({"node": NODES, "reach": range(8), "lin": [0.125 * i - 0.25 for i in range(8)]})

@@ -2,10 +2,10 @@ import numpy as np
 import oracles
 import pytest
 
-from hopscope.storage.graphs.adjacency import adjacency
-from hopscope.workers.anf.buckets import BLOCK, Agenda, split, whole_bucket
-from hopscope.workers.anf.rows import packed_slice
-from hopscope.workers.machine.bitsets import bits_of, flags_of, ranked
+from hopscope.storage.graph.adjacency import adjacency
+from hopscope.storage.native.bitsets import bits_of, flags_of, ranked
+from hopscope.workers.distances.rows import packed_slice
+from hopscope.workers.supersteps.buckets import BLOCK, Agenda, split, whole_bucket
 
 
 def arcs_in(bucket):

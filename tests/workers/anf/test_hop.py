@@ -6,16 +6,16 @@ import numpy as np
 import oracles
 import pytest
 
-from hopscope.storage.graphs.parts import InMemory
-from hopscope.storage.runtime.stores import Published, SameProcess
-from hopscope.workers.anf.partition import Share
-from hopscope.workers.anf.rows import pack
-from hopscope.workers.anf.worker import Assignment, Worker
-from hopscope.workers.counters import exact
-from hopscope.workers.counters.fm import masks
-from hopscope.workers.counters.rows import SCALE
-from hopscope.workers.counters.ull import ultraloglog
-from hopscope.workers.machine.bitsets import first_bits
+from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.io.object_store import Published, SameProcess
+from hopscope.storage.native.bitsets import first_bits
+from hopscope.workers.distances.counters import exact
+from hopscope.workers.distances.counters.fm import masks
+from hopscope.workers.distances.counters.rows import SCALE
+from hopscope.workers.distances.counters.ull import ultraloglog
+from hopscope.workers.distances.partition import Share
+from hopscope.workers.distances.rows import pack
+from hopscope.workers.supersteps.worker import Assignment, Worker
 
 SEED = 5
 

@@ -6,8 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from hopscope.storage.arrays import frozen
-from hopscope.storage.graphs.adjacency import adjacency
+from hopscope.storage.graph.adjacency import adjacency
+from hopscope.storage.native.arrays import frozen
 from hopscope.workers.mining.clustering import Clusters, Hashing, cluster, cut_up, min_hashes
 from hopscope.workers.mining.patterns import Batch, Mining, mine
 

@@ -4,7 +4,8 @@ import pytest
 from reading import arcs_of, nodes_of, pairs, read
 
 from hopscope import HopscopeWarning, InputError
-from hopscope.storage.sources import text, xml
+from hopscope.storage.formats.markup import xml
+from hopscope.storage.io import text
 
 GRAPHML = '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{}</graphml>'.format
 GEXF = "<gexf><graph{}<nodes>{}</nodes><edges>{}</edges></graph></gexf>".format

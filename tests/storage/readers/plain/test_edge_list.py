@@ -264,7 +264,7 @@ def test_what_other_tools_write(tmp_path, seed):
 
 @pytest.mark.parametrize("odd", ["07 1", "1 -2", "1  2", "", f"{2**63} 1", f"1 {2**62}", "1 02"])
 def test_a_line_among_plain_integers_keeps_its_meaning_and_its_number(tmp_path, monkeypatch, odd):
-    monkeypatch.setattr("hopscope.storage.sources.text.BLOCK_BYTES", 100)
+    monkeypatch.setattr("hopscope.storage.io.text.BLOCK_BYTES", 100)
     lines = [odd if x == 150 else f"{x} {x * x}" for x in range(300)]
     text = "".join(f"{line}\r\n" for line in lines)
     assert arcs_of(read(tmp_path, text)) == {tuple(line.split()) for line in lines if line}
@@ -274,8 +274,8 @@ def test_a_line_among_plain_integers_keeps_its_meaning_and_its_number(tmp_path, 
 
 @pytest.mark.parametrize("kind", ["dense", "hashed", "urls", "late words"])
 def test_long_files_equal_the_csv_module(tmp_path, monkeypatch, kind):
-    monkeypatch.setattr("hopscope.storage.sources.text.BLOCK_BYTES", 1000)
-    monkeypatch.setattr("hopscope.storage.naming.numbering._LEAST_BATCH_BYTES", 5000)
+    monkeypatch.setattr("hopscope.storage.io.text.BLOCK_BYTES", 1000)
+    monkeypatch.setattr("hopscope.storage.labels.numbering._LEAST_BATCH_BYTES", 5000)
     rng = random.Random(kind)
     spell = {
         "hashed": lambda x: x * 0x9E3779B97F4A7C15 % 2**63,

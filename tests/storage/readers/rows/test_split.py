@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from hopscope.storage.readers.rows.split import split
+from hopscope.storage.formats.text.split import split
 
 
 @pytest.mark.parametrize("delimiter", ",\t;")

@@ -1,0 +1,128 @@
+"""`communities`: the bicliques that virtual nodes stand for, and which of them look like spam."""
+
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+import numpy as np
+
+from hopscope.cluster.algorithms.bicliques import Driver
+from hopscope.cluster.algorithms.communities import Question, find
+from hopscope.cluster.algorithms.link_spam import FARM, TEMPLATE
+from hopscope.cluster.context import workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
+from hopscope.graph import Label
+from hopscope.loading import load
+from hopscope.options import one_or_several
+from hopscope.present.communities import Communities
+from hopscope.present.communities_rows import Rows
+from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
+from hopscope.present.results import FrozenDict
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.tables.results import write_table
+from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.labels.hosts import hosts_of
+from hopscope.storage.options import whole_number
+
+
+@takes_graph_options
+def communities(
+    graph: Any,
+    *,
+    of: Label | Iterable[Label] | None = None,
+    min_sources: int | None = None,
+    min_targets: int | None = None,
+    suspicious: bool = False,
+    across_hosts: bool = False,
+    grow: bool = False,
+    top: int = 10,
+    seed: int = 0,
+    threads: int | None = None,
+    workers: int | None = None,
+    ray: str | None = None,
+    output: PathOrUrl | None = None,
+    plot: PathOrUrl | None = None,
+    quiet: bool = True,
+    **options: Unpack[GraphOptions],
+) -> Communities:
+    """Find sets of sources that each link to all of a set of targets.
+
+    Each virtual node is one. Every pair of a source and a target is an arc, so a node is both only
+    if it links to itself. To ask about many nodes, call `containing` on the result.
+
+    Args:
+        graph: Anything that `load` takes. A `.vnm` gives its virtual nodes. It is mined anew,
+            like any other graph, if it has next to none, and for `suspicious` and `grow`.
+        of: Keep the communities that this node is in, or that all of several nodes are in.
+        min_sources: The fewest sources. By default 2, and 20 with `suspicious`.
+        min_targets: The fewest targets. By default 2, and 5 with `suspicious`.
+        suspicious: Keep the likely link farms and cross-domain templates, and say why.
+        across_hosts: Drop the links within a host first. The labels must be URLs.
+        grow: Extend each to a maximal biclique, and merge those that repeat a larger one.
+        top: How many to put in the summary.
+        seed: Chooses the hash functions of mining.
+        threads: Threads in this process. By default, all cores.
+        workers: Run on this many Ray workers, on a private local Ray unless there is a cluster.
+        ray: The address of a Ray cluster, or `auto`.
+        output: Write the table here, as .jsonl, .json, .csv, .tsv, .parquet or .arrow.
+        plot: Write the chart here, as .png, .svg, .pdf or .html.
+        quiet: Pass False to see progress on standard error.
+        options: The reading and selecting options of `load`.
+    """
+    switches = bool(suspicious), bool(across_hosts), bool(grow)
+    asked, top = Question(min_sources, min_targets, *switches, seed), whole_number("--top", top, 0)
+    named = () if of is None else one_or_several(of)
+    running = Running(threads, workers, ray)
+    outputs = Outputs(output, plot)
+    outputs.check([graph])
+
+    with workplace(running, None, quiet) as place:
+        with place.stopwatch.phase("load"):
+            loaded = load(graph, **options)
+            outputs.check(loaded._inputs)
+            labels, heading = loaded._stored.labels, Block(loaded._describe())
+            nodes, hosts = loaded._select_nodes(named, "--of"), hosts_of(labels)
+        if asked.across_hosts and hosts is None and loaded.nodes:
+            raise InputError(
+                f"--across-hosts needs URLs as labels, and most of {loaded._name}'s are not.\n"
+                "Give them with --labels FILE, each like https://example.org/page."
+            )
+        driver = Driver(place.engine, place.progress.update)
+        with place.stopwatch.phase("compute"):
+            found = find(driver, loaded._stored, loaded._file, hosts, asked)
+            rows = found.rows.pick(found.rows.containing(nodes)) if len(nodes) else found.rows
+            first = rows.mappings(np.arange(min(top, len(rows))))
+            if output is not None:
+                write_table(rows.tables(), output)
+
+    result = Communities(
+        **loaded._facts(),
+        count=len(rows),
+        virtual_nodes=found.seeds,
+        mined=found.mined,
+        of=tuple(labels.shown(nodes).to_pylist()),
+        min_sources=asked.least[0],
+        min_targets=asked.least[1],
+        suspicious=asked.suspicious,
+        across_hosts=asked.across_hosts,
+        grow=asked.grow,
+        seed=int(seed),
+        kinds=_kinds(rows),
+        sites_by=found.sites_by,
+        top=first,
+        seconds=place.stopwatch.read(),
+        _summary=[heading],
+        _name=loaded._name,
+        _rows=rows,
+    )
+    if plot is not None:
+        result.plot(plot)
+    return result
+
+
+def _kinds(rows: Rows) -> FrozenDict | None:
+    if rows.verdicts is None:
+        return None
+    kinds = [rows.verdicts[id].kind for id in rows.ids.tolist()]
+    return FrozenDict({kind: kinds.count(kind) for kind in (FARM, TEMPLATE)})

@@ -1,1 +1,0 @@
-"""`communities`: the function, how it finds and judges bicliques, and its result."""

@@ -1,0 +1,225 @@
+"""`compare`: how alike some graphs are, or some sets of one graph's nodes."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias, Unpack
+
+from hopscope.cluster.algorithms import compare as likeness
+from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
+from hopscope.cluster.algorithms.anf.question import Question
+from hopscope.cluster.algorithms.anf.question_counting import CountingOptions
+from hopscope.cluster.context import Workplace, workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.dividing import divisible_graph
+from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
+from hopscope.graph import Graph
+from hopscope.options import number
+from hopscope.present.comparison import Comparison
+from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
+from hopscope.present.results import FrozenDict
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.graph.scans_scanning import with_successors
+from hopscope.storage.io.destination import PathOrUrl, local_path
+from hopscope.storage.io.locate import locate
+
+_Given: TypeAlias = tuple[str | None, Any]
+"""A graph, after any name that the caller gave it."""
+
+
+@takes_graph_options
+def compare(
+    graphs: Any,
+    *,
+    sets: Any = None,
+    with_neighbours: bool = False,
+    gap: float = 0.1,
+    method: str = "auto",
+    k: int | None = None,
+    r: int | None = None,
+    direction: str = "out",
+    max_hops: int | None = None,
+    runs: int = 1,
+    seed: int = 0,
+    threads: int | None = None,
+    workers: int | None = None,
+    ray: str | None = None,
+    memory: int | str | None = None,
+    work_dir: PathOrUrl | None = None,
+    output: PathOrUrl | None = None,
+    plot: PathOrUrl | None = None,
+    quiet: bool = True,
+    **options: Unpack[GraphOptions],
+) -> Comparison:
+    """Set neighbourhood functions side by side, and cluster them by their hop exponents.
+
+    Args:
+        graphs: A list of two or more graphs, or a mapping from names to graphs. With `sets`, one
+            graph. A graph is anything that `load` takes.
+        sets: Compare these sets of nodes, by the distances between their members in the whole
+            graph: a file, table or list of rows of a node and a set's name, or a mapping from
+            names to labels. A node may be in several.
+        with_neighbours: Add to each set the nodes that lie one hop from a member.
+        gap: The hop exponents in a cluster differ by less than this.
+        method: As for `anf`, and so are the options down to `work_dir`. `auto` is settled for
+            each graph or set.
+        output: Write the table here, as .csv, .tsv, .parquet, .arrow, .jsonl or .json.
+        plot: Write the chart here, as .png, .svg, .pdf or .html.
+        quiet: Pass False to see progress on standard error.
+        options: The reading and selecting options of `load`, for every graph.
+    """
+    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
+    running, outputs = Running(threads, workers, ray, memory), Outputs(output, plot)
+    gap = number("--gap", gap, "of 0 or more", lambda given: given >= 0)
+    if with_neighbours and sets is None:
+        raise InputError("--with-neighbours adds to the sets of --sets, and there are none.")
+    given: list[_Given] = _several(graphs) if sets is None else [(None, _only(graphs))]
+    outputs.check([sets, *(graph for _, graph in given)])
+
+    with workplace(running, work_dir, quiet) as place:
+        study = _Study(place, asked, options, outputs, [])
+        if sets is None:
+            title, found = "Graphs compared", list(study.of_graphs(given))
+        else:
+            title, found = study.of_sets(given[0][1], sets, with_neighbours)
+        with place.stopwatch.phase("compute"):
+            profiles = [likeness.Profile.of(*each) for each in found]
+            clusters = likeness.clusters(profiles, gap)
+            distances = likeness.differences(profiles)
+
+    numbers = {each.name: n for n, cluster in enumerate(clusters, 1) for each in cluster}
+    items = (_item(*both, numbers) for both in zip(found, profiles, strict=True))
+    result = Comparison(
+        items=tuple(map(FrozenDict, items)),
+        clusters=tuple(tuple(each.name for each in cluster) for cluster in clusters),
+        distances=tuple(map(FrozenDict, distances)),
+        compared="graphs" if sets is None else "sets",
+        gap=gap,
+        with_neighbours=bool(with_neighbours),
+        direction=direction,
+        k=max(each.answer.counting.k for each in found) or None,
+        r=next((f.answer.counting.r for f in found if f.answer.counting.method == "fm"), None),
+        runs=int(runs),
+        seed=int(seed),
+        seconds=place.stopwatch.read(),
+        _title=title,
+        _heading=study.heading,
+    )
+    outputs.write(result)
+    return result
+
+
+class _Found(NamedTuple):
+    name: str
+    nodes: int
+    answer: Answer
+
+
+class _Study(NamedTuple):
+    place: Workplace
+    asked: CountingOptions
+    options: GraphOptions
+    outputs: Outputs
+    heading: list[Block]
+    """Gathers what was read."""
+
+    def of_graphs(self, given: list[_Given]) -> Iterator[_Found]:
+        """One at a time, so that memory need hold only the largest."""
+        names: set[str] = set()
+        for done, (name, graph) in enumerate(given):
+            with self.place.stopwatch.phase("load"):
+                loaded, arcs = divisible_graph(graph, self.options, self._direction, self.place)
+                self._note(loaded)
+            name = _distinct(loaded._name if name is None else name, names)
+            turn, nodes = Turn(name, done, len(given)), loaded.nodes
+            counting = self.asked.for_sizes(nodes, loaded.arcs, nodes)
+            answer, _ = ask(self.place, Question(arcs, self._direction), counting, turn)
+            del loaded, arcs
+            yield _Found(name, nodes, answer)
+
+    def of_sets(self, graph: Any, sets: Any, grown: bool) -> tuple[str, list[_Found]]:
+        from hopscope.storage.formats.side_files.sets import named_sets
+
+        with self.place.stopwatch.phase("load"):
+            loaded, arcs = divisible_graph(graph, self.options, self._direction, self.place)
+            self._note(loaded)
+            named = named_sets(loaded._stored.naming, sets, reading_options(self.options))
+            members = with_successors(arcs, [*named.values()]) if grown else [*named.values()]
+        what = counted(len(named), "set") + ", with their members' neighbours" * bool(grown)
+        self.heading.append(Block([f"{what}. Paths may use any node of the graph."]))
+        found = []
+        for done, (name, nodes) in enumerate(zip(named, members, strict=True)):
+            question = Question(arcs, self._direction, nodes, nodes)
+            counting = self.asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
+            answer, _ = ask(self.place, question, counting, Turn(name, done, len(named)))
+            found.append(_Found(name, len(nodes), answer))
+        return f"{loaded._name}: {what}", found
+
+    @property
+    def _direction(self) -> str:
+        return self.asked.direction
+
+    def _note(self, loaded: Graph) -> None:
+        self.outputs.check(loaded._inputs)
+        self.heading.append(Block(loaded._describe()))
+
+
+def _several(graphs: Any) -> list[_Given]:
+    given: list[_Given] = []
+    if isinstance(graphs, Mapping):
+        given = [(str(name), graph) for name, graph in graphs.items()]
+    elif isinstance(graphs, list | tuple | Iterator):
+        given = [(None, graph) for graph in graphs]
+    if len(given) < 2:
+        raise InputError(
+            "compare needs two or more graphs, or one graph and --sets.\n"
+            "In Python, pass a list of graphs or a mapping from names to graphs."
+        )
+    for _, graph in given:
+        path = local_path(graph) if _is_location(graph) and graph != "-" else None
+        if path is not None and not os.path.exists(path):
+            locate(graph)  # a mistyped last name is refused before the first graph is counted
+    return given
+
+
+def _only(graphs: Any) -> Any:
+    """The graph, which may come in a list or mapping of one, or be itself a list of pairs."""
+    held: Iterable[Any] = graphs.values() if isinstance(graphs, Mapping) else graphs
+    if not isinstance(graphs, list | tuple | Mapping):
+        return graphs
+    inner = [each for each in held if not isinstance(each, list | tuple)]
+    if len(graphs) > 1 and any(_is_location(each) or isinstance(each, Graph) for each in inner):
+        raise InputError("--sets compares parts of one graph.\nName one, or leave out --sets.")
+    return inner[0] if len(graphs) == len(inner) == 1 else graphs
+
+
+def _is_location(graph: Any) -> bool:
+    return isinstance(graph, str | os.PathLike)
+
+
+def _distinct(name: str, taken: set[str]) -> str:
+    distinct, copy = name, 1
+    while distinct in taken:
+        copy += 1
+        distinct = f"{name} ({copy})"
+    taken.add(distinct)
+    return distinct
+
+
+def _item(found: _Found, profile: likeness.Profile, clusters: Mapping[str, int]) -> dict[str, Any]:
+    figures = found.answer.figures
+    return {
+        "name": found.name,
+        "nodes": found.nodes,
+        "pairs": tuple(found.answer.pairs),
+        "shares": tuple(profile.shares.tolist()),
+        "reachable_pairs": figures.reachable_pairs,
+        "average_distance": figures.average_distance,
+        "effective_diameter": figures.effective_diameter,
+        "hop_exponent": figures.hop_exponent,
+        "hop_exponent_margin": profile.exponent_margin,
+        "cluster": clusters.get(found.name),
+        "method": found.answer.counting.method,
+        "complete": found.answer.complete,
+    }

@@ -1,1 +1,0 @@
-"""`compare`: the function, the differences and clusters of curves, and its result."""

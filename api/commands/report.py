@@ -1,0 +1,138 @@
+"""`report`: one page that says how a graph is connected."""
+
+import os
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any, Unpack
+
+from hopscope.cluster.algorithms.anf.question import Question
+from hopscope.cluster.algorithms.anf.question_counting import CountingOptions
+from hopscope.cluster.context import workplace
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.loading.dividing import divisible_graph
+from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
+from hopscope.commands.report_result import Report
+from hopscope.options import time_allowed
+from hopscope.present.layout import Block
+from hopscope.present.results import FrozenDict
+from hopscope.present.terminal import printable
+from hopscope.report import page
+from hopscope.report.budget import TimedProgress, budget_of, default_seconds
+from hopscope.report.chapters import chapters, of_no_nodes
+from hopscope.report.content import Chapter
+from hopscope.report.sections.distances import trust
+from hopscope.report.sections.nodes import COLUMNS
+from hopscope.report.study import Study
+from hopscope.report.study_command_lines import Commands
+from hopscope.report.study_counting import count_distances, start_workers
+from hopscope.storage.errors import InputError
+from hopscope.storage.extras import require
+from hopscope.storage.io.destination import PathOrUrl, check_destination, replacing
+from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.options import size_text
+
+_LINE = 96
+
+
+@takes_graph_options
+def report(
+    graph: Any,
+    output: PathOrUrl,
+    *,
+    time_limit: float | None = None,
+    method: str = "auto",
+    k: int | None = None,
+    r: int | None = None,
+    direction: str = "out",
+    max_hops: int | None = None,
+    runs: int = 1,
+    seed: int = 0,
+    threads: int | None = None,
+    workers: int | None = None,
+    ray: str | None = None,
+    memory: int | str | None = None,
+    work_dir: PathOrUrl | None = None,
+    quiet: bool = True,
+    **options: Unpack[GraphOptions],
+) -> Report:
+    """Write one HTML file, which works offline, on how a graph is connected.
+
+    It opens with the findings in plain words. Then come distances, degrees, the top nodes,
+    robustness, compressibility, communities, groups, and how each figure was made.
+
+    Args:
+        graph: Anything that `load` takes.
+        output: A path or fsspec URL that ends in `.html`.
+        time_limit: About how many seconds to measure for, once the graph is loaded. The page says
+            what did not fit. By default 45, or 3 for each million arcs if that is more.
+        method: As for `anf`, and so are the options down to `work_dir`.
+        quiet: Pass False to see progress on standard error.
+        options: The reading and selecting options of `load`.
+    """
+    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
+    running, seconds = Running(threads, workers, ray, memory), _seconds(time_limit)
+    _check_output(output, [graph])
+
+    with workplace(running, work_dir, quiet) as untimed:
+        progress = TimedProgress(untimed.progress)
+        place = replace(untimed, progress=progress)
+        with place.stopwatch.phase("load"):
+            loaded, arcs = divisible_graph(graph, options, direction, place)
+            check_destination(output, loaded._inputs)
+            facts, heading = loaded._facts(), loaded._describe()
+        seconds = seconds or default_seconds(loaded.arcs)
+        question = Question(arcs, direction)
+        start_workers(place, question, asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes))
+        with place.stopwatch.phase("compute"), budget_of(seconds) as budget:
+            found = count_distances(place, progress, question, asked, budget)
+            commands = Commands(graph, options)
+            study = Study(loaded, arcs, asked, place, progress, commands, found, budget)
+            made = chapters(study, budget) if loaded.nodes else of_no_nodes()
+            content = page.render(loaded, heading, trust(found), seconds, made).encode()
+            with replacing(output) as file:
+                file.write(content)
+
+    name = without_secrets(os.fspath(output))
+    gaps = [{"section": each.key, "note": note} for each in made for note in each.section.left_out]
+    findings = tuple(str(finding) for each in made for finding in each.section.findings)
+    wrote = Block([f"Wrote {name}: {size_text(len(content))}"])
+    return Report(
+        **facts,
+        output=name,
+        bytes=len(content),
+        findings=findings,
+        complete=not gaps,
+        left_out=tuple(map(FrozenDict, gaps)),
+        time_limit=seconds,
+        seconds=place.stopwatch.read(),
+        _summary=[Block(heading), _bullets(findings), *_caveats(made, trust(found)), wrote],
+        _top=COLUMNS.empty_table() if study.top is None else study.top,
+    )
+
+
+def _seconds(time_limit: Any) -> float | None:
+    seconds = time_allowed(time_limit)
+    return seconds and min(seconds, 1e9)  # JSON has no infinity
+
+
+def _check_output(output: PathOrUrl, inputs: Sequence[Any]) -> None:
+    check_destination(output, inputs)
+    if PurePath(os.fspath(output)).suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{without_secrets(os.fspath(output))}: a report is a web page.\n"
+            "End its name with .html."
+        )
+    require("plot", "The report")
+
+
+def _bullets(texts: Sequence[str]) -> Block:
+    wrapper = textwrap.TextWrapper(_LINE, "- ", "  ", break_on_hyphens=False)
+    return Block([line for text in texts for line in wrapper.wrap(printable(text))])
+
+
+def _caveats(made: Sequence[Chapter], exactness: str) -> list[Block]:
+    gaps = [f"{each.title}: {note}" for each in made for note in each.section.left_out]
+    left_out = [Block(["Left out:", *_bullets(gaps).lines])] if gaps else []
+    return [Block(textwrap.wrap(exactness, _LINE)), *left_out]

@@ -1,1 +1,0 @@
-"""`report`: the function, what it measures in its time, and the page that shows it."""

@@ -1,1 +1,0 @@
-"""`robustness`: the function, what it does to a graph, and what it makes of the counts."""

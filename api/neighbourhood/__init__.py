@@ -1,1 +1,0 @@
-"""What `anf` makes of the counts: figures, centralities, a summary and a chart."""

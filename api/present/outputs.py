@@ -1,0 +1,32 @@
+"""The table and the chart that a command was asked to write."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from hopscope.present.charts import check_chart_path
+from hopscope.storage.io.destination import PathOrUrl, check_destination
+
+
+class Outputs(NamedTuple):
+    table: PathOrUrl | None
+    chart: PathOrUrl | None
+
+    def check(self, inputs: Iterable[object]) -> None:
+        """Refuse, before any work is done, what could not be written or would replace an input."""
+        inputs = list(inputs)
+        if self.table is not None:
+            from hopscope.storage.formats.tables.results import check_table_path
+
+            check_destination(self.table, inputs)
+            check_table_path(self.table)
+        if self.chart is not None:
+            check_chart_path(self.chart, inputs)
+
+    def write(self, result: Any, parts: Iterable[Any] | None = None) -> None:
+        """A result's `plot`, and its `table` or else the same in parts, if that may be large."""
+        if self.table is not None:
+            from hopscope.storage.formats.tables.results import write_table
+
+            write_table(result.table if parts is None else parts, self.table)
+        if self.chart is not None:
+            result.plot(self.chart)

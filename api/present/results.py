@@ -1,0 +1,93 @@
+"""What all results share. They cannot be changed, but can be pickled and turned into JSON."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from hopscope.present.layout import Block, as_html, as_text
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result(ABC):
+    """Only hopscope makes results, so that a later version can add fields."""
+
+    seconds: Mapping[str, float] = field(compare=False)
+    """Spent on `start` (imports, kernels and Ray), on `load` and on `compute`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures, as `--json` prints them."""
+        names = [each.name for each in fields(self) if not each.name.startswith("_")]
+        names.sort(key=lambda name: name == "seconds")
+        return {name: thawed(getattr(self, name)) for name in names}
+
+    @property
+    def _exit_code(self) -> int:
+        """Of the command, once it has printed this."""
+        return 0
+
+    @abstractmethod
+    def _blocks(self) -> Sequence[Block]:
+        """The summary."""
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Described(Result):
+    """A result that begins with what was read."""
+
+    nodes: int
+    arcs: int
+    directed: bool
+    format: str
+    self_loops: int
+    duplicates: int
+    """Rows that repeated an earlier arc, or in an undirected format an earlier edge."""
+    weighted: bool
+    """Whether the input has weights, which are ignored."""
+    skipped_lines: int
+    _summary: Sequence[Block] = field(compare=False)
+    """All of it, or the part that a subclass cannot make from its fields."""
+
+    def _blocks(self) -> Sequence[Block]:
+        return self._summary
+
+
+class FrozenDict(Mapping[str, Any]):
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def frozen_rows(table: Any) -> tuple[Mapping[str, Any], ...]:
+    """The rows of an Arrow table, with tuples for its lists."""
+    return tuple(
+        FrozenDict({key: tuple(v) if isinstance(v, list) else v for key, v in row.items()})
+        for row in table.to_pylist()
+    )
+
+
+def thawed(value: Any) -> Any:
+    """A copy made of plain dicts and lists."""
+    if isinstance(value, Mapping):
+        return {key: thawed(each) for key, each in value.items()}
+    return [thawed(each) for each in value] if isinstance(value, tuple | list) else value

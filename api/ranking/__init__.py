@@ -1,1 +1,0 @@
-"""What `pagerank` and `walk` are given, and the scores that they return."""

@@ -1,0 +1,86 @@
+"""The time that a report may take, and each section's share of it."""
+
+import functools
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from numba.core import event
+
+from hopscope.present.progress import Progress
+
+_DEFAULT_SECONDS = 45.0
+_SECONDS_PER_ARC = 3e-6  # some times what the distances alone take
+
+
+class OutOfTime(Exception):
+    """A piece of work has used its share."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    clock: Callable[[], float]
+    began: float
+    seconds: float
+
+    def spent(self) -> float:
+        return self.clock() - self.began
+
+    def left(self) -> float:
+        return max(0.0, self.seconds - self.spent())
+
+    def check(self) -> None:
+        if not self.left():
+            raise OutOfTime
+
+    def share(self, part: float, least: float = 0) -> "Budget":
+        """A part of what is left, from now."""
+        return Budget(self.clock, self.clock(), max(least, part * self.left()))
+
+
+def default_seconds(arcs: int) -> float:
+    return max(_DEFAULT_SECONDS, round(_SECONDS_PER_ARC * arcs))
+
+
+@contextmanager
+def budget_of(seconds: float) -> Iterator[Budget]:
+    """Its clock stands while kernels compile, so that the first report is as full as any."""
+    with event.install_listener("numba:compiler_lock", event.TimingListener()) as compiling:
+        clock = functools.partial(_clock, compiling)
+        yield Budget(clock, clock(), seconds)
+
+
+def _clock(compiling: event.TimingListener) -> float:
+    return time.perf_counter() - float(compiling.duration if compiling.done else 0)
+
+
+class TimedProgress(Progress):
+    """Every long computation reports its progress between two steps, so that is where it stops."""
+
+    def __init__(self, shown: Progress) -> None:
+        super().__init__(quiet=True)
+        self._shown_on = shown
+        self._budget: Budget | None = None
+        self._title = ""
+        self.steps = 0
+        """The updates since `within` last began."""
+
+    @contextmanager
+    def within(self, budget: Budget | None, title: str) -> Iterator[None]:
+        """In this block, an update raises `OutOfTime` once the budget is spent."""
+        self._budget, self._title, self.steps = budget, title, 0
+        try:
+            yield
+        finally:
+            self._budget = None
+
+    def show(self, text: str, done: float = 0, total: float | None = None) -> None:
+        """For work that keeps to its time by itself."""
+        self._shown_on.update(f"{self._title}: {text}", done, total)
+
+    def update(self, text: str, done: float = 0, total: float | None = None) -> None:
+        self.steps += 1
+        self.show(text, done, total)
+        if self._budget is not None:
+            self._budget.check()

@@ -1,0 +1,69 @@
+"""The sections in turn, each within its share of the time. One that fails leaves a note."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hopscope.report.budget import Budget, OutOfTime
+from hopscope.report.content import Chapter, Finding, Section
+from hopscope.report.sections.communities import communities
+from hopscope.report.sections.compression import compression
+from hopscope.report.sections.degrees import degrees
+from hopscope.report.sections.distances import distances
+from hopscope.report.sections.groups import groups
+from hopscope.report.sections.nodes import top_nodes
+from hopscope.report.sections.robustness import robustness
+from hopscope.report.study import NeedsWholeGraph, Study
+from hopscope.storage.errors import HopscopeError
+from hopscope.storage.formats.reader import warn
+from hopscope.storage.io.locate import without_secrets
+
+
+class Step(NamedTuple):
+    key: str
+    title: str
+    measure: Callable[[Study], Section]
+    share: float | None
+    """Of the time that is left, unless the step is a mere scan. What it leaves is passed on."""
+
+
+# Those that count come first: on Ray, the actors give way to the tasks of the others.
+STEPS = (
+    Step("distances", "Distances", distances, None),
+    Step("degrees", "Degrees and components", degrees, None),
+    Step("nodes", "Top nodes", top_nodes, 0.2),
+    Step("robustness", "Robustness", robustness, 0.6),
+    Step("compression", "Compressibility", compression, 0.65),
+    Step("communities", "Communities", communities, 0.5),
+    Step("groups", "Groups", groups, 0.9),
+)
+
+
+def chapters(study: Study, whole: Budget) -> list[Chapter]:
+    made = []
+    for step in STEPS:
+        study.budget = whole.share(step.share or 0)
+        section = _attempt(study, step)
+        before = study.distances.seconds if step.measure is distances else 0
+        made.append(Chapter(step.key, step.title, section, before + study.budget.spent()))
+    return made
+
+
+def of_no_nodes() -> list[Chapter]:
+    finding = Finding("The graph is empty.", "It has no nodes, so there is nothing to measure.")
+    lead = "If that is a surprise, check the file and the options that select from it."
+    return [Chapter("empty", "Nothing to measure", Section([finding], lead), 0)]
+
+
+def _attempt(study: Study, step: Step) -> Section:
+    try:
+        with study.progress.within(None if step.share is None else study.budget, step.title):
+            return step.measure(study)
+    except OutOfTime:
+        return Section(left_out=["All of this section. It did not fit in the time limit."])
+    except NeedsWholeGraph:
+        return Section(left_out=["All of this section. It needs the whole graph in memory."])
+    except Exception as error:  # whatever went wrong, the other sections are worth having
+        problem = str(error).partition("\n")[0] if isinstance(error, HopscopeError) else repr(error)
+        problem = without_secrets(problem)
+        warn(f"The report's section “{step.title}” failed, and is left out: {problem}")
+        return Section(left_out=[f"All of this section. It failed: {problem}"])

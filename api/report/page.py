@@ -1,0 +1,62 @@
+"""The report as one HTML file."""
+
+import base64
+import hashlib
+import re
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import hopscope
+from hopscope.graph import Graph
+from hopscope.present.terminal import printable
+from hopscope.report.content import Chapter
+from hopscope.report.content_wording import rounded
+from hopscope.report.drawing import draw
+from hopscope.storage.formats.reader import counted
+
+
+def render(
+    graph: Graph, reading: Sequence[str], trust: str, seconds: float, chapters: Sequence[Chapter]
+) -> str:
+    """`reading` says how the graph was read, and `trust` how exact the figures are."""
+    import jinja2
+    from markupsafe import Markup
+
+    def shown(value: Any) -> Any:
+        return printable(value) if type(value) is str else value
+
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_file),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["draw"] = draw
+    name, script = re.sub("^the ", "The ", graph._name), _file("page.js")
+    return environment.get_template("page.html").render(
+        title=re.split(r"[/\\]", name.rstrip("/\\"))[-1] or name,
+        size=_size(graph),
+        time_limit=rounded(seconds),
+        reading=reading,
+        trust=trust,
+        chapters=chapters,
+        version=hopscope.__version__,
+        style=Markup(_file("page.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _size(graph: Graph) -> str:
+    nodes = counted(graph.nodes, "node")
+    if graph.directed:
+        return f"{nodes} and {counted(graph.arcs, 'arc')}, directed"
+    edges = (graph.arcs + graph._stored.self_loops) // 2
+    return f"{nodes} and {counted(edges, 'edge')}, undirected"
+
+
+def _file(name: str) -> str:
+    return (resources.files("hopscope.report") / "templates" / name).read_text("utf-8")

@@ -1,0 +1,107 @@
+"""Sets of sources that all link to the same targets, and those that look like spam."""
+
+import numpy as np
+
+from hopscope.cluster.algorithms.bicliques import Driver
+from hopscope.cluster.algorithms.communities import Question, find
+from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge
+from hopscope.report.content import Column, Finding, Section, Table, number
+from hopscope.report.content_members import apart, members
+from hopscope.report.drawing import Axis, Chart, Point, Series, spread
+from hopscope.report.study import NeedsWholeGraph, Study
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.labels.hosts import Sites, hosts_of
+from hopscope.storage.native.arrays import Nodes
+from hopscope.workers.bicliques.seeds import Bicliques
+
+_LEAST = 3  # on each side
+_LOOKED_AT = 2000
+_FEW, _MOST_POINTS = 10, 120
+
+
+def communities(study: Study) -> Section:
+    if not study.fits:
+        raise NeedsWholeGraph
+    study.budget.check()
+    graph, seed = study.graph._stored, int(study.asked.seed)
+    driver, hosts = Driver(study.place.engine, study.progress.update), hosts_of(graph.labels)
+    asked = Question(_LEAST, _LEAST, suspicious=False, across_hosts=False, grow=True, seed=seed)
+    found = find(driver, graph, None, hosts, asked).rows.bicliques
+
+    flags = {"grow": True, "seed": seed or None}
+    commands = [study.commands.line("communities", min_sources=_LEAST, min_targets=_LEAST, **flags)]
+    lead = (
+        "In a community, every source links to every target, as when pages share a menu or "
+        f"readers a taste. Mining found {_count(len(found)) if len(found) else 'none'} with at "
+        f"least {_LEAST} of each."
+    )
+    method = (
+        "Each virtual node that mining makes joins some sources to some targets. It was grown "
+        "until no node could be added, and repeats were merged. Every community is real, but "
+        "mining does not find them all."
+    ) + " In an undirected graph, one may be counted from both sides." * (not graph.directed)
+    if not len(found):
+        return Section(lead=lead, method=method, commands=commands)
+
+    findings, tables = [_finding(found)], [_table(study, "The largest communities", found)]
+    if hosts is not None and (farms := _farms(study, driver, hosts, found)) is not None:
+        detail = "That is a guess from their links and hosts, so look before you act on it."
+        verb = "looks like a link farm" if len(farms) == 1 else "look like link farms"
+        findings.append(Finding(f"{_count(len(farms))} {verb}.", detail))
+        tables.append(_table(study, "Possible link farms", farms))
+        commands.append(study.commands.line("communities", suspicious=True, **flags))
+    charts = [_chart(found)] if len(found) >= _FEW else []
+    return Section(findings, lead, charts=charts, tables=tables, method=method, commands=commands)
+
+
+def _count(count: int) -> str:
+    return f"{count:,} {'community' if count == 1 else 'communities'}"
+
+
+def _farms(study: Study, driver: Driver, hosts: Sites, found: Bicliques) -> Bicliques | None:
+    judge = Judge(driver, study.graph._stored.adjacency, hosts)
+    verdicts = judge.verdicts(found, (LEAST_SOURCES, LEAST_TARGETS))
+    rows = sorted(row for row, verdict in verdicts.items() if verdict.kind == FARM)
+    return found.pick(np.array(rows, np.int64)) if rows else None
+
+
+def _finding(found: Bicliques) -> Finding:
+    sources, targets = (int(sizes[0]) for sizes in found.sizes())
+    return Finding(
+        f"Mining found {_count(len(found))} of nodes that share their links.",
+        f"In the largest, {sources:,} nodes all link to the same {targets:,}.",
+    )
+
+
+def _table(study: Study, title: str, found: Bicliques) -> Table:
+    def sides(row: int) -> list[Nodes]:
+        return [_row(side, row) for side in (found.sources, found.targets)]
+
+    shown = apart(np.concatenate(sides(row)) for row in range(min(len(found), _LOOKED_AT)))
+    rows = [
+        [*(number(len(side)) for side in both), *(members(study, side) for side in both)]
+        for both in map(sides, shown)
+    ]
+    columns = Column("Sources"), Column("Targets"), Column("From", "labels"), Column("To", "labels")
+    note = "A community is passed over if most of its nodes are in the rows above it."
+    return Table(title, columns, rows, note if len(shown) < len(found) else "")
+
+
+def _row(side: Adjacency, row: int) -> Nodes:
+    return side.targets[side.offsets[row] : side.offsets[row + 1]]
+
+
+def _chart(found: Bicliques) -> Chart:
+    sources, targets = found.sizes()
+    points = []
+    for rank in spread(1, len(found), _MOST_POINTS):
+        heads, tails = int(sources[rank - 1]), int(targets[rank - 1])
+        sizes = f"{counted(heads, 'source')} × {counted(tails, 'target')}"
+        points.append(Point(rank, heads * tails, f"Number {rank:,}: {sizes}"))
+    return Chart(
+        "Sizes of the communities",
+        Axis("Rank", log=True, whole=True),
+        Axis("Arcs in it", log=True, whole=True),
+        [Series("Communities", points)],
+    )

@@ -1,0 +1,166 @@
+"""The largest self-referring groups.
+
+A graph can have exponentially many, and no least size suits every graph. So the search starts at
+the largest size that the graph could hold, and works down until it has enough to show.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hopscope.cluster.algorithms.cliques import Search, warm_up
+from hopscope.cluster.algorithms.cliques_stopping import Stop
+from hopscope.present.groups_rows import Tally
+from hopscope.report.budget import OutOfTime
+from hopscope.report.content import Cell, Column, Finding, Section, Table, number
+from hopscope.report.content_members import apart, members
+from hopscope.report.content_wording import percent
+from hopscope.report.drawing import Axis, Chart, Point, Series
+from hopscope.report.study import NeedsWholeGraph, Study
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.graph.adjacency import Adjacency, symmetrise
+from hopscope.storage.native.arrays import Nodes
+from hopscope.workers.cliques.ordering import degeneracy_order, in_order, only_arcs
+from hopscope.workers.cliques.problem import Question, plan
+from hopscope.workers.cliques.threshold import needed_links
+
+_MIN_REF = Fraction(9, 10)
+_LEAST_SIZE = 3
+_ENOUGH, _MOST_GROUPS = 100, 20_000
+_SHARE_OF_A_SEARCH = 0.2  # one that takes longer has met the exponential, and would not end
+
+
+class _Found(NamedTuple):
+    min_size: int
+    tally: Tally
+    complete: bool
+
+    @property
+    def groups(self) -> int:
+        return self.tally.sizes.total()
+
+
+def groups(study: Study) -> Section:
+    lead = (
+        f"A group is a set of nodes in which each links to at least {percent(float(_MIN_REF))} "
+        "of the others, in either direction."
+    )
+    if not study.fits:
+        raise NeedsWholeGraph
+    found = _descend(study)
+    sized = f"of {found.min_size:,} or more nodes"
+    if not found.groups:
+        return Section(lead=f"{lead} This graph has none {sized}.", **_how(study, found, sized))
+
+    at_least = "" if found.complete else "at least "
+    count, largest = f"{at_least}{counted(found.groups, 'group')} {sized}", max(found.tally.sizes)
+    assert found.tally.kept is not None
+    rows = [row for block in found.tally.kept for row in block]
+    shown = [rows[place] for place in apart(row[:-1] for row in rows)]
+    finding = Finding(
+        f"The largest tight-knit group{' found' * (not found.complete)} has {largest:,} nodes.",
+        f"Each of them links to at least {percent(float(_MIN_REF))} of the others. The graph has "
+        f"{count}{', which may overlap' * (found.groups > 1)}.",
+    )
+    return Section(
+        findings=[finding],
+        lead=f"{lead} Leaving aside those within a larger one, the graph has {count}.",
+        charts=[_chart(found)] if len(found.tally.sizes) > 1 else [],
+        tables=[_table(study, shown, len(shown) < found.groups)],
+        **_how(study, found, sized),
+    )
+
+
+def _how(study: Study, found: _Found, sized: str) -> dict[str, Any]:
+    left_out = []
+    if not found.complete:
+        left_out.append(
+            f"Further groups {sized}, and all smaller ones. The search was cut short, so a group "
+            "that is shown may also lie within a larger one."
+        )
+    elif found.min_size > _LEAST_SIZE and found.groups < _ENOUGH:
+        left_out.append(
+            f"Groups of under {found.min_size:,} nodes. The search for them was cut short."
+        )
+    flags = {"min_ref": float(_MIN_REF), "min_size": found.min_size}
+    return {
+        "left_out": left_out,
+        "method": "An exact search for maximal self-referring groups, or quasi-cliques. It began "
+        f"at the largest size that the graph could hold, and lowered it until it had {_ENOUGH} "
+        "groups, or they became too many or too slow to list.",
+        "commands": [
+            study.commands.line("cliques", **flags, time_limit=None if found.complete else 60)
+        ],
+    }
+
+
+def _descend(study: Study) -> _Found:
+    """The last whole answer, or a part of the next one if the last had no groups."""
+    study.budget.check()
+    arcs = study.graph._stored.adjacency
+    edges = symmetrise(arcs) if study.graph.directed else arcs
+    edges = only_arcs(edges, edges.sources() != edges.targets)
+    order, cores = degeneracy_order(edges)
+    warm_up(Question(_MIN_REF, _LEAST_SIZE), directed=False)
+
+    whole = None
+    for size in _sizes(int(cores.max(initial=0) / _MIN_REF) + 1):
+        if not study.budget.left():
+            break
+        kept = np.sort(order[cores >= needed_links(_MIN_REF, size)])
+        found = _search(study, edges, kept, size)
+        if found.complete:
+            whole = found
+        if whole is not None and whole.groups and (whole.groups >= _ENOUGH or not found.complete):
+            break
+        if found.groups and not found.complete:
+            return found
+    if whole is None:
+        raise OutOfTime
+    return whole
+
+
+def _sizes(largest: int) -> Iterator[int]:
+    while largest > _LEAST_SIZE:
+        yield largest
+        largest -= max(1, largest // 10)
+    yield _LEAST_SIZE
+
+
+def _search(study: Study, edges: Adjacency, core: Nodes, size: int) -> _Found:
+    """Only the core can hold such groups, and is far quicker to plan for than the graph."""
+    planned = plan(in_order(edges, core).edges, False, Question(_MIN_REF, size))
+    stop = Stop(_MOST_GROUPS, min(study.budget.left(), _SHARE_OF_A_SEARCH * study.budget.seconds))
+    search = Search(study.place.engine, planned, stop, lambda at: study.progress.show(*at))
+    tally = Tally(search.memory, spill=True)
+    with closing(search.maximal_groups()) as blocks:
+        renamed = (np.column_stack([core[rows[:, :-1]], rows[:, -1]]) for rows in blocks)
+        deque(tally.counting(renamed), maxlen=0)
+    return _Found(size, tally, stop.reason is None)
+
+
+def _table(study: Study, rows: list[Nodes], has_more: bool) -> Table:
+    columns = [Column("Nodes"), Column("Fewest links"), Column("Members", "labels")]
+    cells: list[list[Cell]] = [
+        [number(len(row) - 1), number(int(row[-1])), members(study, row[:-1])] for row in rows
+    ]
+    note = "Fewest links: the least number of the others that a member links to."
+    more = " A group is passed over if most of its members are in the rows above it."
+    return Table("The largest groups", columns, cells, note + more * has_more)
+
+
+def _chart(found: _Found) -> Chart:
+    points = [
+        Point(size, count, f"{counted(count, 'group')} of {size:,} nodes")
+        for size, count in sorted(found.tally.sizes.items())
+    ]
+    return Chart(
+        "Groups of each size",
+        Axis("Nodes in the group", whole=True),
+        Axis("Groups", whole=True),
+        [Series("Groups", points, "bars")],
+    )

@@ -1,0 +1,239 @@
+"""The most central nodes. The count picks them, and a search from each measures it exactly."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from hopscope.cluster.algorithms.anf.figures import exponent_weights
+from hopscope.cluster.engines.threads import ThreadEngine
+from hopscope.present.scores_highest import highest
+from hopscope.report.budget import OutOfTime
+from hopscope.report.content import Cell, Column, Finding, Section, Table, number
+from hopscope.report.content_wording import amount, listed, named, percent, rounded
+from hopscope.report.drawing import Axis, Chart, Point, Series, spread
+from hopscope.report.study import Study
+from hopscope.storage.formats.reader import counted
+from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.native.arrays import Ints
+from hopscope.workers.traversal.bfs import within_each_hop
+
+COLUMNS = pa.schema(
+    {"node": pa.large_string()}
+    | dict.fromkeys(("harmonic", "reach", "average_distance", "hop_exponent"), pa.float64())
+    | dict.fromkeys(("out_degree", "in_degree"), pa.int64())
+)
+
+_SHOWN = 25
+_CANDIDATES = 64  # more than are shown, since an estimate may put a node too low
+_IN_CHART = 3
+_POINTS_IN_CHART, _POINTS_IN_ROW = 120, 24
+
+
+class _Node(NamedTuple):
+    number: int
+    harmonic: float
+    reach: float
+    distances: float
+    """Their sum."""
+    within: Ints | None = None
+    """The nodes within each hop that was counted, if it was searched from."""
+
+    @property
+    def average_distance(self) -> float | None:
+        return self.distances / (self.reach - 1) if self.reach > 1 else None
+
+
+def top_nodes(study: Study) -> Section:
+    candidates = _candidates(study)
+    searched = _searched(study, candidates)
+    has_curves = len(searched) >= min(_SHOWN, len(candidates))
+    # Equal sums of different terms may differ in their last bits.
+    nodes = sorted(
+        searched if has_curves else candidates, key=lambda n: (-round(n.harmonic, 9), n.number)
+    )[:_SHOWN]
+    labels = study.labels([node.number for node in nodes])
+    study.top = _as_arrow(study, nodes, labels)
+
+    exact = has_curves or study.distances.exact
+    cause = "do not fit in the time limit" if study.fits else "need the whole graph in memory"
+    return Section(
+        findings=[_finding(study, nodes, labels, exact)] if nodes[0].harmonic else [],
+        lead=f"Harmonic centrality is the sum of 1 / distance {_way(study)}, so it is high for a "
+        "node that is near to many.",
+        charts=[_chart(study, nodes, labels)] if has_curves and nodes[0].harmonic else [],
+        tables=[_table(study, nodes, study.top, exact)],
+        left_out=[] if has_curves else [f"The nodes' curves and hop exponents. They {cause}."],
+        method=_method(study, len(searched) if has_curves else 0),
+        commands=[study.commands.line("anf", top=_SHOWN, **study.counting_flags())],
+    )
+
+
+def _candidates(study: Study) -> list[_Node]:
+    count = study.graph.nodes
+    reach, distances, harmonic = study.distances.sums.totals(0, count)
+    best = highest(harmonic.round(9), _SHOWN if study.distances.exact else _CANDIDATES).tolist()
+    return [_Node(x, float(harmonic[x]), float(reach[x]), float(distances[x])) for x in best]
+
+
+def _searched(study: Study, candidates: Sequence[_Node]) -> list[_Node]:
+    """As many as there is time for."""
+    found: list[_Node] = []
+    if not study.fits:
+        return found
+    with suppress(OutOfTime):
+        study.budget.check()
+        whole = (
+            study.arcs
+            if isinstance(study.arcs, InMemory)
+            else study.arcs.part(0, study.graph.nodes)
+        )
+        numbers, last = [node.number for node in candidates], study.asked.max_hops
+        curves = ThreadEngine(study.place.threads, 0).run_tasks(
+            within_each_hop, whole.lists(), numbers
+        )
+        for x, curve in zip(numbers, curves, strict=True):
+            within = curve if last is None else curve[: last + 1]
+            added, hops = np.diff(within), np.arange(1, len(within))
+            sums = float((added / hops).sum()), float(within[-1]), float((added * hops).sum())
+            found.append(_Node(x, *sums, within[: len(study.distances.pairs) + 1].copy()))
+            study.progress.update("searching from each", len(found), len(numbers))
+    return found
+
+
+def _as_arrow(study: Study, nodes: Sequence[_Node], labels: Sequence[str]) -> pa.Table:
+    weights = exponent_weights(study.distances.figures.effective_diameter)
+
+    def exponent(within: Ints | None) -> float | None:
+        if within is None or not weights:
+            return None
+        return float(np.dot(weights, np.log(within.take(range(len(weights)), mode="clip"))))
+
+    columns = [
+        labels,
+        *zip(*((n.harmonic, n.reach, n.average_distance) for n in nodes), strict=True),
+        [exponent(node.within) for node in nodes],
+        *(degrees[[node.number for node in nodes]].tolist() for degrees in study.degrees),
+    ]
+    return pa.table(list(map(list, columns)), schema=COLUMNS)
+
+
+def _way(study: Study) -> str:
+    if study.graph.directed and study.asked.direction != "both":
+        ways = {"out": "from a node to each other node", "in": "to a node from each other node"}
+        return ways[study.asked.direction]
+    return "between a node and each other node"
+
+
+def _horizon(study: Study, node: _Node) -> str:
+    """A search goes on where the count had no time to."""
+    hops = study.distances.counting.max_hops if node.within is None else study.asked.max_hops
+    return "" if hops is None or study.distances.complete else f" within {counted(hops, 'hop')}"
+
+
+def _finding(study: Study, nodes: Sequence[_Node], labels: Sequence[str], exact: bool) -> Finding:
+    best, about = nodes[0], "" if exact else "about "
+    ties = sum(round(node.harmonic, 9) == round(best.harmonic, 9) for node in nodes)
+    if ties == _SHOWN or ties == study.graph.nodes:
+        count = "All" if ties == study.graph.nodes else "At least"
+        tie = f"{count} {ties} nodes tie{', by their estimates' * (not exact)}."
+        return Finding("No node stands out as the most central.", tie)
+    is_sure = study.distances.exact and study.distances.complete
+    verb = "is reached by" if study.graph.directed and study.asked.direction == "in" else "reaches"
+    others = f"{amount(best.reach - 1, exact)} other node{'s' * (best.reach != 2)}"
+    detail = f"It {verb} {about}{others}{_horizon(study, best)}, at an average distance of "
+    detail += f"{rounded(best.average_distance or 0, 3)}."
+    if following := listed(list(map(named, labels[1:3]))):
+        detail += (
+            f" {counted(ties, 'node')} share the first place."
+            if ties > 1
+            else f" Next: {following}."
+        )
+    return Finding(
+        f"Node {named(labels[0])} is the most central{' found' * (not is_sure)}.", detail
+    )
+
+
+def _curves(study: Study, nodes: Sequence[_Node], names: Sequence[str], most: int) -> list[Series]:
+    """Over the hops in which nearly all pairs are joined, and with the average node's last."""
+    pairs, count = study.distances.pairs, study.graph.nodes
+    last = next(hop for hop, within in enumerate(pairs) if within >= 0.99 * pairs[-1])
+    hops = spread(0, max(1, last), most)
+
+    def series(name: str, counts: Sequence[float], style: str) -> Series:
+        digits = amount if style == "line" else rounded
+        return Series(name, [
+            Point(h, n, f"{name}{': ' * bool(name)}{digits(n)} within {counted(h, 'hop')}")
+            for h, n in zip(hops, counts, strict=True)
+        ], style)  # fmt: skip
+
+    made = [
+        series(name, node.within.take(hops, mode="clip").tolist(), "line")
+        for node, name in zip(nodes, names, strict=True)
+        if node.within is not None
+    ]
+    average = [pairs[min(hop, len(pairs) - 1)] / count for hop in hops]
+    return [*made, series("The average node", average, "guide")]
+
+
+def _chart(study: Study, nodes: Sequence[_Node], labels: Sequence[str]) -> Chart:
+    names = list(map(named, labels[:_IN_CHART]))
+    return Chart(
+        "The curves of the most central nodes",
+        Axis("Hops, h", whole=True),
+        Axis("Nodes within h hops", whole=True),
+        _curves(study, nodes[:_IN_CHART], names, _POINTS_IN_CHART),
+    )
+
+
+def _table(study: Study, nodes: Sequence[_Node], top: pa.Table, exact: bool) -> Table:
+    has_curves = nodes[0].within is not None
+    degrees = {"out_degree": "Out-degree", "in_degree": "In-degree"}
+    columns = [
+        ("harmonic", "Harmonic", ",.0f" if nodes[0].harmonic >= 1000 else ",.2f"),
+        ("reach", "Reach", ",.0f"),
+        ("average_distance", "Average distance", ",.2f"),
+        *[("hop_exponent", "Hop exponent", ".2f")] * has_curves,
+        *((*each, ",") for each in degrees.items() if study.graph.directed),
+        *[("out_degree", "Degree", ",")] * (not study.graph.directed),
+    ]
+    rows = []
+    for node, row in zip(nodes, top.to_pylist(), strict=True):
+        cells = [Cell(labels=[row["node"]]), *(number(row[key], f) for key, _, f in columns)]
+        if has_curves:
+            own, average = _curves(study, [node], [""], _POINTS_IN_ROW)
+            average = average._replace(points=[point._replace(tip="") for point in average.points])
+            height = Axis("Nodes", reaches=max(each.reach for each in nodes))
+            cells.insert(
+                2, Cell(curve=Chart("Nodes within each hop", Axis("Hops"), height, [own, average]))
+            )
+        rows.append(cells)
+    headings = [Column("Node", "label"), *(Column(title) for _, title, _ in columns)]
+    note = "Choose a heading to sort these rows. Reach counts the node itself."
+    if horizon := _horizon(study, nodes[0]):
+        note += f" Only nodes{horizon} were counted."
+    if has_curves:
+        headings.insert(2, Column("Curve", "curve"))
+        note += " A curve shows the nodes within each hop, and dashed those of the average node."
+    if not exact:
+        note += f" These are estimates, typically off by {percent(study.distances.typical_error)}."
+    title = "All nodes" if len(nodes) == study.graph.nodes else f"The {len(nodes)} most central"
+    return Table(title, headings, rows, note, sorted_by=1)
+
+
+def _method(study: Study, searched: int) -> str:
+    text = "The count of distances ranks all nodes by harmonic centrality."
+    if searched and study.distances.exact:
+        text += " A breadth-first search from each of the first gives its curve."
+    elif searched:
+        text += (
+            f" A breadth-first search from each of the first {searched} then measured it exactly, "
+            "so the rows differ a little from the command's. A node whose estimate was too low "
+            "may be missing."
+        )
+    return text + (
+        " A node's hop exponent is the slope through the origin of log nodes on log hops, up to "
+        "the graph's effective diameter."
+    ) * bool(searched)

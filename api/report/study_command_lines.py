@@ -1,0 +1,36 @@
+"""The command lines that give a report's figures again."""
+
+import os
+import shlex
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from hopscope.storage.io.locate import without_secrets
+
+
+class Commands(NamedTuple):
+    graph: Any
+    """As the user gave it."""
+    reading: Mapping[str, Any]
+
+    def line(self, name: str, *arguments: str, **options: Any) -> str:
+        """A graph or a file that was an object in Python is `GRAPH` or `FILE`."""
+        flags = [word for pair in {**self.reading, **options}.items() for word in _flag(*pair)]
+        return shlex.join(["hopscope", name, _word(self.graph, "GRAPH"), *arguments, *flags])
+
+
+def _flag(name: str, value: Any) -> list[str]:
+    flag = f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+    if value is None or value is False:
+        return ["--no-header"] if name == "header" and value is False else []
+    if value is True:
+        return [flag]
+    if name == "where" and not isinstance(value, str):
+        return [word for condition in value for word in (flag, condition)]
+    if name == "columns" and not isinstance(value, str):
+        value = ",".join(map(str, value))
+    return [flag, str(value) if isinstance(value, int | float) else _word(value, "FILE")]
+
+
+def _word(value: Any, otherwise: str) -> str:
+    return without_secrets(os.fspath(value)) if isinstance(value, str | os.PathLike) else otherwise

@@ -1,1 +1,0 @@
-"""What every command shows: results, summaries, charts and progress."""

@@ -1,0 +1,60 @@
+"""One count of many, for the commands that put several questions to the same workers."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from hopscope.cluster.algorithms.anf.driver import Job, Position, start_count
+from hopscope.cluster.algorithms.anf.figures import (
+    Figures,
+    exponent_weights,
+    figures_of,
+    mean_pairs,
+)
+from hopscope.cluster.algorithms.anf.question import Counting, Curve, NodeSums, Question
+from hopscope.cluster.context import Workplace
+
+
+class Answer(NamedTuple):
+    counting: Counting
+    runs: Sequence[Curve]
+    pairs: Sequence[int]
+    """N(h), as the mean of the runs."""
+    figures: Figures
+
+    @property
+    def complete(self) -> bool:
+        return all(curve.complete for curve in self.runs)
+
+
+class Turn(NamedTuple):
+    """Which count this is, for the progress bar."""
+
+    title: str
+    done: int
+    total: int
+
+
+def ask(
+    place: Workplace, question: Question, counting: Counting, turn: Turn, exponents: bool = False
+) -> tuple[Answer, NodeSums]:
+    """The curve, and each source's sums. `exponents` adds its hop exponent, by a second pass."""
+
+    def watch(at: Position) -> None:
+        done = turn.done + at.passes_done / at.passes
+        place.progress.update(f"{turn.title}, hop {at.hop}", done, turn.total)
+
+    try:
+        with ExitStack() as stack:
+            with place.stopwatch.phase("start"):
+                job = Job(question, counting, place.directory, False, watch)
+                count = stack.enter_context(start_count(place.engine, job))
+            with place.stopwatch.phase("compute"):
+                runs, sums = count.count()
+                pairs = mean_pairs(runs)
+                figures = figures_of(pairs)
+                if exponents:
+                    count.trace(sums, exponent_weights(figures.effective_diameter), 0)
+    finally:
+        place.directory.kept = None  # nothing resumes one count of many
+    return Answer(counting, runs, pairs, figures), sums

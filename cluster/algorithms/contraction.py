@@ -1,0 +1,82 @@
+"""Replacing disjoint groups by super-nodes."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.commands.convert import write_graph
+from hopscope.graph import Graph
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.export import checked_target
+from hopscope.storage.formats.tables.results import write_table
+from hopscope.storage.formats.text.writing import extensions, joined
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.io.destination import PathOrUrl, check_destination, overlaps
+from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.labels.numbering import number
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import Texts, to_arrow
+from hopscope.workers.cliques.problem import Rows
+from hopscope.workers.cliques.supersets_disjoint import pick_disjoint
+
+
+def membership_path(path: PathOrUrl) -> str:
+    """`small.tsv.gz` has its members in `small.members.csv`."""
+    text = os.fspath(path).rstrip("/")
+    return text[: len(text) - len("".join(extensions(text)))] + ".members.csv"
+
+
+def check_contracted(path: PathOrUrl, table: PathOrUrl | None, inputs: Sequence[Any]) -> None:
+    """Refuse, before any work is done, two files that could not be written beside the table."""
+    checked_target(path, inputs)
+    members = membership_path(path)
+    check_destination(members, inputs)
+    if table is not None and (overlaps(table, path) or overlaps(table, members)):
+        raise InputError(
+            f"--contract writes {path} and {members}, and -o names one of them.\n"
+            "Choose another name."
+        )
+
+
+def write_contracted(
+    graph: LabelledGraph, largest_first: Iterable[Rows], path: PathOrUrl
+) -> dict[str, Any]:
+    """Write the smaller graph and the membership, and return what the result says of them."""
+    owners = pick_disjoint(largest_first, graph.adjacency.nodes)
+    labels = graph.labels.shown()
+    groups = joined(_unused_prefix(labels), to_arrow(owners).cast(pa.large_string()))
+    smaller = _merged(graph, owners, pc.if_else(to_arrow(owners > 0), groups, labels))
+    written = write_graph(Graph._of(smaller, name="contracted", format="hop"), path, Stopwatch())
+
+    members = to_arrow(np.argsort(owners, kind="stable")[np.count_nonzero(owners == 0) :])
+    columns = [labels.take(members), groups.take(members)]
+    write_table(pa.Table.from_arrays(columns, names=["node", "group"]), membership_path(path))
+    return {
+        "output": written.output,
+        "membership": without_secrets(membership_path(path)),
+        "groups": int(owners.max(initial=0)),
+        "members": len(members),
+        "nodes": written.nodes,
+        "arcs": written.arcs,
+    }
+
+
+def _unused_prefix(labels: Texts) -> str:
+    prefix = "group-"
+    while pc.starts_with(labels, prefix).true_count:
+        prefix += "-"
+    return prefix
+
+
+def _merged(graph: LabelledGraph, owners: Ints, new_labels: Texts) -> LabelledGraph:
+    """Nodes with equal labels become one. The arcs within a group vanish."""
+    sources, targets = graph.adjacency.sources(), graph.adjacency.targets
+    kept = (owners[sources] == 0) | (owners[sources] != owners[targets])
+    labels, (nodes,) = number(new_labels)
+    return ArcList(nodes[sources[kept]], nodes[targets[kept]], labels, graph.directed).build()[0]

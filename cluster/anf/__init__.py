@@ -1,1 +1,0 @@
-"""The driver of ANF: its plan, its hop loop and its checkpoints."""

@@ -1,0 +1,243 @@
+"""Getting hold of a Ray: the caller's, a cluster's, or a private one that leaves nothing behind."""
+
+import contextlib
+import ipaddress
+import logging
+import os
+import shutil
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import psutil
+import ray
+
+from hopscope.cluster.engines.ray.internals import forget_token, overridden, private_token
+from hopscope.cluster.engines.ray.session_shipping import lay_out_package
+from hopscope.storage.errors import InputError, RunError
+
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+# Ray would ask the cloud about any TPU that it finds.
+_NO_CHIPS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}
+_USE_THREADS = "Leave out --workers to run on threads."
+_LONGEST_FOLDER = 30  # Ray adds about 73 characters, and a socket's path may have 103
+_CONNECT_SECONDS = 10
+_JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"
+
+
+def has_cluster() -> bool:
+    """Whether the caller has started Ray, or this process is a Ray job or is pointed at one."""
+    return ray.is_initialized() or any(map(os.environ.get, ("RAY_ADDRESS", _JOB_VARIABLE)))
+
+
+def machines() -> list[dict[str, Any]]:
+    """The live nodes that can run a worker."""
+    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
+
+
+def is_one_machine() -> bool:
+    """Whether every worker will run on the driver's own node."""
+    if _is_client():  # whose node would be the head, wherever this process is
+        return False
+    here = ray.get_runtime_context().get_node_id()
+    return all(node["NodeID"] == here for node in machines())
+
+
+def _is_client() -> bool:
+    """Whether the caller has connected by a `ray://` address."""
+    client = sys.modules.get("ray.util.client")
+    return client is not None and bool(client.ray.is_connected())
+
+
+def room_for(cpus: int) -> int:
+    """How many workers of this many CPUs the cluster can hold."""
+    return sum(int(node["Resources"]["CPU"]) // cpus for node in machines())
+
+
+@contextlib.contextmanager
+def attached(address: str | None) -> Iterator[None]:
+    """Use a cluster, and leave it running."""
+    if ray.is_initialized():
+        yield
+        return
+    address = address or os.environ.get("RAY_ADDRESS") or "auto"
+    _check_address(address)
+    with _own_connection():
+        _connect(address)
+        # A job brings its own code. Ray takes code only on connecting, so connect again.
+        if not is_one_machine() and _JOB_VARIABLE not in os.environ:
+            ray.shutdown()
+            with tempfile.TemporaryDirectory(prefix="hopscope-") as folder:
+                _connect(address, runtime_env={"py_modules": [str(lay_out_package(Path(folder)))]})
+        yield
+
+
+def _connect(address: str, **options: Any) -> None:
+    try:
+        ray.init(address, **_QUIET, **options)
+    except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
+        raise InputError(
+            f"Cannot use the Ray cluster at {address}: {error}\n"
+            "Run this on one of its machines, or from outside with `ray job submit`."
+        ) from None
+
+
+@contextlib.contextmanager
+def private(cpus: int) -> Iterator[None]:
+    """Run a Ray on this machine that listens on loopback only, and calls nobody."""
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(_short_folder())
+        # A head that finds this file takes itself to be configured, and probes no cloud.
+        (folder / "ray_bootstrap_config.yaml").write_text("{}")
+        stack.enter_context(_loopback_only())
+        stack.enter_context(_own_connection(folder))
+        places = {"HOME": str(folder), "RAY_TMPDIR": str(folder)}
+        with uninterrupted(), environment(**places, PYTHONUSERBASE=site.getuserbase()):
+            try:
+                ray.init("local", num_cpus=cpus, include_dashboard=False, **_NO_CHIPS, **_QUIET)
+            except Exception as error:
+                raise RunError(f"Ray did not start: {error}\n{_USE_THREADS}") from None
+        yield
+
+
+@contextlib.contextmanager
+def environment(**values: str) -> Iterator[None]:
+    """Set environment variables for a while."""
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        set_environment(before)
+
+
+def set_environment(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C: a Ray that is half started or half stopped cannot be cleaned up."""
+    pressed: list[int] = []
+    with _handler_kept(signal.SIGINT) as may_set:
+        if may_set:
+            signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+        yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
+@contextlib.contextmanager
+def _handler_kept(number: int) -> Iterator[bool]:
+    """Restore a signal's handler at the end. Yields whether this thread may set one."""
+    handler = signal.getsignal(number)
+    may_set = handler is not None and threading.current_thread() is threading.main_thread()
+    try:
+        yield may_set
+    finally:
+        if may_set:
+            signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def _own_connection(folder: Path | None = None) -> Iterator[None]:
+    """Shut Ray down at the end. A private one, which has a folder, leaves no process."""
+    # Under `uv run`, Ray would upload the working directory and build an environment from it.
+    # And whatever `log_to_driver` says, it would report a lost node on stdout, among the results.
+    with (
+        _handler_kept(signal.SIGTERM),
+        environment(RAY_ENABLE_UV_RUN_RUNTIME_ENV="0"),
+        overridden(RAY_ENABLE_UV_RUN_RUNTIME_ENV=False, _worker_logs_enabled=False),
+    ):
+        try:
+            yield
+        finally:
+            with uninterrupted():
+                started = _processes_in(folder) if folder else []
+                ray.shutdown()
+                for process in started:
+                    with contextlib.suppress(psutil.Error):
+                        process.kill()
+                _wait_for_death(started)
+
+
+def _processes_in(folder: Path) -> list[psutil.Process]:
+    """This process's children that were told to use a folder, and all below them."""
+    found = []
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.Error):
+            if any(f"{folder}/" in argument for argument in child.cmdline()):
+                found += [child, *child.children(recursive=True)]
+    return found
+
+
+def _wait_for_death(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            # An orphan stays a zombie until init collects it, which in a container may be never.
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                with contextlib.suppress(psutil.TimeoutExpired):
+                    process.wait(0.01)
+
+
+@contextlib.contextmanager
+def _loopback_only() -> Iterator[None]:
+    """Keep Ray off the network, behind a token that only this process knows."""
+    with (
+        environment(
+            RAY_USAGE_STATS_ENABLED="0",
+            RAY_USAGE_STATS_REPORT_URL="disabled",
+            RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
+            RAY_AUTH_TOKEN=private_token(),
+        ),
+        overridden(ENABLE_RAY_CLUSTER=False),  # this process read that variable on importing Ray
+    ):
+        if not ipaddress.ip_address(ray.util.get_node_ip_address()).is_loopback:
+            raise RunError(
+                f"Ray {ray.__version__} cannot be kept off the network, so it was not started.\n"
+                f"{_USE_THREADS} Or start a Ray yourself, and pass --ray auto."
+            )
+        forget_token()
+        try:
+            yield
+        finally:
+            forget_token()
+
+
+@contextlib.contextmanager
+def _short_folder() -> Iterator[Path]:
+    usual = tempfile.gettempdir()
+    parent = usual if len(os.fsencode(usual)) + len("/hs-12345678") <= _LONGEST_FOLDER else "/tmp"
+    folder = tempfile.mkdtemp(prefix="hs-", dir=parent)
+    try:
+        yield Path(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _check_address(address: str) -> None:
+    """Ray would try a dead address for minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.rpartition(":")
+    if "://" in host or not host or not port.isdecimal() or int(port) >= 1 << 16:
+        raise InputError(
+            f"--ray must be auto or the head's HOST:PORT, such as head:6379, not {address!r}.\n"
+            "From outside the cluster, use `ray job submit`."
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"No Ray cluster answers at {address}: {error}.\nCheck --ray, or leave it out."
+        ) from None

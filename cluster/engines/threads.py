@@ -1,0 +1,69 @@
+"""The engine for one machine: workers live in this process, and take turns on its threads."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from hopscope.storage.io.object_store import Published, SameProcess
+from hopscope.storage.native.threads import in_order
+
+R = TypeVar("R")
+S = TypeVar("S")
+T = TypeVar("T")
+
+TASKS_PER_THREAD = 4
+"""How far the work queue runs ahead of the results taken from it."""
+
+
+class LocalGroup:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._members: list[Any] = []
+
+    def restart(self) -> None:
+        self.close()
+
+    def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        return [function(item) for item in items]
+
+    def build(self, kind: Callable[[T], Any], shares: Sequence[T]) -> None:
+        self.close()
+        for share in shares:
+            self._members.append(kind(share))
+
+    def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
+        return [method(member, *arguments) for member in self._members]
+
+    def ask(self, worker: int, method: Callable[..., R], *arguments: Any) -> R:
+        return method(self._members[worker], *arguments)
+
+    def publish(
+        self, method: Callable[..., tuple[T | None, R]], *arguments: Any
+    ) -> tuple[Published[T], list[R]]:
+        results = self.call(method, *arguments)
+        values = {i: value for i, (value, _) in enumerate(results) if value is not None}
+        return Published(SameProcess(), values), [report for _, report in results]
+
+    def close(self) -> None:
+        while self._members:
+            self._members.pop().close()
+
+
+@dataclass
+class ThreadEngine:
+    threads: int
+    memory: int
+    workers: int = 1
+    one_machine: bool = True
+
+    def group(self, warm_up: Callable[[], object]) -> AbstractContextManager[LocalGroup]:
+        return closing(LocalGroup(self.workers))
+
+    def run_tasks(
+        self, function: Callable[[S, T], R], shared: S, tasks: Iterable[T]
+    ) -> Iterator[R]:
+        with ThreadPoolExecutor(self.threads, "hopscope") as pool:
+            futures = (pool.submit(function, shared, task) for task in tasks)
+            yield from in_order(futures, TASKS_PER_THREAD * self.threads)

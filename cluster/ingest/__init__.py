@@ -1,1 +1,0 @@
-"""The drivers that write a `.hop` within a memory budget, as tasks on the work queue."""

@@ -1,0 +1,77 @@
+"""The options that say how to read a graph and which part of it to use, as every function has."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypedDict, TypeVar
+
+from hopscope.graph import ArcSet, Label, NodeSet
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.files import read_options
+from hopscope.storage.formats.reader import ReadOptions
+from hopscope.storage.io.destination import PathOrUrl
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class GraphOptions(TypedDict, total=False):
+    """How to read a graph, and which part of it to use. See `load`."""
+
+    format: str | None
+    undirected: bool
+    columns: str | tuple[str | int, str | int] | None
+    delimiter: str | None
+    encoding: str | None
+    header: bool | None
+    labels: PathOrUrl | Mapping[Label, str] | None
+    skip_bad_lines: bool
+    where: str | Sequence[str] | None
+    without_nodes: NodeSet | None
+    without_edges: ArcSet | None
+
+
+_FILE_OPTIONS = ("format", "columns", "delimiter", "encoding", "header", "skip_bad_lines")
+
+
+def takes_graph_options(function: F) -> F:
+    """Spell out `**options` in the signature, for `help` and for completion in a notebook."""
+    signature = inspect.signature(function)
+    *own, rest = signature.parameters.values()
+    spelled = [
+        rest.replace(name=name, kind=rest.KEYWORD_ONLY, annotation=kind).replace(
+            default=False if kind is bool else None
+        )
+        for name, kind in GraphOptions.__annotations__.items()
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*own, *spelled])
+    return function
+
+
+def check_loaded(options: GraphOptions) -> None:
+    if late := [key for key in _FILE_OPTIONS[:-1] if options.get(key) is not None]:
+        raise InputError(f"{late[0]}= says how to read a file, and this graph is already loaded.")
+
+
+def reading_options(options: GraphOptions) -> ReadOptions:
+    if unknown := options.keys() - GraphOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    given: dict[str, Any] = {key: options.get(key) for key in _FILE_OPTIONS}
+    return read_options(**given)
+
+
+def conditions_in(options: GraphOptions) -> Sequence[Any]:
+    where = options.get("where") or ()
+    return where if isinstance(where, list | tuple) else [where]
+
+
+def changes_arcs(options: GraphOptions, directed: bool) -> bool:
+    removes = any(options.get(key) is not None for key in ("without_nodes", "without_edges"))
+    return removes or bool(conditions_in(options)) or bool(directed and options.get("undirected"))
+
+
+def changes_graph(options: GraphOptions, directed: bool) -> bool:
+    return options.get("labels") is not None or changes_arcs(options, directed)
+
+
+def side_inputs(options: GraphOptions) -> list[object]:
+    """What may be files that are read beside the graph, which no output may replace."""
+    return [options.get(key) for key in ("labels", "without_nodes", "without_edges")]

@@ -1,1 +1,0 @@
-"""The driver of Virtual Node Miner: batches, passes and the file."""

@@ -1,1 +1,0 @@
-"""The Ray engine. Nothing outside this folder imports Ray."""

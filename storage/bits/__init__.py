@@ -1,1 +1,0 @@
-"""Streams of bits, and the instantaneous codes for natural numbers in them."""

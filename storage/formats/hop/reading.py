@@ -1,0 +1,160 @@
+"""Read one partition of a stored graph. Nothing is returned before it has been checked."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from hopscope.storage.errors import DamagedFile, InputError
+from hopscope.storage.formats.hop.manifest import (
+    MANIFEST,
+    Manifest,
+    Partition,
+    StoredObject,
+    checksum,
+    damaged,
+    node_type,
+    parse_manifest,
+)
+from hopscope.storage.io.destination import remote_store
+from hopscope.storage.io.locate import fetched, without_secrets
+from hopscope.storage.io.remote import whole_object
+from hopscope.storage.io.source import Folder
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import Texts, packed_texts
+
+_MOST_HELD = 1 << 14  # a process may have some 65,000 mappings
+
+
+class HopReader:
+    """An open `.hop` folder. Opening reads the manifest alone.
+
+    A local object is mapped only for as long as what was read from it is in use.
+    """
+
+    def __init__(self, folder: Folder) -> None:
+        self.name, self.location = folder.name, folder.location
+        file = folder.file(MANIFEST)
+        if file is None:
+            raise DamagedFile(
+                f"{self.name} has no {MANIFEST}, so it is not a whole .hop graph.\n"
+                "Copy it again, or convert the graph again."
+            )
+        self.manifest = parse_manifest(file.read(growth=10), self.name)
+        self._held: dict[str, pa.Buffer] = {}
+
+    @classmethod
+    def at(cls, location: str, manifest: Manifest) -> "HopReader":
+        """A reader of the objects at an absolute path or URL, whose manifest is known."""
+        reader = object.__new__(cls)
+        reader.name, reader.location = without_secrets(location), location
+        reader.manifest, reader._held = manifest, {}
+        return reader
+
+    def hold(self) -> None:
+        """Map a local graph's objects now, so that they can be read even if it is replaced."""
+        known = [p.objects[role] for p in self.manifest.partitions for role in self.manifest.roles]
+        if "://" not in self.location and len(known) <= _MOST_HELD:
+            self._held = {each.name: self._unchecked(each) for each in known}
+
+    def lists(self, partition: Partition) -> tuple[Ints, NDArray[Any]]:
+        """The partition's offsets, from 0, and its targets, as node numbers of the whole graph."""
+        kind = node_type(self.manifest.nodes)
+        degrees = np.frombuffer(self._fetch(partition, "degrees"), kind)
+        targets = np.frombuffer(self._fetch(partition, "targets"), kind)
+        offsets = self._offsets(partition, degrees, len(targets))
+        rising = np.ones(len(targets) + 1, np.bool_)
+        np.greater(targets[1:], targets[:-1], out=rising[1:-1])
+        rising[offsets] = True  # where a list starts
+        if not rising.all() or (len(targets) and targets.max() >= self.manifest.nodes):
+            raise self._damaged(partition, "its lists are not ascending nodes of the graph")
+        return offsets, targets
+
+    def labels(self, partition: Partition) -> range | Ints | Texts:
+        if self.manifest.label_type == "range":
+            first = self.manifest.first_label + partition.first_node
+            return range(first, first + partition.nodes)
+        if self.manifest.label_type == "int64":
+            return np.frombuffer(self._fetch(partition, "labels"), "<i8")
+        return self._texts(partition, "labels")
+
+    def names(self, partition: Partition) -> Texts:
+        return self._texts(partition, "names")
+
+    def rows(self, partition: Partition) -> pa.Table:
+        """The listed arcs: source, target, whether the row is an edge, then the other columns."""
+        import pyarrow.compute as pc
+
+        try:
+            table = pa.ipc.open_stream(self._fetch(partition, "rows")).read_all()
+            table.validate(full=True)
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            raise self._damaged(partition, f"its rows cannot be read ({error})") from None
+        if (
+            table.schema.types[:3] != [pa.uint64(), pa.uint64(), pa.bool_()]
+            or table.num_columns != 3 + len(self.manifest.columns)
+            or any(
+                end.null_count or (len(end) and pc.max(end).as_py() >= self.manifest.nodes)
+                for end in table.columns[:2]
+            )
+        ):
+            raise self._damaged(partition, "its rows are not arcs of the graph")
+        return table
+
+    def _texts(self, partition: Partition, role: str) -> Texts:
+        data = self._fetch(partition, role)
+        start = 4 * partition.nodes
+        if len(data) < start:
+            raise self._damaged(partition, f"it has too few {role}")
+        lengths = np.frombuffer(data, "<u4", partition.nodes)
+        if not lengths.all():
+            raise self._damaged(partition, f"one of its {role} is empty")
+        texts = packed_texts(self._offsets(partition, lengths, len(data) - start), data[start:])
+        try:
+            texts.validate(full=True)
+        except pa.ArrowInvalid:
+            raise self._damaged(partition, f"its {role} are not UTF-8") from None
+        return texts
+
+    def _offsets(self, partition: Partition, sizes: NDArray[Any], total: int) -> Ints:
+        offsets = np.zeros(len(sizes) + 1, np.int64)
+        np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
+        if offsets[-1] != total or (offsets[1:] < offsets[:-1]).any():
+            raise self._damaged(partition, "its lengths do not add up")
+        return offsets
+
+    def _fetch(self, partition: Partition, role: str) -> pa.Buffer:
+        stored = partition.objects[role]
+        data = self._unchecked(stored)
+        if checksum(data) != stored.crc32:
+            raise damaged(self.name, f"{stored.name} does not match its checksum")
+        return data
+
+    def _unchecked(self, stored: StoredObject) -> pa.Buffer:
+        # A held mapping is the last resort, since the pages read through it would stay in memory.
+        try:
+            data = self._content(stored)
+        except FileNotFoundError:
+            if stored.name not in self._held:
+                raise damaged(self.name, f"{stored.name} is missing") from None
+            data = self._held[stored.name]
+        if len(data) != stored.bytes:
+            raise damaged(self.name, f"{stored.name} is not {stored.bytes:,} bytes long")
+        return data
+
+    def _content(self, stored: StoredObject) -> pa.Buffer:
+        if "://" in self.location:
+            store, path = remote_store(self.location)
+            path = f"{path.rstrip('/')}/{stored.name}"
+            return pa.py_buffer(fetched(self.name, lambda: whole_object(store, path, stored.bytes)))
+        try:
+            with pa.memory_map(f"{self.location}/{stored.name}") as mapped:
+                return mapped.read_buffer()
+        except FileNotFoundError:
+            raise
+        except OSError as error:
+            raise InputError(f"{self.name}/{stored.name} cannot be read: {error}") from None
+
+    def _damaged(self, partition: Partition, problem: str) -> InputError:
+        return damaged(self.name, f"in the partition at node {partition.first_node:,}, {problem}")

@@ -1,0 +1,195 @@
+"""Write a stored graph: partitions in any order and from any process, then the manifest."""
+
+import contextlib
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import xxhash
+from numpy.typing import NDArray
+
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.hop.manifest import (
+    MAGIC,
+    MANIFEST,
+    Manifest,
+    Partition,
+    StoredObject,
+    checksum,
+    dump_manifest,
+    node_type,
+    parse_manifest,
+)
+from hopscope.storage.io.destination import (
+    PathOrUrl,
+    local_path,
+    remote_store,
+    replacing,
+    store_errors,
+    write_errors,
+)
+from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.io.retry import FIRST_PATIENCE, retrying
+from hopscope.storage.labels.table import Labels
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import Texts, text_buffers
+
+_OWN_OBJECT = re.compile(r"[0-9]{12,}-[0-9a-f]{16}\.[a-z]+")
+
+
+class Contents(NamedTuple):
+    """What one partition holds."""
+
+    first_node: int
+    degrees: Ints
+    targets: NDArray[Any]
+    labels: range | Ints | Texts
+    names: Texts | None = None
+    rows: pa.Table | None = None
+
+
+class HopWriter:
+    """Writes into one folder, from any process. Nothing that it writes is seen until `commit`."""
+
+    def __init__(self, folder: PathOrUrl, name: PathOrUrl | None = None) -> None:
+        local = local_path(folder)
+        self.folder = os.fspath(folder).rstrip("/") if local is None else os.path.abspath(local)
+        self._name = folder if name is None else name
+
+    def partition(self, contents: Contents, graph_nodes: int) -> Partition:
+        """Write one partition's objects, and return its entry for the manifest."""
+        kind = node_type(graph_nodes)
+        entry = Partition(contents.first_node, len(contents.degrees), len(contents.targets), {})
+        entry = self._with(entry, "degrees", np.ascontiguousarray(contents.degrees, kind))
+        entry = self._with(entry, "targets", np.ascontiguousarray(contents.targets, kind))
+        entry = self.with_labels(entry, Labels(contents.labels, contents.names))
+        return entry if contents.rows is None else self.with_rows(entry, contents.rows)
+
+    def with_labels(self, entry: Partition, labels: Labels) -> Partition:
+        if isinstance(labels.values, np.ndarray):
+            entry = self._with(entry, "labels", np.ascontiguousarray(labels.values, "<i8"))
+        elif not isinstance(labels.values, range):
+            entry = self._with(entry, "labels", _packed(labels.values))
+        return entry if labels.names is None else self._with(entry, "names", _packed(labels.names))
+
+    def with_rows(self, entry: Partition, rows: pa.Table) -> Partition:
+        return self._with(entry, "rows", arrow_stream(rows, "zstd"))
+
+    def commit(self, manifest: Manifest) -> None:
+        self.put(MANIFEST, memoryview(dump_manifest(manifest)))
+
+    def put(self, name: str, data: memoryview) -> None:
+        with replacing(f"{self.folder}/{name}", self._name) as file:
+            file.write(data)
+
+    def _with(self, entry: Partition, role: str, content: Any) -> Partition:
+        # Named by content, so that neither a retry nor another graph can change what a manifest
+        # refers to.
+        data = np.frombuffer(content, np.uint8).data
+        digest = xxhash.xxh3_64()
+        digest.update(data)  # unlike the one-call form, this lets other threads run
+        name = f"{entry.first_node:012}-{digest.hexdigest()}.{role}"
+        self.put(name, data)
+        stored = StoredObject(name, len(data), checksum(data))
+        return replace(entry, objects={**entry.objects, role: stored})
+
+
+def check_replaceable(folder: PathOrUrl) -> None:
+    """Refuse to write into a folder that holds something other than a stored graph."""
+    manifest, local = _current_manifest(folder), local_path(folder)
+    with write_errors(folder):
+        occupied = bool(manifest) or (local is not None and local.is_dir() and any(local.iterdir()))
+    if occupied and not manifest.startswith(MAGIC):
+        raise InputError(
+            f"{without_secrets(os.fspath(folder))} is a folder that holds something other than a "
+            ".hop graph.\nChoose another name, or remove it."
+        )
+
+
+@contextlib.contextmanager
+def replacing_graph(folder: PathOrUrl) -> Iterator[HopWriter]:
+    """A writer for a graph that takes the place of any in the folder, once it is committed."""
+    local = local_path(folder)
+    if local is not None and not local.exists():
+        with _renamed_to(local) as draft:
+            yield HopWriter(draft, folder)
+        return
+    writer, old = HopWriter(folder), _current_objects(folder)
+    try:
+        yield writer
+    finally:
+        # Whichever manifest stands now, the objects that it does not name can go. Only a listing
+        # shows those of tasks that failed. One that is left over does no harm.
+        with contextlib.suppress(Exception):
+            written = set(filter(_OWN_OBJECT.fullmatch, _listing(writer.folder)))
+            _delete(writer.folder, (old | written) - _current_objects(folder))
+
+
+@contextlib.contextmanager
+def _renamed_to(folder: Path) -> Iterator[Path]:
+    draft = folder.with_name(f".hopscope-{uuid.uuid4().hex}.part")
+    with write_errors(folder):
+        draft.mkdir()
+        try:
+            yield draft
+            draft.rename(folder)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def _current_manifest(folder: PathOrUrl) -> bytes:
+    """What the folder's manifest holds now, or nothing."""
+    local = local_path(folder)
+    with store_errors(folder), contextlib.suppress(FileNotFoundError):
+        if local is not None:
+            return (local / MANIFEST).read_bytes()
+        store, path = remote_store(folder)
+        return bytes(retrying(lambda: store.cat_file(f"{path}/{MANIFEST}"), FIRST_PATIENCE))
+    return b""
+
+
+def _current_objects(folder: PathOrUrl) -> set[str]:
+    data = _current_manifest(folder)
+    try:
+        return {each.name for each in parse_manifest(data, str(folder)).objects}
+    except InputError:
+        return set()
+
+
+def _listing(folder: str) -> list[str]:
+    if (local := local_path(folder)) is not None:
+        return os.listdir(local)
+    store, path = remote_store(folder)
+    store.invalidate_cache(path)
+    return [name.rpartition("/")[2] for name in store.ls(path, detail=False)]
+
+
+def _delete(folder: str, names: Iterable[str]) -> None:
+    local = local_path(folder)
+    for name in names:
+        with contextlib.suppress(FileNotFoundError):
+            if local is not None:
+                (local / name).unlink()
+            else:
+                store, path = remote_store(folder)
+                store.rm_file(f"{path}/{name}")
+
+
+def _packed(texts: Texts) -> bytes:
+    offsets, data = text_buffers(texts)
+    return b"".join([np.diff(offsets).astype("<u4").data, data[offsets[0] : offsets[-1]].data])
+
+
+def arrow_stream(table: pa.Table, compression: str) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return sink.getvalue()

@@ -1,0 +1,170 @@
+"""Collecting nodes and arcs one at a time, as a reader comes upon them."""
+
+import itertools
+import re
+from array import array
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.reader import Parsed, counted, quoted, warn
+from hopscope.storage.formats.tables.column_names import is_weight
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.labels.table import Labels
+from hopscope.storage.native.arrow import to_arrow, to_texts
+from hopscope.storage.native.limits import MAX_COLUMNS, check_room
+
+_CHECK_EVERY = 1 << 24  # bytes of memory
+_ITEM_BYTES = 100  # about what Python needs to keep one string in a dictionary
+_SERIAL_ID = re.compile(r"-?[0-9]+|n[0-9]+(::n[0-9]+)*")  # igraph and yEd count n0, n1, ...
+
+
+class Listing:
+    """Arcs between numbered nodes, with their attributes as columns of text."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._sources, self._targets, self._mutual = array("I"), array("I"), bytearray()
+        self._columns: dict[str, _Column] = {}
+        self._unchecked = 0
+
+    def __len__(self) -> int:
+        return len(self._sources)
+
+    def add(self, source: int, target: int, attributes: Mapping[str, str], mutual: bool) -> None:
+        """Add an arc or, if it is mutual, an edge."""
+        for key, value in attributes.items():
+            if key not in self._columns:
+                self._add_column(key)
+            self._columns[key].add(len(self._sources), value)
+            self.note_growth(len(value))
+        self._sources.append(source)
+        self._targets.append(target)
+        self._mutual.append(mutual)
+        self.note_growth(0)
+
+    def note_growth(self, characters: int) -> None:
+        """Account for one more thing kept, and now and then see that there is memory to finish."""
+        self._unchecked += characters + _ITEM_BYTES
+        if self._unchecked > _CHECK_EVERY:
+            self._unchecked = 0
+            check_room(self.name, 8 * _CHECK_EVERY + len(self) * (20 + 12 * len(self._columns)))
+
+    def finish(self, labels: Labels, directed: bool) -> ArcList:
+        """The rows. They decide the direction if there are any, unless `directed` is false."""
+        check_room(self.name, 12 * len(self) * len(self._columns))
+        keys = to_texts(self._columns).to_pylist()  # JSON can spell what is not Unicode
+        values = (column.finish(len(self)) for column in self._columns.values())
+        columns = dict(zip(keys, values, strict=True))
+        sources, targets = (np.array(end, np.uint32) for end in (self._sources, self._targets))
+        rows = ArcList(sources, targets, labels, directed, columns)
+        return rows.with_mutual(np.array(self._mutual, np.bool_)) if directed else rows
+
+    def _add_column(self, key: str) -> None:
+        if len(self._columns) == MAX_COLUMNS:
+            raise InputError(
+                f"{self.name}: the arcs have more than {MAX_COLUMNS:,} attributes, the limit.\n"
+                "Export the graph without them."
+            )
+        self._columns[key] = _Column()
+
+
+class Description:
+    """A graph whose nodes have ids, which arcs may use before the node is declared."""
+
+    def __init__(self, name: str, unit: str = "line") -> None:
+        """Messages give a place in the file as `unit` and a number."""
+        self._name, self._unit = name, unit
+        self._arcs = Listing(name)
+        self._numbers: dict[str, int] = {}
+        self._names: dict[str, str] = {}  # of each declared node
+        self._undeclared: dict[str, int] = {}  # where each was first used
+
+    def add_node(self, place: int, node: str, name: str = "") -> None:
+        if self._names.setdefault(node, name) != name:
+            raise InputError(
+                f"{self._name}, {self._unit} {place}: two nodes have the id {quoted(node)}.\n"
+                "Give each node an id of its own."
+            )
+        self._number(node, place)
+        self._undeclared.pop(node, None)
+        self._arcs.note_growth(len(name))
+
+    def add_isolated_nodes(self, names: Iterable[str]) -> None:
+        """Nodes without an id, once all others are known. They get the lowest free numbers."""
+        free = (node for node in map(str, itertools.count()) if node not in self._numbers)
+        for name, node in zip(names, free, strict=False):
+            self.add_node(0, node, name)
+
+    def add_arc(
+        self, place: int, ends: tuple[str, str], attributes: Mapping[str, str], mutual: bool = False
+    ) -> None:
+        source, target = self._number(ends[0], place), self._number(ends[1], place)
+        self._arcs.add(source, target, attributes, mutual)
+
+    def finish(self, directed: bool | None, all_declared: bool = False) -> Parsed:
+        """The graph. `directed` is None if the file does not say.
+
+        An arc at an undeclared node is an error if the format has them `all_declared`.
+        """
+        if self._undeclared and (self._names or all_declared):
+            self._report_undeclared(all_declared)
+        ids = list(self._numbers)
+        names = [self._names.get(node, "") for node in ids]
+        named = all(names) and len(set(names)) == len(ids) and all(map(_SERIAL_ID.fullmatch, ids))
+        rows = self._arcs.finish(Labels(range(len(ids))), directed is not False)
+        notes = [naming_note(named)] if any(names) and names != ids else []
+        parsed = described(rows.relabelled(to_texts(names if named else ids)), notes)
+        return replace(parsed, direction_known=directed is not None or not rows.directed)
+
+    def _number(self, node: str, place: int) -> int:
+        number = self._numbers.get(node)
+        if number is None:
+            number = self._numbers[node] = len(self._numbers)
+            self._undeclared[node] = place
+            self._arcs.note_growth(len(node))
+        return number
+
+    def _report_undeclared(self, is_error: bool) -> None:
+        node, place = next(iter(self._undeclared.items()))
+        problem = f"{self._name}, {self._unit} {place}: no node has the id {quoted(node)}."
+        if is_error:
+            raise InputError(f"{problem}\nDeclare the node, or remove its edges.")
+        warn(f"{problem} The graph gets {counted(len(self._undeclared), 'such node')}.")
+
+
+def described(rows: ArcList, notes: list[str]) -> Parsed:
+    """What a reader returns for its rows."""
+    mixed = [] if rows.mutual is None else ["both arcs and edges"]
+    return Parsed(rows, weighted=any(map(is_weight, rows.columns)), notes=[*notes, *mixed])
+
+
+def second_graph(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: this belongs to a second graph.\nPut each in a file of its own."
+    )
+
+
+def naming_note(named: bool) -> str:
+    return "nodes go by their names" if named else "nodes go by their ids"
+
+
+class _Column:
+    """The values of one attribute, each kept once, and the rows that have them."""
+
+    def __init__(self) -> None:
+        self._codes: dict[str, int] = {}
+        self._rows, self._row_codes = array("q"), array("i")
+
+    def add(self, row: int, value: str) -> None:
+        self._rows.append(row)
+        self._row_codes.append(self._codes.setdefault(value, len(self._codes)))
+
+    def finish(self, rows: int) -> pa.Array:
+        codes = np.full(rows, len(self._codes), np.int32)
+        codes[np.array(self._rows, np.int64)] = self._row_codes
+        values = pa.concat_arrays([to_texts(self._codes), pa.nulls(1, pa.large_string())])
+        return values.take(to_arrow(codes))

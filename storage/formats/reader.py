@@ -1,0 +1,118 @@
+"""What every reader is given, and what it returns.
+
+A reader is a module named in `registry.py`, with one function:
+
+    def read(source: Source, options: ReadOptions) -> Parsed
+
+It reports bad input as an `InputError` and a loss as a `HopscopeWarning`. `--undirected`,
+`--labels`, the selecting options and the joining of parts are applied afterwards, for all formats.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import pyarrow as pa
+
+from hopscope.storage.errors import HopscopeWarning, InputError
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import Texts
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How the user asked for a file to be read. None leaves it to the reader."""
+
+    format: str | None = None
+    columns: tuple[str, str] | None = None
+    """The source and target columns, each a name or a position from 1."""
+    delimiter: str | None = None
+    """One ASCII character. A space stands for any run of spaces and tabs."""
+    encoding: str | None = None
+    header: bool | None = None
+    skip_bad_lines: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """What a reader found."""
+
+    content: ArcList | LabelledGraph
+    """The arcs as listed, or the finished graph if the format stores one."""
+    weighted: bool = False
+    """Whether the arcs have weights, which are ignored."""
+    notes: Sequence[str] = ()
+    """Short phrases for the summary, such as `columns "from" and "to"`."""
+    duplicates: int = 0
+    """Repeated arcs that the reader itself dropped."""
+    skipped_lines: int = 0
+    rows: Callable[[], ArcList | None] | None = None
+    """Fetches the rows and columns behind a finished graph, if `--where` asks for them."""
+    direction_known: bool = True
+    """False if the graph is directed only because the file does not say."""
+
+
+Conclusion: TypeAlias = Callable[[ArcList | LabelledGraph], Parsed]
+"""What was found in the files, waiting for the graph."""
+
+
+class Batch(NamedTuple):
+    """The arcs of one block. An end's labels are integers if they all can be."""
+
+    sources: Ints | Texts
+    targets: Ints | Texts
+    columns: dict[str, pa.Array]
+
+
+class BadLine(NamedTuple):
+    name: str
+    line: int
+    problem: str
+    lines: int
+    """How many bad lines it stands for."""
+    advice: str
+
+    def __str__(self) -> str:
+        return f"{self.name}, line {self.line}: {self.problem}"
+
+
+class BadLines:
+    """Refuses a malformed line or, under `--skip-bad-lines`, counts it."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._skip = options.skip_bad_lines
+        self.first: BadLine | None = None
+        self.count = 0
+
+    def add(self, name: str, line: int, problem: str, count: int = 1, advice: str = "") -> None:
+        """Report `count` bad lines by the first. `advice` names another way out."""
+        bad = BadLine(name, line, problem, count, advice)
+        if not self._skip:
+            raise InputError(f"{bad}\nFix the line, or pass --skip-bad-lines. {advice}".strip())
+        self.first = self.first or bad
+        self.count += count
+
+    def finish(self) -> int:
+        """Warn of the lines that were skipped, and return their number."""
+        if self.count:
+            warn(f"Skipped {counted(self.count, 'bad line')}. The first: {self.first}")
+        return self.count
+
+
+def warn(message: str) -> None:
+    """Tell the user of a loss or a doubt that does not stop the reading."""
+    warnings.warn(message, HopscopeWarning, stacklevel=2)
+
+
+def quoted(text: str, most: int = 80) -> str:
+    """Text from a file, fit for a message: short, in quotes, and with controls escaped."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:most])
+    return f'"{shown}"' if len(text) <= most else f'"{shown}..."'
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 node` and `1,000 nodes`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

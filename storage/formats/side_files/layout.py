@@ -1,0 +1,155 @@
+"""How a file is laid out whose rows each hold a name and some labels of a known graph.
+
+The labels settle what an edge list's reader must guess: the right delimiter and columns are those
+that give the most nodes, and a header is a row that gives none.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hopscope.storage.formats.reader import quoted, warn
+from hopscope.storage.formats.tables.column_names import is_index, usual_ends
+from hopscope.storage.formats.text.sample import (
+    DELIMITERS,
+    PREAMBLE_ROWS,
+    Row,
+    commonest,
+    is_number,
+    take_sample,
+)
+from hopscope.storage.formats.text.spellings import find_cells
+from hopscope.storage.formats.text.split import MARKED, REMARK
+from hopscope.storage.io.text import Text
+from hopscope.storage.labels.table import Naming
+from hopscope.storage.native.arrays import Flags
+from hopscope.storage.native.arrow import to_texts
+
+_NODE = re.compile(r"(node|vertex|member)s?(id|label|name)?|id")
+
+
+class Kind(NamedTuple):
+    flag: str
+    row: str
+    """What a row holds, in words."""
+    name_at: int
+    """The name's place in a row."""
+    ends: int
+    """The labels in a row."""
+    heading: re.Pattern[str]
+    """The usual headings of the column of names."""
+
+
+class Columns(NamedTuple):
+    delimiter: str
+    name: int
+    ends: tuple[int, ...]
+    width: int
+    """The most cells that a row may fill."""
+    start: int = 1
+    """The first line of data."""
+
+
+class _Guess(NamedTuple):
+    columns: Columns
+    has_header: bool
+    rows: list[Row]
+    """Those from the columns' start."""
+    fits: Flags
+
+    def merit(self) -> tuple[bool, bool, int, int]:
+        """Headings overrule the count: where sets are numbered, either column may hold nodes."""
+        splits = sum(len(row.cells) > len(self.columns.ends) for row in self.rows)
+        return bool(self.fits.any()), self.has_header, int(self.fits.sum()), splits
+
+
+def find_columns(kind: Kind, labels: Naming, text: Text, headed: bool) -> Columns:
+    """`headed` says that the text was made from a table: it has commas, and a header."""
+    guesses = []
+    for delimiter in "," if headed else DELIMITERS:
+        rows = [r for r in take_sample(text, delimiter).rows if r.cells and not r.traits & REMARK]
+        for columns, has_header in _layouts(kind, labels, delimiter, rows, headed):
+            data = [row for row in rows if row.line >= columns.start]
+            guesses.append(_Guess(columns, has_header, data, _fitting(labels, columns, data)))
+    best = max(guesses, key=_Guess.merit)
+    return best.columns if best.has_header else _below_top(kind, labels, text.name, best)
+
+
+def _layouts(
+    kind: Kind, labels: Naming, delimiter: str, rows: list[Row], headed: bool
+) -> Iterator[tuple[Columns, bool]]:
+    """The columns that a header names. Else the documented order first, then the name elsewhere."""
+    size = kind.ends + 1
+    for row in rows[: 1 if headed else PREAMBLE_ROWS]:
+        is_label = labels.find(to_texts(row.cells[:100])) >= 0
+        if (named := _named_columns(kind, row, rows, is_label & (not headed))) is not None:
+            yield Columns(delimiter, *named, row.width, row.line + 1), True
+            return
+        if len(row.cells) >= size and is_label.any():
+            break  # the data has begun
+    skips_first = rows and (headed or re.fullmatch("sep=.?", rows[0].cells[0]))
+    start = rows[0].line + 1 if skips_first else 1
+    # A data frame's row numbers, or a margin of a spreadsheet.
+    is_wide = commonest(len(row.cells) for row in rows) > size
+    first = int(is_wide and any(is_index(row.cells[0]) for row in rows[:PREAMBLE_ROWS]))
+    for name in (kind.name_at, kind.ends - kind.name_at):
+        ends = tuple(first + column for column in range(size) if column != name)
+        yield Columns(delimiter, first + name, ends, first + size, start), False
+
+
+def _named_columns(
+    kind: Kind, row: Row, rows: list[Row], is_label: Flags
+) -> tuple[int, tuple[int, ...]] | None:
+    """The columns of the name and the labels, if a row has usual headings for either."""
+    plain = list(map(_plain, row.cells[:100]))
+    names = [at for at, cell in enumerate(plain) if kind.heading.fullmatch(cell)]
+    others = [at for at, cell in enumerate(plain) if at not in names and not is_index(cell)]
+    if kind.ends == 2:
+        ends = [*(usual_ends(row.cells[:100]) or ())]
+    else:
+        ends = [at for at in others if _NODE.fullmatch(plain[at])][:1]
+    # Only one kind of heading may be chance: a node called "id", or a set called "group".
+    if not (names and ends) and (is_label.any() or any(map(is_number, row.cells))):
+        return None
+    if names and not ends and len(others) == kind.ends:
+        ends = others
+    if not names and len(rest := [at for at in others if at not in ends]) == 1:
+        names = rest
+    if not ends or not names:
+        return None
+    below = (each for each in rows if each.cells != row.cells)
+    recurs = any(each.cell(names[0]) == row.cells[names[0]] for each in below)
+    return None if recurs else (names[0], tuple(ends))
+
+
+def _fitting(labels: Naming, columns: Columns, rows: list[Row]) -> Flags:
+    """Which rows have a name, and a node in each column of labels."""
+    fits = np.array([bool(row.cell(columns.name)) for row in rows], np.bool_)
+    for end in columns.ends:
+        fits &= find_cells(labels, to_texts(row.cell(end) for row in rows)) >= 0
+    return fits
+
+
+def _below_top(kind: Kind, labels: Naming, origin: str, guess: _Guess) -> Columns:
+    """Step over a title and a header of unusual names, but not over data with a wrong label."""
+    columns, rows, start = guess.columns, guess.rows, guess.columns.start
+    names = [row.cell(columns.name) for row in rows]
+    for row, name in zip(rows[: int(guess.fits.argmax()) if rows else 0], names, strict=False):
+        cells = [row.cell(end) for end in columns.ends]
+        if not row.traits & MARKED:
+            has_labels = any(map(is_number, cells)) or (labels.find(to_texts(cells)) >= 0).any()
+            if has_labels or (name and names.count(name) > 1):
+                break
+            if name and all(cells) and not kind.heading.fullmatch(_plain(name)):
+                warn(
+                    f"{origin}, line {row.line} is taken for a header, since the graph has no "
+                    f"node {quoted(cells[0])}."
+                )
+        start = row.line + 1
+    return columns._replace(start=start)
+
+
+def _plain(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.lower())

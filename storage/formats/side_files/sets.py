@@ -1,0 +1,133 @@
+"""Named sets of nodes (`--sets`) and of arcs (`--scenarios`), from a file or from Python."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.reader import BadLines, ReadOptions, quoted, warn
+from hopscope.storage.formats.side_files.layout import Kind, find_columns
+from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
+from hopscope.storage.formats.tables.as_text import file_as_text, table_as_text
+from hopscope.storage.formats.text.spellings import find_cells, lookalikes
+from hopscope.storage.formats.text.split import MARKED, REMARK, UNCLOSED, Rows, split
+from hopscope.storage.io.locate import locate_file
+from hopscope.storage.io.text import Text
+from hopscope.storage.labels.table import Naming
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import Texts, to_numpy
+
+SETS = Kind(
+    "--sets",
+    "a node and the name of its set",
+    name_at=1,
+    ends=1,
+    heading=re.compile(
+        r"(set|group|genre|class|community|cluster|category|type|kind|tag|country)s?(name|id)?"
+    ),
+)
+SCENARIOS = Kind(
+    "--scenarios",
+    "a scenario, a source and a target",
+    name_at=0,
+    ends=2,
+    heading=re.compile(r"(scenario|closure|plan|option|case|event|set|group)s?(name|id)?|name"),
+)
+
+
+def named_sets(labels: Naming, given: Any, options: ReadOptions) -> dict[str, Ints]:
+    """Each set's distinct nodes, ascending. The sets are in the order of their names."""
+    return {name: nodes[:, 0] for name, nodes in _collections(SETS, labels, given, options).items()}
+
+
+def named_scenarios(labels: Naming, given: Any, options: ReadOptions) -> dict[str, Ints]:
+    """Each scenario's distinct rows of a source and a target."""
+    return _collections(SCENARIOS, labels, given, options)
+
+
+def _collections(kind: Kind, labels: Naming, given: Any, options: ReadOptions) -> dict[str, Ints]:
+    if isinstance(given, str | os.PathLike):
+        text, headed = file_as_text(locate_file(given), options.encoding)
+        origin, found = text.name, _read(kind, labels, text, headed, options)
+    elif hasattr(given, "__arrow_c_stream__"):
+        text = table_as_text(f"the table of {kind.flag}", given)
+        origin, found = text.name, _read(kind, labels, text, True, options)
+    else:
+        origin, found = kind.flag, {}
+        for key, members in _by_name(kind, given).items():
+            name, flag = str(key), f"{kind.flag} {quoted(str(key))}"
+            if name in found:
+                raise InputError(f"{kind.flag} has the name {quoted(name)} twice. Rename one.")
+            read = named_arcs if kind.ends == 2 else lambda *asked: [named_nodes(*asked)]
+            found[name] = np.column_stack(read(labels, members, flag))
+    if not found:
+        raise InputError(f"{origin} lists nothing.\nEach row needs {kind.row}.")
+    if alike := lookalikes(found):
+        warn(f"{origin}: {quoted(alike[0])} and {quoted(alike[1])} are kept apart.")
+    return {name: np.unique(found[name], axis=0) for name in sorted(found)}
+
+
+def _by_name(kind: Kind, given: Any) -> Mapping[Any, Any]:
+    if isinstance(given, Mapping):
+        return given
+    members: dict[str, list[Any]] = {}
+    for row in given if isinstance(given, Iterable) else [given]:
+        if not isinstance(row, tuple | list) or len(row) != kind.ends + 1:
+            raise InputError(
+                f"{kind.flag} takes a file, a table, a mapping from names, or rows of {kind.row}."
+            )
+        cells = list(row)
+        name = str(cells.pop(kind.name_at))
+        members.setdefault(name, []).append(cells if kind.ends == 2 else cells[0])
+    return members
+
+
+def _read(
+    kind: Kind, labels: Naming, text: Text, headed: bool, options: ReadOptions
+) -> dict[str, Ints]:
+    columns, bad_lines = find_columns(kind, labels, text, headed), BadLines(options)
+    used = [columns.name, *columns.ends]
+
+    def well_formed(rows: Rows) -> Rows:
+        bad = (rows.filled <= max(used)) | (rows.filled > columns.width) | rows.having(UNCLOSED)
+        for column in used:
+            bad[~bad] = rows.lengths[rows.firsts[~bad] + column] == 0
+        if len(faulty := np.flatnonzero(bad & ~rows.having(MARKED))):  # else a comment
+            cells = rows.strings(faulty[0])
+            problem = f"expected {kind.row}, found {quoted(columns.delimiter.join(cells))}"
+            advice = "A cell that holds the delimiter needs quotes." * (len(cells) > columns.width)
+            bad_lines.add(text.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
+        return rows.only(~bad)
+
+    def known(rows: Rows) -> tuple[Rows, Ints]:
+        ends = [find_cells(labels, rows.texts(rows.firsts + end)) for end in columns.ends]
+        nodes = np.column_stack(ends)
+        bad, marked = nodes.min(axis=1) < 0, rows.having(MARKED)
+        if len(faulty := np.flatnonzero(bad & ~marked)):
+            label = rows.strings(faulty[0])[columns.ends[nodes[faulty[0]].argmin()]]
+            problem = f"the graph has no node {quoted(label)}"
+            advice = "With --labels, nodes go by their names." * labels.named
+            bad_lines.add(text.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
+        if len(lines := rows.lines[bad & marked]):
+            warn(f"{text.name}, line {lines[0]} is taken for a comment, since it names no node.")
+        return rows.only(~bad), nodes[~bad]
+
+    pieces: dict[str, list[Ints]] = {}
+    for rows in split(text.blocks(), columns.delimiter):
+        rows = rows.only((rows.filled > 0) & (rows.lines >= columns.start) & ~rows.having(REMARK))
+        rows, nodes = known(well_formed(rows))
+        for name, members in _grouped(rows.texts(rows.firsts + columns.name), nodes):
+            pieces.setdefault(name, []).append(members)
+    bad_lines.finish()
+    return {name: np.concatenate(each) for name, each in pieces.items()}
+
+
+def _grouped(names: Texts, nodes: Ints) -> Iterable[tuple[str, Ints]]:
+    coded = pc.dictionary_encode(names)
+    codes = to_numpy(coded.indices)
+    groups = np.split(nodes[np.argsort(codes)], np.bincount(codes).cumsum())
+    return zip(coded.dictionary.to_pylist(), groups[:-1], strict=True)

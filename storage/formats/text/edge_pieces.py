@@ -1,0 +1,166 @@
+"""An edge list in pieces: whole files if they are packed, and else ranges of lines.
+
+A piece cannot know the number of its first line, so it counts from 1 and the driver adds the rest.
+Where a cut may have changed how a file reads, as inside a quoted cell, it is read again uncut.
+"""
+
+import io
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import IO, Any, NamedTuple
+
+from hopscope.storage.formats.reader import BadLine, BadLines, Batch, Conclusion, ReadOptions
+from hopscope.storage.formats.reader_listing import (
+    DIRECTIONS,
+    TO_IDS,
+    NeedsMemory,
+    Piece,
+    ReadAgain,
+)
+from hopscope.storage.formats.tables.arcs import may_give_directions
+from hopscope.storage.formats.text.edge_list import EdgeFiles
+from hopscope.storage.formats.text.edge_scan import Asides, Scan
+from hopscope.storage.formats.text.layout import Layout
+from hopscope.storage.formats.text.spellings import settle_spellings
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.io.source import Source
+from hopscope.storage.io.text import NotText, Text, marked_encoding
+from hopscope.storage.labels.table import Naming
+
+_GROWTH = 5  # of a compressed edge list, as it is unpacked
+_LEAST_PIECE = 1 << 12
+
+
+def extent_of(sources: Sequence[Source]) -> tuple[int, float]:
+    """About how many lines the files have, and the bytes in one."""
+    head = sources[0].head
+    row_bytes = len(head) / max(1, head.count(b"\n"), head.count(b"\r"))
+    size = sum(source.size() * (1 if source.seekable else _GROWTH) for source in sources)
+    return int(size / row_bytes), row_bytes
+
+
+class TextListing:
+    def __init__(self, sources: Sequence[Source], options: ReadOptions, cut: bool = True) -> None:
+        self.sources, self._options, self._cut = sources, options, cut
+        self._files = EdgeFiles(sources, options)
+        self._scan = Scan(self._files.layout, options)
+        self.directed = self._files.declared.directed is not False
+        self.columns: Sequence[str] = list(self._scan.others.values())
+        self.rows, self._row_bytes = extent_of(sources)
+        self._lines = 0
+        self._encodings: dict[int, str] = {}
+
+    def pieces(self, rows: int | None) -> Iterator[Piece]:
+        if self._files.declared.bipartite:
+            raise NeedsMemory("numbers its two sides apart", TO_IDS)
+        self._scan = Scan(self._files.layout, self._options)
+        self._lines, self._encodings = 0, {}
+        most = max(_LEAST_PIECE, int((rows or 0) * self._row_bytes))
+        for index, source in enumerate(self.sources):
+            size = source.size()
+            encoding = self._options.encoding or marked_encoding(source.head)
+            can_cut = rows and self._cut and source.seekable and encoding in (None, "utf-8")
+            count = max(1, -(-size // most)) if can_cut else 1
+            reading = self._files.layout, replace(self._options, encoding=encoding)
+            for i in range(count):
+                span = (size * i // count, size * (i + 1) // count) if count > 1 else None
+                start = 1 if i else self._files.starts[index]
+                yield _Lines(index, source, span, i == count - 1, start, *reading)
+
+    def absorb(self, report: "_Report") -> None:
+        if report.encoding is not None:
+            agreed = self._encodings.setdefault(report.file, report.encoding)
+            self._files.texts[report.file].encoding = agreed
+        if report.is_torn or report.encoding not in (None, self._encodings.get(report.file)):
+            raise ReadAgain(TextListing(self.sources, self._options, cut=False))
+        if (bad := report.bad) is not None:
+            self._scan.bad_lines.add(*bad._replace(line=bad.line + self._lines))
+        self._scan.asides.add(report.asides, self._lines)
+        self._lines = 0 if report.is_last else self._lines + report.lines
+
+    def finish(
+        self, labels: Naming, rows: int, first_is_alone: Callable[[], bool] = bool
+    ) -> Conclusion:
+        if self._files.header_recurs(labels):
+            raise ReadAgain(TextListing(self.sources, replace(self._options, header=False)))
+        self._files.check(self._scan, len(labels), rows, first_is_alone)
+        return self._files.conclusion(self._scan)
+
+    def settled(self, arcs: ArcList) -> ArcList:
+        return settle_spellings(self.sources[0].name, arcs)
+
+
+class _Report(NamedTuple):
+    file: int
+    is_last: bool
+    lines: int
+    bad: BadLine | None
+    asides: Asides
+    encoding: str | None
+    """None if the piece is all ASCII."""
+    is_torn: bool
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """The lines of a file that start within a span of bytes, or all of them."""
+
+    file: int
+    source: Source
+    span: tuple[int, int] | None
+    is_last: bool
+    start: int
+    layout: Layout
+    options: ReadOptions
+
+    def read(self, take: Callable[[Batch], None]) -> _Report:
+        source = self.source
+        if (span := self.span) is not None:
+            source = Source(source.name, lambda: _lines_within(self.source, *span))
+        text = Text(source, self.options.encoding)
+        bad_lines = BadLines(replace(self.options, skip_bad_lines=True))
+        scan = Scan(self.layout, self.options, bad_lines)
+        is_first = span is None or span[0] == 0
+        torn = not is_first and marked_encoding(source.head) is not None
+        try:
+            for number, batch in enumerate(() if torn else scan.batches(text, self.start)):
+                if bad_lines.count and not self.options.skip_bad_lines:
+                    break
+                if is_first and not number and may_give_directions(batch.columns):
+                    raise NeedsMemory(*DIRECTIONS)
+                take(batch)
+            else:
+                torn |= not self.is_last and scan.lines + 1 < self.start
+        except NotText:
+            if is_first:
+                raise
+            torn = True  # only the whole text shows the encoding, and the line
+        torn |= not self.is_last and scan.ended_in_quotes
+        encoding = None if text.is_plain else text.encoding
+        bad = None if bad_lines.first is None else bad_lines.first._replace(lines=bad_lines.count)
+        return _Report(self.file, self.is_last, scan.lines, bad, scan.asides, encoding, torn)
+
+
+@contextmanager
+def _lines_within(source: Source, start: int, stop: int) -> Iterator[Any]:
+    def next_line(stream: IO[bytes], at: int) -> int:
+        stream.seek(at - 1)
+        while (part := stream.readline(1 << 16)) and not part.endswith(b"\n"):
+            pass
+        return stream.tell()
+
+    with source.open() as stream:
+        stop = next_line(stream, stop)
+        start = next_line(stream, start) if start else stream.seek(0, io.SEEK_SET)
+        yield _Limited(stream, stop - start)
+
+
+class _Limited(io.RawIOBase):
+    def __init__(self, stream: Any, size: int) -> None:
+        self._stream, self._left = stream, size
+
+    def readinto(self, buffer: Any) -> int:
+        size: int = self._stream.readinto(memoryview(buffer)[: self._left])
+        self._left -= size
+        return size

@@ -1,0 +1,170 @@
+"""One pass over an edge list whose layout is known."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from hopscope.storage.formats.reader import BadLines, Batch, ReadOptions, counted, quoted, warn
+from hopscope.storage.formats.tables.arcs import other_columns
+from hopscope.storage.formats.text.edge_scan_integer_pairs import integer_pairs
+from hopscope.storage.formats.text.layout import Layout
+from hopscope.storage.formats.text.split import (
+    MARKED,
+    REMARK,
+    SPACES,
+    SPANNING,
+    UNCLOSED,
+    Rows,
+    Splitter,
+)
+from hopscope.storage.io.text import Text
+from hopscope.storage.native.arrays import Flags
+from hopscope.storage.native.arrow import to_arrow, to_numpy
+
+
+@dataclass
+class Asides:
+    """The lines that are neither plain arcs nor bad."""
+
+    comments: int = 0
+    headers: int = 0
+    marked_arcs: int = 0
+    doubt: tuple[str, int] | None = None
+    """The file and line of the first comment that could be an arc."""
+
+    def add(self, later: "Asides", lines_before: int) -> None:
+        self.comments += later.comments
+        self.headers += later.headers
+        self.marked_arcs += later.marked_arcs
+        if self.doubt is None and later.doubt is not None:
+            self.doubt = later.doubt[0], later.doubt[1] + lines_before
+
+    def finish(self) -> list[str]:
+        """Warn of what was doubtful, and return notes for the summary."""
+        if self.doubt:
+            warn(
+                f"{self.doubt[0]}, line {self.doubt[1]} fits the columns, but is taken for "
+                "a comment. If it is an arc, give the file a header."
+            )
+        counts = {
+            f"{counted(self.comments, 'comment')} among the arcs": self.comments,
+            f"{counted(self.marked_arcs, 'arc')} starting with # or %": self.marked_arcs,
+            f"the header {counted(self.headers, 'more time')}": self.headers,
+        }
+        return [note for note, count in counts.items() if count]
+
+
+class Scan:
+    """Yields the arcs, block by block, and accounts for every other line."""
+
+    def __init__(
+        self, layout: Layout, options: ReadOptions, bad_lines: BadLines | None = None
+    ) -> None:
+        self._layout = layout
+        self._chosen = options.format is not None
+        self.others = other_columns(layout.names, layout.ends)
+        self.bad_lines = bad_lines or BadLines(options)
+        self.asides = Asides()
+        self.lines = 0
+        """In the last text that was read to its end."""
+        self.ended_in_quotes = False
+
+    def batches(self, text: Text, start: int) -> Iterator[Batch]:
+        """The arcs of one file, from line `start` on."""
+        layout = self._layout
+        splitter = Splitter(layout.delimiter)
+        for block in text.blocks():
+            bare = len(layout.names) == 2 and splitter.line >= start and not splitter.held
+            if bare and (pairs := integer_pairs(block, layout.delimiter)) is not None:
+                splitter.line += pairs.shape[1]
+                yield Batch(pairs[layout.ends[0]].copy(), pairs[layout.ends[1]].copy(), {})
+            else:
+                yield self._batch(text.name, splitter.rows(block), start)
+        if splitter.held:
+            self.ended_in_quotes = True
+            yield self._batch(text.name, splitter.rows(b""), start)
+        self.lines = splitter.line - 1
+
+    def _batch(self, name: str, rows: Rows, start: int) -> Batch:
+        rows = self._arcs(name, rows.only((rows.filled > 0) & (rows.lines >= start)))
+        sources, targets = (rows.labels(rows.firsts + end) for end in self._layout.ends)
+        return Batch(
+            sources, targets, {n: _column(rows, place) for place, n in self.others.items()}
+        )
+
+    def _arcs(self, name: str, rows: Rows) -> Rows:
+        fits = self._fitting(rows)
+        ignored = self._repeated_headers(rows)
+        if rows.having(MARKED).any():
+            ignored |= self._comments_in(name, rows, fits) & ~ignored
+        if (bad := ~fits & ~ignored).any():
+            row = int(bad.argmax())
+            problem, advice = self._problem(rows, row)
+            self.bad_lines.add(name, int(rows.lines[row]), problem, int(bad.sum()), advice)
+        return rows.only(fits & ~ignored)
+
+    def _fitting(self, rows: Rows) -> Flags:
+        layout = self._layout
+        fits = (rows.widths >= layout.widths.start) & (rows.filled < layout.widths.stop)
+        fits &= ~rows.having(UNCLOSED)
+        for end in layout.ends:
+            fits &= rows.lengths.take(rows.firsts + end, mode="clip") > 0
+        # A label with both a line end and the delimiter is rows caught between two stray quotes.
+        if len(spanning := np.flatnonzero(fits & rows.having(SPANNING))):
+            import pyarrow.compute as pc
+
+            delimiter = rf"\x{ord(layout.delimiter):02x}"
+            pattern = rf"[\r\n].*{delimiter}|{delimiter}.*[\r\n]"
+            for end in layout.ends:
+                labels = rows.texts(rows.firsts[spanning] + end)
+                fits[spanning] &= ~to_numpy(pc.match_substring_regex(labels, pattern))
+        return fits
+
+    def _repeated_headers(self, rows: Rows) -> Flags:
+        repeats = np.zeros(len(rows), np.bool_)
+        if (header := self._layout.top.header) is not None:
+            source, target = self._layout.ends
+            if header.cell(source) and header.cell(target) and not header.cell(source).isdigit():
+                repeats = rows.holding(source, header.cell(source))
+                repeats &= rows.holding(target, header.cell(target))
+                self.asides.headers += int(repeats.sum())
+        return repeats
+
+    def _comments_in(self, name: str, rows: Rows, fits: Flags) -> Flags:
+        layout, marked, remarks = self._layout, rows.having(MARKED), rows.having(REMARK)
+        after_header = layout.top.header is not None and layout.delimiter != SPACES
+        data = marked & fits & (after_header | (~remarks & layout.marks_are_labels))
+        comments = marked & ~data
+        doubtful = comments & fits & (~remarks if not layout.marks_are_labels else True)
+        if layout.delimiter != SPACES and doubtful.any() and not self.asides.doubt:
+            self.asides.doubt = name, int(rows.lines[doubtful.argmax()])
+        self.asides.marked_arcs += int(data.sum())
+        self.asides.comments += int(comments.sum())
+        return comments
+
+    def _problem(self, rows: Rows, row: int) -> tuple[str, str]:
+        layout, width, filled = self._layout, int(rows.widths[row]), int(rows.filled[row])
+        shown = quoted(layout.delimiter.join(rows.strings(row)))
+        if rows.traits[row] & (UNCLOSED | SPANNING):
+            return f"a quote does not close on its line: {shown}", ""
+        if width >= layout.widths.start and filled < layout.widths.stop:
+            return f"the source or the target is empty: {shown}", ""
+        expected = layout.widths.start if width < layout.widths.start else layout.widths[-1]
+        advice = []
+        if filled > max(layout.ends) and (layout.top.header is None or filled < expected):
+            source, target = layout.ends
+            advice.append(f"If columns are optional, pass --columns {source + 1},{target + 1}.")
+        if layout.top.header is None and not self._chosen:
+            advice.append("For an adjacency list, pass --format adjlist.")
+        found = width if width < expected else filled
+        return f"expected {expected} columns, found {found}: {shown}", " ".join(advice)
+
+
+def _column(rows: Rows, place: int) -> pa.Array:
+    """The cells of a column, with nulls for the rows that stop before it."""
+    present = to_arrow(rows.widths > place).buffers()[1]
+    cells = pa.py_buffer(rows.firsts + place)
+    places = pa.Array.from_buffers(pa.int64(), len(rows), [present, cells])
+    return rows.cells.take(places).cast(pa.string())

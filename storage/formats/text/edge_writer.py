@@ -1,0 +1,126 @@
+"""Edge lists. TSV is bare rows of labels; CSV has a header, and quotes wherever they are needed.
+
+What a reader makes of a text label depends on the rest of the file: `12.0` among numbers, `# 1`
+at the start of a line, `from` in the first row. So a file of text labels is read back before it
+takes its place.
+"""
+
+import os
+import warnings
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow.compute as pc
+
+from hopscope.storage.errors import HopscopeWarning, InputError
+from hopscope.storage.formats.export_losses import linked_nodes
+from hopscope.storage.formats.files import read_graph
+from hopscope.storage.formats.reader import ReadOptions, quoted, warn
+from hopscope.storage.formats.text.writing import (
+    ROWS_AT_ONCE,
+    compressing,
+    extensions,
+    quoted_where,
+    write_rows,
+)
+from hopscope.storage.formats.text.writing_integer_rows import integer_rows
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.scans_batches import arc_batches
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.io.destination import PathOrUrl, replacing
+from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.native.arrays import Flags
+from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy
+
+_NEEDS_QUOTES = r'[",\r\n]|\A[\s#%{]|\s\z'
+_PADDED = r"\A | \z"  # readers trim cells, so even TSV must quote these
+_BREAKS_TSV = r"[\t\r\n\x00]"
+
+
+def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
+    is_csv = extensions(path)[0] == ".csv"
+    texts = graph.labels.shown() if graph.labels.names is not None else graph.labels.values
+    if isinstance(texts, range | np.ndarray):
+        with replacing(path) as file:
+            _write_arcs(graph, None, is_csv, file, path)
+        return
+
+    breaking = to_numpy(pc.match_substring_regex(texts, r"\x00" if is_csv else _BREAKS_TSV))
+    if breaking.any() and (breaking := breaking & linked_nodes(graph)).any():
+        raise _refusal(path, texts, breaking)
+    cells = quoted_where(_NEEDS_QUOTES if is_csv else _PADDED, texts)
+    with replacing(path) as file:
+        _write_arcs(graph, cells, is_csv, file, path)
+        file.flush()
+        if graph.arcs and os.path.isfile(file.name):  # a pipe cannot be read back
+            _check_reading(graph, is_csv, file.name, path)
+    if not is_csv and cells is not texts:
+        warn(f"{_shown(path)} has quotes around the labels that start or end with a space.")
+
+
+def _write_arcs(
+    graph: LabelledGraph, cells: Texts | None, is_csv: bool, file: BinaryIO, path: PathOrUrl
+) -> None:
+    with compressing(file, path) as stream:
+        if is_csv:
+            stream.write(b"source,target\n")
+        delimiter = "," if is_csv else "\t"
+        for ends in arc_batches(graph.pieces(), ROWS_AT_ONCE):
+            if cells is None:
+                left, right = map(graph.labels.numbers, ends)
+                stream.write(integer_rows(left, right, delimiter).data)
+            else:
+                sources, targets = (cells.take(to_arrow(nodes)) for nodes in ends)
+                write_rows(stream, sources, delimiter, targets, "\n")
+
+
+def _check_reading(graph: LabelledGraph, is_csv: bool, draft: str, path: PathOrUrl) -> None:
+    """Refuse a file that no options make right, and name the options if it needs any."""
+    if _holds_arcs(graph, _read_back(draft, ReadOptions())):
+        return
+    delimiter = "," if is_csv else "\t"
+    back = _read_back(draft, ReadOptions(format="edgelist", delimiter=delimiter, header=is_csv))
+    if not _holds_arcs(graph, back):
+        texts = graph.labels.shown()
+        if back is None:
+            suspects = to_numpy(pc.match_substring_regex(texts, _NEEDS_QUOTES))
+        else:
+            suspects = ~to_numpy(pc.is_in(texts, value_set=back.labels.shown()))
+        raise _refusal(path, texts, suspects & linked_nodes(graph))
+    flags = "comma --header" if is_csv else "tab --no-header"
+    warn(
+        f"{_shown(path)} has labels that look like a header or another format. "
+        f"Read it with --format edgelist --delimiter {flags}."
+    )
+
+
+def _read_back(draft: str, options: ReadOptions) -> ArcList | None:
+    with warnings.catch_warnings(action="ignore", category=HopscopeWarning):
+        try:
+            content = read_graph(draft, options).parsed.content
+        except InputError:
+            return None
+    return content if isinstance(content, ArcList) else None
+
+
+def _holds_arcs(graph: LabelledGraph, back: ArcList | None) -> bool:
+    if back is None or not back.directed:
+        return False
+    nodes = graph.labels.find(back.labels.shown())
+    return np.array_equal(nodes[back.targets], graph.adjacency.targets) and np.array_equal(
+        nodes[back.sources], graph.adjacency.sources()
+    )
+
+
+def _shown(path: PathOrUrl) -> str:
+    return without_secrets(os.fspath(path))
+
+
+def _refusal(path: PathOrUrl, texts: Texts, suspects: Flags) -> InputError:
+    which = "a label"
+    if suspects.any():
+        which = f"the label {quoted(texts[int(suspects.argmax())].as_py())}"
+    return InputError(
+        f"{_shown(path)}: {which} would not read back as it is, so nothing was written.\n"
+        "Write a .parquet or .hop, which hold any label."
+    )

@@ -1,0 +1,157 @@
+"""Matrix Market (Boisvert, Pozo and Remington, 1996). Entry (i, j) is an arc from i to j.
+
+    %%MatrixMarket matrix coordinate|array real|integer|complex|pattern general|symmetric|...
+    rows columns [entries]
+
+Copies that have lost the banner or the size line are common, and are read too.
+"""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted
+from hopscope.storage.formats.text import edge_list
+from hopscope.storage.formats.text.adjacency_matrix import entries
+from hopscope.storage.formats.text.numbered import NumberedArcs
+from hopscope.storage.formats.text.sample import Row, Sample, as_integers, share, take_sample
+from hopscope.storage.formats.text.split import MARKED, SPACES, split
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.io.source import Source
+from hopscope.storage.io.text import Text, head_text
+
+_VALUES = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "complex": 2}
+_SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
+
+
+class _Banner(NamedTuple):
+    dense: bool
+    values: int
+    """The numbers that make up an entry's value."""
+    symmetry: str
+
+
+def read(source: Source, options: ReadOptions) -> Parsed:
+    text = Text(source, options.encoding)
+    banner = _banner(source.name, head_text(source, options.encoding))
+    sample = take_sample(text, options.delimiter or (SPACES if banner else None))
+    if banner is not None and banner.dense:
+        return _read_dense(text, sample, banner, options)
+    directed = banner is None or banner.symmetry == "general"
+    size = _size_line(sample, banner)
+    notes = [banner.symmetry if banner else "no banner", *([] if size else ["no size line"])]
+    if size is None:
+        if not sample.plain:
+            raise InputError(f"{source.name} has no size line and no entries: it is cut short.")
+        ids = as_integers(row.cell(end) for row in sample.plain for end in (0, 1))
+        if (ids is None and banner is None) or (ids is not None and min(ids) == 0):
+            parsed = edge_list.read(source, options)  # these are labels, not row numbers
+            assert isinstance(parsed.content, ArcList)
+            content = replace(parsed.content, directed=directed and parsed.content.directed)
+            return replace(parsed, content=content, notes=[*notes, *parsed.notes])
+
+    nodes, declared = _sizes(source.name, size) if size else (None, 0)
+    arcs = NumberedArcs(source.name, nodes, declared, options)
+    body = [row for row in sample.plain if size is None or row.line > size.line]
+    weighted = any(len(row.cells) > 2 for row in body)
+    # A banner may promise values that the rows lack, or the reverse.
+    least = 2 + (banner.values if banner and weighted else 0)
+    for rows in split(text.blocks(), sample.delimiter):
+        wanted = (
+            (rows.filled > 0) & ~rows.having(MARKED) & (rows.lines > (size.line if size else 0))
+        )
+        widths = range(least, max(least, 4 if weighted else 2) + 1)
+        arcs.add_rows(rows.only(wanted), 0, widths, "a row, a column and any value")
+    if size:
+        arcs.check_count(declared, arcs.count, "entries")
+    return Parsed(
+        arcs.finish(directed),
+        weighted,
+        [*text.notes, *notes],
+        skipped_lines=arcs.bad_lines.finish(),
+        direction_known=banner is not None,
+    )
+
+
+def _banner(name: str, start: str) -> _Banner | None:
+    match = re.search(r"(?i)(?:\A|[\r\n])\s*%+\s*MatrixMarket([^\r\n]*)", start[:4096])
+    if match is None:
+        return None
+    words = match[1].lower().split()
+    kind, layout, field, symmetry = (*words, "", "", "", "")[:4]
+    if (kind, layout) not in (("matrix", "coordinate"), ("matrix", "array")) or not (
+        field in _VALUES and symmetry in _SYMMETRIES
+    ):
+        raise InputError(
+            f"{name}, line 1: the banner says {quoted(' '.join(words))}.\n"
+            'It should be like "%%MatrixMarket matrix coordinate pattern general".'
+        )
+    return _Banner(layout == "array", _VALUES[field], symmetry)
+
+
+def _size_line(sample: Sample, banner: _Banner | None) -> Row | None:
+    """The line of sizes, which may have become a comment, or None if it is lost."""
+    if sample.plain and _is_size_line(sample, banner):
+        return sample.plain[0]
+    last = sample.comments[-1] if sample.comments else ""
+    if match := re.fullmatch(r"%+ ?(\d{1,30}) \1 (\d{1,30})", last):
+        line = sample.plain[0].line - 1 if sample.plain else sample.rows[-1].line
+        return Row(line, [match[1], match[1], match[2]], 3, MARKED)
+    return None
+
+
+def _is_size_line(sample: Sample, banner: _Banner | None) -> bool:
+    first, *rest = sample.plain
+    sizes = as_integers(first.cells)
+    if sizes is None or len(sizes) != 3:
+        return False
+    if not rest or (banner and banner.values != 1) or all(len(row.cells) != 3 for row in rest):
+        return True
+    # The first entry of a matrix of whole numbers has the same look. But it bounds nothing.
+    places = [as_integers(row.cells[:2]) or [0, 0] for row in rest]
+    inside = share(place[0] <= sizes[0] and place[-1] <= sizes[1] for place in places)
+    counts = sample.complete and sizes[2] == len(rest)
+    if sizes[0] != sizes[1]:
+        return inside == 1 and (counts or sizes[2] > len(rest) >= 10)
+    return inside > 0.5 or (counts and (inside > 0 or len(rest) == 1))
+
+
+def _sizes(name: str, row: Row) -> tuple[int, int]:
+    rows, columns, *entries = map(int, row.cells)
+    if rows != columns:
+        raise InputError(
+            f"{name}, line {row.line}: the matrix has {rows:,} rows and {columns:,} columns, and "
+            "a graph's matrix is square.\nFor a bipartite graph, write an edge list whose two "
+            "sides have different labels."
+        )
+    return rows, entries[0] if entries else rows * rows
+
+
+def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOptions) -> Parsed:
+    """Read every value, column by column. A symmetric matrix has only its lower triangle."""
+    size = sample.plain[0] if sample.plain else None
+    if size is None or len(as_integers(size.cells) or []) != 2:
+        raise InputError(f'{text.name} has no line "rows columns" after its banner. Add one.')
+    nodes, _ = _sizes(text.name, size)
+    arcs = NumberedArcs(text.name, nodes, 0, options)
+    found, count = [np.empty(0, np.int64)], 0
+    for rows in split(text.blocks(), sample.delimiter):
+        rows = rows.only(~rows.having(MARKED) & (rows.lines > size.line))
+        owners, cells = rows.from_column(0)
+        valid, nonzero = entries(rows, cells)
+        arcs.refuse(rows, np.bincount(owners[~valid], minlength=len(rows)) > 0, "expected numbers")
+        found.append((np.flatnonzero(nonzero & valid) + count) // max(1, banner.values))
+        count += len(cells)
+
+    general, skew = banner.symmetry == "general", banner.symmetry == "skew-symmetric"
+    declared = nodes * nodes if general else nodes * (nodes + 1) // 2 - skew * nodes
+    arcs.check_count(declared, count // max(1, banner.values), "values")
+    heights = np.full(nodes, nodes) if general else nodes - np.arange(nodes) - skew
+    ends, places = np.cumsum(heights), np.unique(np.concatenate(found))
+    columns = np.searchsorted(ends, places, side="right")
+    arcs.add(nodes - (ends[columns] - places) + 1, columns + 1)
+    notes = [*text.notes, "array", banner.symmetry]
+    return Parsed(arcs.finish(general), True, notes, skipped_lines=arcs.bad_lines.finish())

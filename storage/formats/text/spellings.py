@@ -1,0 +1,109 @@
+"""Labels that a tool or a slip has spelled in more than one way."""
+
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from hopscope.storage.formats.reader import counted, quoted, warn
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.labels.table import Naming, plain_integers
+from hopscope.storage.native.arrays import Flags, Ints
+from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy
+
+# An exponent needs a point or a sign with it, since 1e5 may be a hexadecimal id.
+_DECIMAL = r"\A-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+]?[0-9]{1,3})?|[eE]\+[0-9]{1,3})\z"
+_EDGE_SPACES = "\u00a0\u2007\u202f\u3000\u200b\ufeff"
+
+
+def settle_spellings(name: str, arcs: ArcList) -> ArcList:
+    """Read `12.0` as 12 in a column of such numbers, and warn of labels that look like slips."""
+    if isinstance(arcs.labels.values, pa.Array):
+        arcs = _with_whole_numbers(name, arcs, arcs.labels.values)
+    if isinstance(arcs.labels.values, pa.Array):
+        _warn_of_words(name, arcs.labels.values)
+        _warn_of_twins(name, arcs.labels.values)
+    return arcs
+
+
+def lookalikes(texts: Iterable[str]) -> tuple[str, str] | None:
+    """The first two texts that differ only in case, in spaces or in how an accent is encoded."""
+    seen: dict[str, str] = {}
+    for text in texts:
+        plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+        if (other := seen.setdefault(plain, text)) != text:
+            return other, text
+    return None
+
+
+def find_cells(labels: Naming, cells: Texts) -> Ints:
+    """The node of each cell, or -1. Tools write 3 as 3.0, and an accent in either of two ways."""
+    nodes = labels.find(cells).copy()
+    if len(unknown := np.flatnonzero(nodes < 0)):
+        import pyarrow.compute as pc
+
+        others = cells.take(to_arrow(unknown))
+        spellings = [pc.replace_substring_regex(others, r"^(-?\d+)\.0+$", r"\1")]
+        if text_buffers(others)[1].max(initial=0) >= 128:
+            spellings += [pc.utf8_normalize(others, form) for form in ("NFC", "NFD")]
+        for spelled in spellings:
+            nodes[unknown] = np.where(nodes[unknown] < 0, labels.find(spelled), nodes[unknown])
+    return nodes
+
+
+def _with_whole_numbers(name: str, arcs: ArcList, texts: Texts) -> ArcList:
+    import pyarrow.compute as pc
+
+    decimals = np.flatnonzero(to_numpy(pc.match_substring_regex(texts, _DECIMAL)))
+    values = to_numpy(texts.take(to_arrow(decimals)).cast(pa.float64()))
+    exact = (np.abs(values) < 2**53) & (np.floor(values) == values)
+    if not exact.any():
+        return arcs
+    whole, numbers = plain_integers(texts)
+    whole[decimals[exact]], numbers[decimals[exact]] = True, values[exact]
+
+    columns: list[Flags] = []
+    for end in (arcs.sources, arcs.targets):
+        columns.append(np.zeros(len(texts), np.bool_))
+        columns[-1][end] = True
+    change = np.zeros(len(texts), np.bool_)
+    for used, other in (columns, columns[::-1]):
+        if not whole[used].all() or (not whole[other].all() and (used & other).any()):
+            continue
+        if len(np.unique(numbers[used])) < used.sum():
+            warn(f"{name} spells a number in two ways, such as 12 and 12.0. They are two nodes.")
+            return arcs
+        change |= used
+    if not change.any():
+        return arcs
+    return arcs.relabelled(pc.if_else(to_arrow(change), to_arrow(numbers).cast(texts.type), texts))
+
+
+def _warn_of_words(name: str, texts: Texts) -> None:
+    """A few words among ids are likelier a total, a unit or a missing value than nodes."""
+    import pyarrow.compute as pc
+
+    words = np.flatnonzero(~to_numpy(pc.match_substring_regex(texts, r"\A[-+]?[0-9]+\z")))
+    if 0 < len(words) <= min(10, len(texts) // 4):
+        example = quoted(texts[int(words[0])].as_py())
+        warn(
+            f"{name}: all labels are integers but for {len(words)}, such as {example}. "
+            "Each is read as a node."
+        )
+
+
+def _warn_of_twins(name: str, texts: Texts) -> None:
+    if text_buffers(texts)[1].max(initial=0) < 128:
+        return
+    import pyarrow.compute as pc
+
+    plain = pc.utf8_trim(pc.utf8_normalize(texts, "NFC"), _EDGE_SPACES)
+    places = to_numpy(plain.dictionary_encode().indices)
+    twins = np.flatnonzero(np.bincount(places)[places] > 1)
+    if len(twins):
+        example = quoted(texts[int(twins[0])].as_py())
+        warn(
+            f"{name}: {counted(len(twins), 'label')} such as {example} differ only in an "
+            "invisible space or in how an accent is encoded. Each is read as a node."
+        )

@@ -1,0 +1,241 @@
+"""The container: a header, sections with checksums, and at the end their directory."""
+
+import struct
+import zlib
+from collections.abc import Sequence
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from hopscope.storage.errors import DamagedFile, InputError
+from hopscope.storage.formats.vnm.layout_damage import require
+from hopscope.storage.native.arrays import Bytes, Ints
+from hopscope.storage.native.limits import MAX_NODES
+
+MAGIC = b"\x89VNM\r\n\x1a\n"
+VERSION = 1
+
+# The kinds of section. A reader checks those of other kinds, and otherwise passes over them.
+OUT_LINKS, IN_LINKS, LABELS, NAMES = 1, 2, 3, 4
+_TITLES = {OUT_LINKS: "links", IN_LINKS: "in-links", LABELS: "labels", NAMES: "names"}
+# An updated file has the first of these, and at most one of each of the others.
+NODE_CHANGES, REMOVED_LINKS, ADDED_LINKS, REMOVED_IN_LINKS, ADDED_IN_LINKS = 5, 6, 7, 8, 9
+OVERLAY = {
+    NODE_CHANGES: "added and removed nodes",
+    REMOVED_LINKS: "removed links",
+    ADDED_LINKS: "added links",
+    REMOVED_IN_LINKS: "removed in-links",
+    ADDED_IN_LINKS: "added in-links",
+}
+PATCHES = {OUT_LINKS: (REMOVED_LINKS, ADDED_LINKS), IN_LINKS: (REMOVED_IN_LINKS, ADDED_IN_LINKS)}
+_KNOWN = [*_TITLES, *OVERLAY]
+
+# The types of label.
+RANGE, INT64, TEXT = range(3)
+
+PAGE = 1024
+"""Labels or names in a section."""
+
+_HEADER = struct.Struct("<8sII")
+_OUR_HEADER = _HEADER.pack(MAGIC, VERSION, 0)
+_FACTS = struct.Struct("<QQQq???BBBHQQQQ")
+_ENTRY = np.dtype(
+    [("kind", "<u4"), ("crc32", "<u4"), ("bytes", "<u8"), ("count", "<u8"), ("arcs", "<u8")]
+)
+_TRAILER = struct.Struct("<QI4s")
+_END = b"VNM."
+
+
+class Facts(NamedTuple):
+    """What a file says of its graph, and of how it was made."""
+
+    nodes: int
+    arcs: int
+    self_loops: int
+    first_label: int
+    """The label of node 0, if the labels are a range."""
+    directed: bool
+    in_links: bool
+    named: bool
+    label_type: int
+    code: int
+    """A place in `CODES`."""
+    hashes: int
+    passes: int
+    seed: int
+    batch: int
+    """The most arcs and nodes that were mined together, as `scans.batches` weighs them."""
+    mined_arcs: int
+    mined_bytes: int
+    """The arcs, and the bytes of their segments, when the whole graph was last mined."""
+
+
+class Section(NamedTuple):
+    kind: int
+    crc32: int
+    start: int
+    stop: int
+    first: int
+    """Its first node."""
+    nodes: int
+    arcs: int
+
+    @property
+    def title(self) -> str:
+        if self.kind in OVERLAY:
+            return f"the {OVERLAY[self.kind]}"
+        if self.kind not in _TITLES:
+            return f"the section at byte {self.start:,}"
+        last = self.first + self.nodes - 1
+        return f"the {_TITLES[self.kind]} of nodes {self.first:,} to {last:,}"
+
+
+def padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 8)
+
+
+class Writer:
+    """Writes a file from front to back."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._entries: list[tuple[int, int, int, int, int]] = []
+        file.write(_OUR_HEADER)
+
+    def add(self, kind: int, content: bytes, count: int, arcs: int = 0) -> None:
+        """The next section of its kind, which is about this many nodes."""
+        content = padded(content)
+        self._file.write(content)
+        self._entries.append((kind, zlib.crc32(content), len(content), count, arcs))
+
+    def copy(self, directory: "Directory", section: Section) -> None:
+        """The same from another file, once it has matched its checksum."""
+        content = directory.content(section)
+        self._file.write(content.data)
+        entry = (section.kind, section.crc32, len(content), section.nodes, section.arcs)
+        self._entries.append(entry)
+
+    def finish(self, facts: Facts) -> None:
+        directory = _FACTS.pack(*facts) + np.array(self._entries, _ENTRY).tobytes()
+        crc32 = zlib.crc32(directory, zlib.crc32(_OUR_HEADER))
+        self._file.write(directory + _TRAILER.pack(len(self._entries), crc32, _END))
+        self._file.flush()
+
+
+class Directory:
+    """A file's facts and sections, checked as far as they can be by themselves."""
+
+    def __init__(self, data: Bytes, name: str) -> None:
+        self._data = data
+        self.facts, self._entries = _parse(data, name)
+        self._stops = _HEADER.size + np.cumsum(self._entries["bytes"], dtype=np.int64)
+        self._places = {kind: np.flatnonzero(self._entries["kind"] == kind) for kind in _KNOWN}
+        self._bounds = {
+            kind: np.append(0, np.cumsum(self._entries["count"][places], dtype=np.int64))
+            for kind, places in self._places.items()
+        }
+        self.updated = len(self._places[NODE_CHANGES]) > 0
+        self._check_cover()
+        self._check_overlay()
+
+    def bounds(self, kind: int) -> Ints:
+        """The first node of each section of a kind, and then the number of nodes."""
+        return self._bounds[kind]
+
+    def section(self, kind: int, number: int) -> Section:
+        return self._section(self._places[kind][number], int(self._bounds[kind][number]))
+
+    def sections(self, kind: int) -> list[Section]:
+        return [self.section(kind, number) for number in range(len(self._places[kind]))]
+
+    def arcs_of(self, kind: int) -> int:
+        return sum(self._entries["arcs"][self._places[kind]].tolist())
+
+    def unknown_sections(self) -> list[Section]:
+        unknown = np.flatnonzero(~np.isin(self._entries["kind"], _KNOWN))
+        return [self._section(int(place), 0) for place in unknown]
+
+    def content(self, section: Section) -> Bytes:
+        content = self._data[section.start : section.stop]
+        require(zlib.crc32(content.data) == section.crc32, "the bytes do not match their checksum")
+        return content
+
+    def bytes_of(self, kinds: Sequence[int]) -> int:
+        """What the sections of some kinds add to the file."""
+        sizes = self._entries["bytes"][np.isin(self._entries["kind"], kinds)]
+        return int(sizes.sum()) + len(sizes) * _ENTRY.itemsize
+
+    def _section(self, place: int, first: int) -> Section:
+        kind, crc32, size, count, arcs = self._entries[place].tolist()
+        stop = int(self._stops[place])
+        return Section(kind, crc32, stop - size, stop, first, count, arcs)
+
+    def _check_cover(self) -> None:
+        facts = self.facts
+        stored = (True, facts.in_links, facts.label_type != RANGE, facts.named)
+        mined_nodes, mined_arcs = facts.nodes, facts.arcs
+        if self.updated:
+            mined_nodes, mined_arcs = int(self._bounds[OUT_LINKS][-1]), facts.mined_arcs
+            possible = mined_nodes <= MAX_NODES and mined_arcs <= min(mined_nodes**2, 2**60)
+            require(possible, "its sizes are impossible")
+        for kind, present in zip(_TITLES, stored, strict=True):
+            counts = self._entries["count"][self._places[kind]]
+            nodes = mined_nodes if kind in PATCHES else facts.nodes
+            sound = bool(((counts > 0) & (counts <= nodes)).all())
+            sound &= self._bounds[kind][-1] == (nodes if present else 0)
+            if kind in (LABELS, NAMES):
+                sound &= bool((counts[:-1] == PAGE).all() and (counts <= PAGE).all())
+            elif present:
+                sound &= self.arcs_of(kind) == mined_arcs
+            require(sound, f"its {_TITLES[kind]} do not add up")
+
+    def _check_overlay(self) -> None:
+        facts, sound = self.facts, len(self._places[NODE_CHANGES]) <= 1
+        for kind, (removed, added) in PATCHES.items():
+            present = self.updated and (kind == OUT_LINKS or facts.in_links)
+            for patch in map(self.sections, (removed, added)):
+                sound &= len(patch) <= present and all(0 < s.nodes <= s.arcs for s in patch)
+            if present:
+                left = facts.mined_arcs - self.arcs_of(NODE_CHANGES) - self.arcs_of(removed)
+                sound &= left >= 0 and left + self.arcs_of(added) == facts.arcs
+        require(sound, "its updates do not add up")
+
+
+def _parse(data: Bytes, name: str) -> tuple[Facts, np.ndarray]:
+    require(MAGIC.startswith(data[:8].tobytes()), "it does not start as a .vnm file does")
+    require(len(data) >= _HEADER.size, "it is cut short")
+    _, version, _ = _HEADER.unpack_from(data.data)
+    end = len(data) - _TRAILER.size
+    count, crc32, mark = _TRAILER.unpack_from(data.data, end)
+    start = end - count * _ENTRY.itemsize - _FACTS.size
+    has_end = mark == _END and start >= _HEADER.size
+    # With the header as it should be, so that a damaged version number is not taken for a new one.
+    intact = has_end and zlib.crc32(data[start:end].data, zlib.crc32(_OUR_HEADER)) == crc32
+    if version > VERSION and not intact:
+        raise InputError(
+            f"{name} is in version {version} of the .vnm format, which is newer than this "
+            f"hopscope: it reads version {VERSION}.\nUpgrade hopscope."
+        )
+    if version > VERSION:
+        raise DamagedFile(
+            f"{name} says that it is in version {version} of the .vnm format, which is newer than "
+            "this hopscope, but its header may be damaged.\nUpgrade hopscope, or copy it again."
+        )
+    require(has_end, "it is cut short, or its end is not its own")
+    require(intact, "its directory does not match its checksum")
+    require(data[: _HEADER.size].tobytes() == _OUR_HEADER, "its header does not match its checksum")
+
+    facts = Facts(*_FACTS.unpack_from(data.data, start))
+    entries = data[start + _FACTS.size : end].view(_ENTRY)
+    sizes = entries["bytes"]
+    tiled = (sizes <= start).all() and not (sizes % 8).any() and sizes.sum() == start - _HEADER.size
+    require(tiled, "its sections do not fill it")
+    require(
+        facts.nodes <= MAX_NODES
+        and facts.self_loops <= facts.arcs <= min(facts.nodes**2, 2**60)
+        and facts.label_type <= TEXT
+        and facts.first_label + facts.nodes <= 2**63
+        and (facts.directed or not facts.in_links),
+        "its sizes are impossible",
+    )
+    return facts, entries

@@ -1,0 +1,136 @@
+"""An open `.vnm` file. Opening reads its directory, and each section is checked on first use."""
+
+import functools
+import mmap
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from hopscope.storage.errors import InputError
+from hopscope.storage.formats.vnm.layout import (
+    IN_LINKS,
+    LABELS,
+    NAMES,
+    NODE_CHANGES,
+    OUT_LINKS,
+    PATCHES,
+    RANGE,
+    Directory,
+)
+from hopscope.storage.formats.vnm.layout_damage import flaws_of
+from hopscope.storage.formats.vnm.pages import Pages
+from hopscope.storage.formats.vnm.segment_mined import MinedLists
+from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
+from hopscope.storage.formats.vnm.updates.patches import Patch
+from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.factored import Factored
+from hopscope.storage.graph.scans import Map
+from hopscope.storage.labels.table import plain_integers
+from hopscope.storage.native.arrays import Bytes, Ints
+from hopscope.storage.native.arrow import Texts, to_arrow
+
+
+def mapped(path: Path | str, name: str) -> Bytes:
+    """A local file's bytes. They stay the same if another file takes its name."""
+    try:
+        with open(path, "rb") as file:
+            if not file.read(1):
+                return np.empty(0, np.uint8)
+            return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+
+
+class VnmFile:
+    """Safe from many threads: all that ever changes is what it has cached."""
+
+    def __init__(self, data: Bytes, name: str) -> None:
+        self.name, self.size, self._data = name, len(data), data
+        with flaws_of(name):
+            self.directory = directory = Directory(data, name)
+        self.facts = facts = directory.facts
+        self.labels = None if facts.label_type == RANGE else Pages(name, directory, LABELS)
+        self.names = Pages(name, directory, NAMES) if facts.named else None
+        self._mined = {kind: MinedLists(name, directory, kind) for kind in PATCHES}
+        self._updated: dict[int, UpdatedLists] = {}
+
+    def __len__(self) -> int:
+        return self.facts.nodes
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A result that names its nodes through the file takes the file's bytes along."""
+        return _from_bytes, (self._data.tobytes(), self.name)
+
+    @property
+    def named(self) -> bool:
+        return self.facts.named
+
+    @property
+    def label_bytes(self) -> int:
+        return self.directory.bytes_of([LABELS, NAMES])
+
+    def scan(self, incoming: bool = False, each: Map = map) -> Iterator[Adjacency]:
+        """All lists, in node order."""
+        return self._links(incoming).scan(each)
+
+    def factored(self, incoming: bool = False, each: Map = map) -> Factored:
+        """All lists in node order, with their virtual nodes unexpanded."""
+        return self._links(incoming).factored(each)
+
+    def lists(self, nodes: Ints, incoming: bool = False) -> Adjacency:
+        """The lists of any nodes, by random access."""
+        return self._links(incoming).lists(nodes)
+
+    def layers(self, incoming: bool = False) -> UpdatedLists:
+        """The mined lists, and what updates have changed since, if anything."""
+        kind = self._kind(incoming)
+        if kind not in self._updated:
+            removed, added = (Patch.stored(self.name, self.directory, k) for k in PATCHES[kind])
+            self._updated[kind] = UpdatedLists(
+                self.name, self._mined[kind], self.moves, removed, added, self.facts.arcs
+            )
+        return self._updated[kind]
+
+    def shown(self, nodes: Ints) -> Texts:
+        """The text by which the user knows these nodes."""
+        pages = self.names or self.labels
+        values = pages.take(nodes) if pages else to_arrow(nodes + self.facts.first_label)
+        return values.cast(pa.large_string())
+
+    def find(self, texts: Texts) -> Ints:
+        """The node that each text names, or -1."""
+        if pages := self.names or self.labels:
+            return pages.find(texts)
+        plain, numbers = plain_integers(texts)
+        return np.where(plain, self.find_in_range(numbers), -1)
+
+    def find_in_range(self, numbers: Ints) -> Ints:
+        """The same for integers, if the labels are a range."""
+        first = self.facts.first_label
+        known = (numbers >= first) & (numbers <= first + self.facts.nodes - 1)
+        return np.where(known, numbers - first, -1)
+
+    def _kind(self, incoming: bool) -> int:
+        """An undirected graph's in-links are its out-links."""
+        return IN_LINKS if incoming and self.facts.directed else OUT_LINKS
+
+    def _links(self, incoming: bool) -> MinedLists | UpdatedLists:
+        updated = self.directory.updated
+        return self.layers(incoming) if updated else self._mined[self._kind(incoming)]
+
+    @functools.cached_property
+    def moves(self) -> Renumbering:
+        """From the nodes that were mined to those that the graph has now."""
+        if not self.directory.updated:
+            return Renumbering.none(len(self))
+        section = self.directory.section(NODE_CHANGES, 0)
+        with flaws_of(self.name, section.title):
+            content = self.directory.content(section)
+            return Renumbering.parse(content, self._mined[OUT_LINKS].nodes, len(self))
+
+
+def _from_bytes(content: bytes, name: str) -> VnmFile:
+    return VnmFile(np.frombuffer(content, np.uint8), name)

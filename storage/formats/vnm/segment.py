@@ -1,0 +1,132 @@
+"""A segment: the lists of a range of nodes, with virtual nodes and codes of their own."""
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from hopscope.storage.formats.bit_codes_reading import Bits
+from hopscope.storage.formats.bit_codes_writing import room_for
+from hopscope.storage.formats.vnm.coding import access
+from hopscope.storage.formats.vnm.coding.codebook import Codebook, lookup_of
+from hopscope.storage.formats.vnm.coding.decoder import Packed, Shape, groups_of
+from hopscope.storage.formats.vnm.coding.encoder import encode
+from hopscope.storage.formats.vnm.coding.order import order_bits, unpack_order
+from hopscope.storage.formats.vnm.coding.tokens import MOST_SHIFT
+from hopscope.storage.formats.vnm.layout import Section, padded
+from hopscope.storage.formats.vnm.layout_damage import flaws_of, require
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.factored import (
+    DISSOLVED,
+    PIECE,
+    Factored,
+    expanded_degrees,
+    renumber,
+    rewrite,
+    spans,
+)
+from hopscope.storage.graph.scans import Map
+from hopscope.storage.native.arrays import Bytes, Ints, Words, frozen
+from hopscope.storage.native.limits import MAX_NODES, check_room
+
+# Stored arcs, virtual nodes, the highest degree, the codes' bytes, two shifts, and whether ordered.
+_HEADER = struct.Struct("<QIIIBB?x")
+
+
+def dump_segment(
+    lists: Factored, order: Words | None, code: str, each: Map = map, trial: bool = True
+) -> bytes:
+    """`order` is from `pack_order`, if the rows of `lists` are not in node order."""
+    coded = encode(lists, code, each, trial)
+    codes = coded.codebook.dump()
+    most_links = int(expanded_degrees(lists)[: lists.real].max())
+    sizes = (len(lists.targets), lists.virtual, most_links, len(codes))
+    header = _HEADER.pack(*sizes, *coded.shifts, order is not None)
+    arrays = [coded.entries, *([] if order is None else [order]), coded.words]
+    return b"".join([header, padded(codes), *(array.astype("<u8").data for array in arrays)])
+
+
+def stored_sizes(data: Bytes) -> tuple[int, int]:
+    """A segment's links and virtual nodes, from its header alone."""
+    require(len(data) >= _HEADER.size, "the header is cut short")
+    links, virtual, *_ = _HEADER.unpack_from(data.data)
+    return links, virtual
+
+
+class Segment:
+    """An open segment, whose checksum has been checked. It never changes."""
+
+    def __init__(self, name: str, section: Section, data: Bytes, nodes: int) -> None:
+        self._name, self._place, self._arcs = name, section.title, section.arcs
+        with flaws_of(name, self._place):
+            self._packed = _parse(section, data, nodes)
+        self.shape = self._packed.shape
+        check_room(f"The longest list of {name}", 28 * self.shape.most_links)
+
+    def successors(self, nodes: Ints) -> Adjacency:
+        """The lists of some of its nodes, by random access."""
+        mean_degree = min(self._arcs / self.shape.real, self.shape.most_links)
+        check_room("The list of links", int(4 * mean_degree * len(nodes)))
+        with flaws_of(self._name, self._place):
+            return access.successors(self._packed, nodes - self.shape.first, mean_degree)
+
+    def order(self) -> Ints | None:
+        """The node of each stored row, counted from the first, unless they are in node order."""
+        if not self._packed.order.size:
+            return None
+        with flaws_of(self._name, self._place):
+            return unpack_order(self._packed.order, self.shape.real)
+
+    def factored(self, each: Map = map) -> Factored:
+        """All lists, in node order, with their virtual nodes."""
+        shape = self.shape
+        check_room(self._name, 8 * shape.stored_arcs + 40 * (shape.real + shape.virtual))
+        with flaws_of(self._name, self._place):
+            lists = access.stored_rows(self._packed, each)
+        order = self.order()
+        if order is None:
+            return lists
+        rows = np.empty_like(order)
+        rows[order] = np.arange(len(order))
+        return renumber(lists, rows, each)
+
+    def scan(self, each: Map = map) -> Iterator[Adjacency]:
+        """The successors of all its nodes, in order."""
+        lists = self.factored(each)
+        degrees = expanded_degrees(lists)[: lists.real]
+        links = np.full(lists.virtual, DISSOLVED)
+
+        def expand(span: tuple[int, int]) -> Adjacency | None:
+            return rewrite(lists, np.arange(*span), links, degrees[slice(*span)])
+
+        with flaws_of(self._name, self._place):
+            declared = (self._arcs, self.shape.most_links)
+            require((degrees.sum(), degrees.max()) == declared, "the lists do not add up")
+            for piece in each(expand, spans(np.append(0, np.cumsum(degrees)), PIECE)):
+                require(piece is not None, "a list holds a node twice")
+                yield piece
+
+
+def _parse(section: Section, data: Bytes, nodes: int) -> Packed:
+    require(len(data) >= _HEADER.size, "the header is cut short")
+    stored, virtual, most_links, code_bytes, *shifts, ordered = _HEADER.unpack_from(data.data)
+    shape = Shape(nodes, section.first, section.nodes, virtual, stored, most_links, *shifts)
+    require(
+        max(shifts) <= MOST_SHIFT
+        and nodes + virtual <= MAX_NODES + 1
+        and most_links <= min(nodes, section.arcs)
+        and 2 * virtual <= stored <= 2 * section.arcs,
+        "the sizes are impossible",
+    )
+    codebook = Codebook.parse(data[_HEADER.size :][:code_bytes])
+    words = data[_HEADER.size + -(-code_bytes // 8) * 8 :].view("<u8").astype(np.uint64, copy=False)
+    groups = groups_of(section.nodes, shifts[0]) + groups_of(virtual, shifts[1])
+    of_order = -(-order_bits(section.nodes) // 64) + 2 if ordered else 0
+    require(len(words) >= groups + of_order + 2, "the lists are cut short")
+    index, order, bits = np.split(words, [groups, groups + of_order])
+    order = order if ordered else room_for(0)
+    return Packed(shape, lookup_of(codebook), frozen(index), _bits(bits), _bits(order))
+
+
+def _bits(words: Words) -> Bits:
+    return Bits(frozen(words), 64 * (len(words) - 2), False)

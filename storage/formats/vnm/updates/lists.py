@@ -1,0 +1,76 @@
+"""The lists of one direction as they are now: the mined ones, renumbered and patched."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hopscope.storage.formats.vnm.layout_damage import flaws_of, require
+from hopscope.storage.formats.vnm.segment_mined import MinedLists
+from hopscope.storage.formats.vnm.updates.factoring import refactored
+from hopscope.storage.formats.vnm.updates.patches import MISMATCH, Patch, no_links, patched, spread
+from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.factored import Factored, expanded_degrees
+from hopscope.storage.graph.scans import Map, pick_rows
+from hopscope.storage.native.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class UpdatedLists:
+    name: str
+    mined: MinedLists
+    moves: Renumbering
+    """From the mined nodes to today's, in which the patches speak."""
+    removed: Patch
+    added: Patch
+    arcs: int
+
+    def lists(self, nodes: Ints) -> Adjacency:
+        if not self.moves:
+            return self._patched(nodes, self.mined.lists(nodes))
+        rows = self.moves.inverse(nodes)
+        found = self.mined.lists(rows[rows >= 0])
+        return self._patched(nodes, spread(found, rows >= 0, len(nodes)))
+
+    def scan(self, each: Map = map) -> Iterator[Adjacency]:
+        arcs = 0
+        with flaws_of(self.name):
+            for nodes, mined in self._pieces(each):
+                piece = self._patched(nodes, mined)
+                arcs += piece.arcs
+                require(arcs <= self.arcs, MISMATCH)
+                if piece.nodes:
+                    yield piece
+            require(arcs == self.arcs, MISMATCH)
+
+    def factored(self, each: Map = map) -> Factored:
+        mined = self.mined.factored(each)
+        with flaws_of(self.name):
+            declared = expanded_degrees(mined)[: mined.real].sum() == self.mined.arcs
+            require(declared, "its links do not add up")
+            lists = refactored(mined, self.moves, self.removed, self.added, each)
+            require(expanded_degrees(lists)[: lists.real].sum() == self.arcs, MISMATCH)
+        return lists
+
+    def _pieces(self, each: Map) -> Iterator[tuple[Ints, Adjacency]]:
+        """Consecutive ranges of today's nodes, with their mined lists."""
+        first = done = 0
+        for piece in self.mined.scan(each):
+            start, first = first, first + piece.nodes
+            nodes = np.arange(done, self.moves.places(np.array([first]))[0])
+            if self.moves:
+                rows = self.moves.inverse(nodes)
+                piece = spread(pick_rows(piece, rows[rows >= 0] - start), rows >= 0, len(nodes))
+            yield nodes, piece
+            done += len(nodes)
+        yield np.arange(done, self.moves.after), no_links(self.moves.after - done)
+
+    def _patched(self, nodes: Ints, mined: Adjacency) -> Adjacency:
+        removed, added = self.removed.lists(nodes), self.added.lists(nodes)
+        if self.moves:
+            mined = Adjacency(mined.offsets, self.moves(mined.targets).astype(np.uint32))
+        elif not (removed.arcs or added.arcs):
+            return mined
+        with flaws_of(self.name):
+            return patched(mined, removed, added)

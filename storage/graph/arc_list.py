@@ -1,0 +1,120 @@
+"""Arcs as a file lists them: in any order, with repeats, and with their other columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+
+from hopscope.storage.graph.adjacency import from_arcs, symmetrise
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.labels.numbering import number
+from hopscope.storage.labels.table import Labels
+from hopscope.storage.native.arrays import Flags, Nodes
+from hopscope.storage.native.arrow import Column, Texts, to_arrow
+
+
+@dataclass(frozen=True, eq=False)
+class ArcList:
+    """Row i is an arc from node `sources[i]` to node `targets[i]`, both below `len(labels)`."""
+
+    sources: Nodes
+    targets: Nodes
+    labels: Labels
+    directed: bool = True
+    """If not, each row is an edge, and stands for both of its arcs."""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    """What else is known of each row, of any Arrow type, for `--where`."""
+    mutual: Flags | None = None
+    """The rows of a directed list that are edges all the same, if it mixes the two."""
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def build(self) -> tuple[LabelledGraph, int]:
+        """The graph, and how many rows repeat an earlier arc or edge."""
+        sources, targets = self.sources, self.targets
+        if not self.directed:
+            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+        elif self.mutual is not None:
+            back = self.mutual & (sources != targets)
+            sources = np.concatenate([self.sources, self.targets[back]])
+            targets = np.concatenate([self.targets, self.sources[back]])
+        arcs = from_arcs(sources, targets, len(self.labels))
+        repeats = len(sources) - arcs.arcs
+        graph = LabelledGraph(
+            arcs if self.directed else symmetrise(arcs), self.labels, self.directed
+        )
+        return graph, repeats
+
+    def edge_rows(self) -> Flags:
+        """Which rows stand for both of their arcs."""
+        return np.full(len(self), not self.directed) if self.mutual is None else self.mutual
+
+    def filter(self, keep: Flags) -> "ArcList":
+        """Some of the rows, between the same nodes."""
+        mask = to_arrow(keep)
+        return replace(
+            self,
+            sources=self.sources[keep],
+            targets=self.targets[keep],
+            columns={name: column.filter(mask) for name, column in self.columns.items()},
+            mutual=None if self.mutual is None else self.mutual[keep],
+        )
+
+    def with_mutual(self, mutual: Flags) -> "ArcList":
+        """The list with these rows marked as edges. If all are, it is undirected."""
+        if not mutual.any():
+            return self
+        return replace(self, directed=False) if mutual.all() else replace(self, mutual=mutual)
+
+    def relabelled(self, labels: Column) -> "ArcList":
+        """The list with another label for each node, in any order. Equal labels are one node."""
+        ordered, (nodes,) = number(labels)
+        sources, targets = nodes[self.sources], nodes[self.targets]
+        return replace(self, sources=sources, targets=targets, labels=ordered)
+
+    def named(self, names: Texts) -> "ArcList":
+        """The list with the nodes' names as labels, if all have one and no two have the same."""
+        if names.null_count or len(names.unique()) < len(names) or "" in names.to_pylist():
+            return self
+        return self.relabelled(names)
+
+
+def labelled_arcs(sources: Column, targets: Column, nodes: Column | None = None) -> ArcList:
+    """Directed arcs between int64 or text labels. `nodes` may add labels that have no arc."""
+    labels, ends = number(sources, targets, *([] if nodes is None else [nodes]))
+    return ArcList(ends[0], ends[1], labels)
+
+
+def listed_arcs(graph: LabelledGraph) -> ArcList:
+    """A graph's arcs as rows, or its edges once each."""
+    arcs = ArcList(graph.adjacency.sources(), graph.adjacency.targets, graph.labels, graph.directed)
+    return arcs if graph.directed else arcs.filter(arcs.sources <= arcs.targets)
+
+
+def join_lists(parts: Sequence[ArcList]) -> ArcList:
+    """The rows of all parts, in which equal labels are one node."""
+    labels, nodes = number(*(part.labels.column() for part in parts))
+    sources = np.concatenate([new[part.sources] for new, part in zip(nodes, parts, strict=True)])
+    targets = np.concatenate([new[part.targets] for new, part in zip(nodes, parts, strict=True)])
+    names = dict.fromkeys(name for part in parts for name in part.columns)
+    columns = {name: _joined_column(name, parts) for name in names}
+    mutual = [part.edge_rows() for part in parts]
+    return ArcList(sources, targets, labels, columns=columns).with_mutual(np.concatenate(mutual))
+
+
+def shared_type(kinds: set[pa.DataType]) -> pa.DataType:
+    """The type of a column that has these types in a graph's parts."""
+    return next(iter(kinds)) if len(kinds) == 1 else pa.large_string()
+
+
+def _joined_column(name: str, parts: Sequence[ArcList]) -> Column:
+    kind = shared_type({part.columns[name].type for part in parts if name in part.columns})
+    chunks: list[pa.Array] = []
+    for part in parts:
+        column = (
+            part.columns[name].cast(kind) if name in part.columns else pa.nulls(len(part), kind)
+        )
+        chunks += column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    return pa.chunked_array(chunks, kind)

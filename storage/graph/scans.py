@@ -1,0 +1,148 @@
+"""Lists in node order, a piece at a time: batching, turning and comparing them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.native.arrays import Ints, Nodes, Words, frozen
+from hopscope.storage.native.hints import prefetch
+from hopscope.storage.native.jit import kernel
+
+Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""`map`, or the same on a pool of threads."""
+
+Scan: TypeAlias = Callable[[], Iterable[Adjacency]]
+"""Gives the lists of all nodes, in order, as often as it is called."""
+
+_AHEAD = 8  # scattered rows are fetched this many before their turn
+
+NODE_WEIGHT = 6
+"""In the size of a batch, a node counts as this many arcs, for it takes that much memory."""
+
+
+def rows_between(lists: Adjacency, start: int, stop: int) -> Adjacency:
+    offsets = lists.offsets[start : stop + 1]
+    return adjacency(offsets - offsets[0], lists.targets[offsets[0] : offsets[-1]])
+
+
+def pick_rows(lists: Adjacency, rows: Ints) -> Adjacency:
+    """A copy of some lists, in the order given."""
+    offsets = np.zeros(len(rows) + 1, np.int64)
+    lists, rows = adjacency(*lists), frozen(rows)
+    if not _add_up_lengths(lists.offsets, rows, offsets):
+        raise IndexError("a row is out of range")
+    targets = np.empty(offsets[-1], np.uint32)
+    _copy_rows(lists, rows, offsets, targets)
+    return adjacency(offsets, targets)
+
+
+def joined(pieces: Sequence[Adjacency]) -> Adjacency:
+    if len(pieces) == 1:
+        return pieces[0]
+    degrees = np.concatenate([np.zeros(1, np.int64), *(np.diff(p.offsets) for p in pieces)])
+    targets = np.concatenate([np.empty(0, np.uint32), *(p.targets for p in pieces)])
+    return adjacency(np.cumsum(degrees), targets)
+
+
+def batches(pieces: Iterable[Adjacency], size: int) -> Iterator[Adjacency]:
+    """As many nodes as fit the size, and at least one, wherever the pieces happen to end."""
+    held: list[Adjacency] = []
+    room = size
+    for piece in pieces:
+        weights, start = piece.offsets + NODE_WEIGHT * np.arange(piece.nodes + 1), 0
+        while start < piece.nodes:
+            fitting = int(np.searchsorted(weights, weights[start] + room, side="right")) - 1
+            stop = max(fitting, start + (not held))
+            if stop > start:
+                held.append(rows_between(piece, start, stop))
+            room, start = room - int(weights[stop] - weights[start]), stop
+            if stop < piece.nodes:
+                held, room = [joined(held)], size
+                yield held.pop()
+    if held:
+        held = [joined(held)]
+        yield held.pop()
+
+
+def transposed(scan: Scan, nodes: int, size: int) -> Iterator[Adjacency]:
+    """Each node's predecessors, in pieces of about this size. Each piece takes a scan."""
+    degrees = np.zeros(nodes, np.uint32)
+    for piece in scan():
+        _count_targets(piece.targets, degrees)
+    start = 0
+    while start < nodes:
+        offsets = np.append(
+            0, np.cumsum(degrees[start:][: size // NODE_WEIGHT + 1], dtype=np.int64)
+        )
+        weights = offsets + NODE_WEIGHT * np.arange(len(offsets))
+        offsets = offsets[: max(2, int(np.searchsorted(weights, size, side="right")))]
+        places, sources, first = offsets[:-1].copy(), np.empty(offsets[-1], np.uint32), 0
+        for piece in scan():
+            _deal_sources(piece, first, start, places, sources)
+            first += piece.nodes
+        yield adjacency(offsets, sources)
+        start += len(places)
+
+
+def first_difference(
+    ours: Iterable[Adjacency], theirs: Iterable[Adjacency]
+) -> tuple[int, int, bool] | None:
+    """The first arc that only one side has, and whether that is ours. Both have the same nodes."""
+    others, first = iter(theirs), 0
+    other, used = joined([]), 0
+    for piece in ours:
+        start = 0
+        while start < piece.nodes:
+            while used == other.nodes:
+                other, used = next(others), 0
+            count = min(piece.nodes - start, other.nodes - used)
+            a, b = (
+                rows_between(piece, start, start + count),
+                rows_between(other, used, used + count),
+            )
+            if not (np.array_equal(a.offsets, b.offsets) and np.array_equal(a.targets, b.targets)):
+                keys = _arc_keys(a)
+                key = np.setxor1d(keys, _arc_keys(b), assume_unique=True)[0]
+                return first + (int(key) >> 32), int(key) & 0xFFFFFFFF, key in keys
+            start, used, first = start + count, used + count, first + count
+    return None
+
+
+def _arc_keys(lists: Adjacency) -> Words:
+    return lists.sources().astype(np.uint64) << np.uint64(32) | lists.targets
+
+
+@kernel
+def _add_up_lengths(starts: Ints, rows: Ints, offsets: Ints) -> bool:
+    for i in range(len(rows)):
+        if not 0 <= rows[i] < len(starts) - 1:
+            return False
+        offsets[i + 1] = offsets[i] + starts[rows[i] + 1] - starts[rows[i]]
+    return True
+
+
+@kernel
+def _copy_rows(lists: Adjacency, rows: Ints, offsets: Ints, targets: Nodes) -> None:
+    for i in range(len(rows)):
+        prefetch(lists.offsets, rows[min(i + 2 * _AHEAD, len(rows) - 1)])
+        prefetch(lists.targets, lists.offsets[rows[min(i + _AHEAD, len(rows) - 1)]])
+        shift = lists.offsets[rows[i]] - offsets[i]
+        for at in range(offsets[i], offsets[i + 1]):
+            targets[np.uint64(at)] = lists.targets[np.uint64(at + shift)]
+
+
+@kernel
+def _count_targets(targets: Nodes, degrees: Nodes) -> None:
+    for y in targets:
+        degrees[y] += 1
+
+
+@kernel
+def _deal_sources(lists: Adjacency, first: int, start: int, places: Ints, sources: Nodes) -> None:
+    for row in range(len(lists.offsets) - 1):
+        for y in lists.targets[lists.offsets[row] : lists.offsets[row + 1]]:
+            if 0 <= y - start < len(places):
+                sources[places[y - start]] = first + row
+                places[y - start] += 1

@@ -1,0 +1,103 @@
+"""A graph less some nodes and arcs, which each worker leaves out of its own part.
+
+Nodes keep their numbers and labels, so nothing is sorted or stored again.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.parts import Divisible, Part
+from hopscope.storage.native.arrays import Bytes, Floats, Ints, Nodes, Words, frozen
+from hopscope.storage.native.jit import inline, kernel
+
+
+class Damage(NamedTuple):
+    gone: Bytes
+    """A bit for each node, set if the node has lost all its arcs."""
+    sources: Ints
+    """Of the closed arcs, which are in node order."""
+    targets: Ints
+
+
+@dataclass(frozen=True)
+class Damaged:
+    whole: Divisible
+    damage: Damage
+
+    @classmethod
+    def of(cls, whole: Divisible, nodes: Ints | None = None, arcs: Ints | None = None) -> "Damaged":
+        """`arcs` has a row of a source and a target for each."""
+        gone = np.zeros(whole.nodes, np.bool_)
+        if nodes is not None:
+            gone[nodes] = True
+        ends = np.empty((0, 2), np.int64) if arcs is None else np.unique(arcs, axis=0)
+        bits = np.packbits(gone, bitorder="little")
+        return cls(whole, Damage(bits, ends[:, 0].copy(), ends[:, 1].copy()))
+
+    @property
+    def nodes(self) -> int:
+        return self.whole.nodes
+
+    @property
+    def arcs(self) -> int:
+        """At most."""
+        return self.whole.arcs
+
+    @property
+    def held(self) -> int:
+        """The whole graph, and the copy of what is left."""
+        return 2 * self.whole.held
+
+    def arcs_before(self, nodes: Ints) -> Ints | Floats:
+        return self.whole.arcs_before(nodes)
+
+    def part(self, low: int, high: int) -> "DamagedPart":
+        return DamagedPart(self.whole.part(low, high), low, self.damage)
+
+
+@dataclass(frozen=True)
+class DamagedPart:
+    whole: Part
+    first: int
+    damage: Damage
+
+    def lists(self) -> Adjacency:
+        arcs = self.whole.lists()
+        offsets, targets = np.zeros(arcs.nodes + 1, np.int64), np.empty_like(arcs.targets)
+        gone, closed_from, closed_to = self.damage
+        damage = Damage(frozen(gone), frozen(closed_from), frozen(closed_to))
+        _copy_open(arcs, self.first, damage, offsets, targets)
+        return adjacency(offsets, targets[: offsets[-1]])
+
+    def keys(self) -> Words:
+        return self.whole.keys()
+
+
+@kernel
+def _copy_open(arcs: Adjacency, first: int, damage: Damage, offsets: Ints, targets: Nodes) -> None:
+    count = closed = 0
+    for place in range(len(offsets) - 1):
+        x = first + place
+        if not _is_gone(damage, x):
+            for y in arcs.targets[arcs.offsets[place] : arcs.offsets[place + 1]]:
+                arc = np.int64(x), np.int64(y)
+                while closed < len(damage.sources) and _closed_arc(damage, closed) < arc:
+                    closed += 1
+                if closed == len(damage.sources) or _closed_arc(damage, closed) != arc:
+                    targets[count] = y
+                    count += not _is_gone(damage, y)
+        offsets[place + 1] = count
+
+
+@inline
+def _is_gone(damage: Damage, node: int) -> bool:
+    x = np.int64(node)
+    return bool(damage.gone[x >> 3] >> (x & 7) & 1)
+
+
+@inline
+def _closed_arc(damage: Damage, index: int) -> tuple[np.int64, np.int64]:
+    return damage.sources[index], damage.targets[index]

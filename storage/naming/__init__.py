@@ -1,1 +1,0 @@
-"""Labels: how nodes are numbered, hashed and shown."""

@@ -1,1 +1,0 @@
-"""The formats that are bare rows of text, one module each."""

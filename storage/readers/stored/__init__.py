@@ -1,1 +1,0 @@
-"""Readers of graphs that are stored as lists: BV, `.hop` and `.vnm`."""

@@ -1,1 +1,0 @@
-"""Readers of formats that hold a table, with a row for each arc."""

@@ -1,1 +1,0 @@
-"""What all code runs on: compiled kernels, threads, and memory and its limits."""

@@ -1,1 +1,0 @@
-"""Where a file's bytes come from, and how they become text."""

@@ -1,1 +1,0 @@
-"""Graphs that are made up from a seed."""

@@ -1,1 +1,0 @@
-"""How the lists of one segment become bits: runs, tokens, codes and an index."""

@@ -1,1 +1,0 @@
-"""What updates have changed since a file was mined, laid over the segments that they left alone."""

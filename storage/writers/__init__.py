@@ -1,1 +1,0 @@
-"""Output: where it goes, tables of results, and graphs."""

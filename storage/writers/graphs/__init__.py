@@ -1,1 +1,0 @@
-"""One module per format that a graph can be written in."""

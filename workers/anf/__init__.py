@@ -1,1 +1,0 @@
-"""One partition's share of the approximate neighbourhood function."""

@@ -1,1 +1,0 @@
-"""Where a worker keeps its buckets, and exchanges its slices: in memory, or in files."""

@@ -1,0 +1,135 @@
+"""A partition's rows: its slice of Mcur, and the slices of Mlast that it publishes.
+
+Where memory allows, a table has two sides, which hops take in turn. A hop reads the old side and
+writes to the new. The partition's own Mlast is then the old side itself. The sides differ only in
+the rows that the last hop changed, so a row that has come to rest costs nothing. A table of one
+side is changed in place, and gets its own Mlast from the store like any other.
+"""
+
+from typing import NamedTuple
+
+from hopscope.storage.native.arrays import Bytes, Ints, Words, frozen
+from hopscope.storage.native.bitsets import (
+    Ranked,
+    bit_in,
+    count_bits,
+    first_bits,
+    no_bits,
+    rank,
+    ranked,
+    word_of,
+)
+from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.threads_crew import Crew
+from hopscope.storage.native.vectors import LINE, aligned_rows, load, store
+from hopscope.storage.native.words import ONE, address_of, claim, signed, trailing_zeros
+
+_NO_INDEX = ranked(no_bits(0))
+_WORDS_AT_ONCE = 1 << 10
+_WORTH_A_THREAD = 1 << 16
+
+
+class Slice(NamedTuple):
+    """The rows of a range of nodes that changed in the last hop."""
+
+    rows: Bytes
+    marks: Words
+    """Which changed."""
+    changed: int
+    places: Ranked = _NO_INDEX
+    """The nodes that have a row here. Empty if the slice is whole: if all have."""
+
+
+def whole_slice(rows: Bytes, marks: Words) -> Slice:
+    return Slice(frozen(rows), frozen(marks), count_bits(marks))
+
+
+def packed_slice(rows: Bytes, places: Ranked) -> Slice:
+    return Slice(frozen(rows), frozen(places[:, 0].copy()), len(rows), places)
+
+
+class Table(NamedTuple):
+    """Mcur during a hop."""
+
+    old: Bytes
+    new: Bytes
+    before: Words
+    """The rows that the last hop changed."""
+    marks: Words
+    """The rows that this hop has changed."""
+
+    def last(self, low: int, high: int) -> Slice:
+        """What the last hop changed in a range of nodes that starts a word, in place."""
+        return whole_slice(self.old[low:high], self.before[low // 64 : -(-high // 64)])
+
+    def sides(self) -> list[Bytes]:
+        return [self.old] if self.old is self.new else [self.old, self.new]
+
+    def next_hop(self) -> "Table":
+        self.before.fill(0)
+        return Table(self.new, self.old, self.marks, self.before)
+
+
+def table_in(rows: Bytes, nodes: int, sides: int) -> Table:
+    """A table in which nothing has changed."""
+    old = rows[:nodes]
+    return Table(old, rows[nodes : 2 * nodes] if sides == 2 else old, *map(no_bits, (nodes, nodes)))
+
+
+@inline
+def holds(last: Slice, y: int) -> int:
+    return bit_in(last.marks[word_of(y)], y)
+
+
+@inline
+def row_at(rows: Bytes, place: int) -> int:
+    address: int = address_of(rows) + signed(place) * rows.shape[1]
+    return address
+
+
+@inline
+def row_of(last: Slice, y: int) -> int:
+    """The address of a row that the slice holds."""
+    return row_at(last.rows, rank(last.places, y) if len(last.places) else signed(y))
+
+
+@inline
+def copy_row(row: int, into: int, width: int) -> None:
+    for at in range(0, width, LINE):
+        store(into + at, load(row + at))
+
+
+@inline
+def carry_over(table: Table, word: int) -> None:
+    """Bring to the new side those of 64 rows that the last hop changed and this one did not."""
+    waiting = table.before[word] & ~table.marks[word]
+    while waiting and address_of(table.old) != address_of(table.new):
+        x = 64 * word + trailing_zeros(waiting)
+        waiting &= waiting - ONE
+        copy_row(row_at(table.old, x), row_at(table.new, x), table.old.shape[1])
+
+
+def pack(last: Slice, chosen: Words, crew: Crew, room: Bytes | None = None) -> Slice:
+    """A copy of some of a slice's rows, in new memory or at the start of `room`."""
+    count, places = count_bits(chosen), ranked(chosen)
+    rows = aligned_rows(count, last.rows.shape[1]) if room is None else room[:count]
+    crew.run(lambda cursor, _: _copy_rows(last, places, rows, cursor), count < _WORTH_A_THREAD)
+    return packed_slice(rows, places)
+
+
+def copied(last: Slice, crew: Crew, room: Bytes) -> Slice:
+    """The same slice, at the start of `room`."""
+    held = last.marks if len(last.places) else first_bits(len(last.rows))
+    return last._replace(rows=pack(last, held, crew, room).rows)
+
+
+@kernel
+def _copy_rows(last: Slice, chosen: Ranked, rows: Bytes, cursor: Ints) -> bool:
+    first, width = _WORDS_AT_ONCE * claim(cursor), rows.shape[1]
+    for word in range(first, min(first + _WORDS_AT_ONCE, len(chosen))):
+        waiting, into = chosen[word, 0], row_at(rows, chosen[word, 1])
+        while waiting:
+            copy_row(row_of(last, 64 * word + trailing_zeros(waiting)), into, width)
+            waiting &= waiting - ONE
+            into += width
+    return bool(first + _WORDS_AT_ONCE < len(chosen))

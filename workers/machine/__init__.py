@@ -1,1 +1,0 @@
-"""What the processor can do and numba does not offer, as portable LLVM."""

@@ -1,1 +1,0 @@
-"""What one worker computes of PageRank, and random walks."""

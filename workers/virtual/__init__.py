@@ -1,1 +1,0 @@
-"""Computing on a compressed graph without expanding its virtual nodes."""
