@@ -25,8 +25,7 @@ if TYPE_CHECKING:
     from hopscope.commands.links import Links, links
     from hopscope.commands.pagerank import Ranking, pagerank
     from hopscope.commands.path import ShortestPath, path
-    from hopscope.commands.report import report
-    from hopscope.commands.report_result import Report
+    from hopscope.commands.report import Report, report
     from hopscope.commands.robustness import robustness
     from hopscope.commands.update import Update, update
     from hopscope.commands.verify import Verification, verify
@@ -101,7 +100,7 @@ _HOMES = {
     "Neighbourhood": "present.neighbourhood",
     "Plan": "present.plan",
     "Ranking": "commands.pagerank",
-    "Report": "commands.report_result",
+    "Report": "commands.report",
     "Robustness": "present.robustness",
     "Session": "session",
     "ShortestPath": "commands.path",

@@ -15,7 +15,7 @@ from hopscope.storage.graph import transform as selection
 from hopscope.storage.graph.adjacency import symmetrise
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import LabelledGraph
-from hopscope.storage.graph.views_renamed import Renamed
+from hopscope.storage.graph.views import Renamed
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.limits import check_fits

@@ -19,7 +19,7 @@ from hopscope.storage.graph.scans import pick_rows, rows_between
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts, whole
 from hopscope.storage.options import one_of
-from hopscope.workers.traversal.bfs_paths import Links, shortest_path
+from hopscope.workers.traversal.bfs import Links, shortest_path
 
 _SCANNED = 1 << 18  # lists and links in a batch of a scan
 

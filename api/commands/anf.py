@@ -11,9 +11,9 @@ from hopscope.cluster.algorithms.anf.figures import (
     mean_pairs,
     standard_errors,
 )
-from hopscope.cluster.algorithms.anf.question import Question
-from hopscope.cluster.algorithms.anf.question_counting import (
+from hopscope.cluster.algorithms.anf.question import (
     CountingOptions,
+    Question,
     method_options,
     typical_error,
 )

@@ -1,28 +1,32 @@
-"""`cliques`: the self-referring groups of a graph."""
+"""`cliques`: the self-referring groups of a graph.
 
+`--min-ref` as an exact fraction, and back.
+"""
+
+import contextlib
+import re
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Unpack
 
+import numpy as np
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.cliques import Search, warm_up
-from hopscope.cluster.algorithms.cliques_stopping import Stop
+from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
 from hopscope.cluster.context import workplace
 from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.commands.cliques_options import exact_share, share_text
 from hopscope.graph import Graph
 from hopscope.loading import load
 from hopscope.options import time_allowed
-from hopscope.present.groups import Groups
-from hopscope.present.groups_rows import Columns, Tally
-from hopscope.present.groups_summary import note_on_cut
+from hopscope.present.groups import Columns, Groups, Tally, note_on_cut, share_text
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict, frozen_rows
+from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import counted, warn
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.native.limits import MAX_NODES
@@ -162,3 +166,23 @@ def _contract(graph: Graph, tally: Tally, search: Search, path: PathOrUrl) -> Fr
 
     assert tally.kept is not None
     return FrozenDict(write_contracted(graph._stored, Pile(search.memory, tally.kept), path))
+
+
+# Short enough that no text can ask for a number with millions of digits.
+_RATIO = re.compile(r"[0-9]{1,99} */ *[0-9]{1,99}|[0-9]{0,99}\.?[0-9]{0,99}([eE][+-]?[0-9]{1,3})?")
+
+
+def exact_share(value: Any) -> Fraction:
+    """`--min-ref` as a fraction. A float stands for its shortest decimal."""
+    share = None
+    if isinstance(value, Fraction):
+        share = value
+    elif isinstance(value, str | int | float | Decimal | np.number):
+        with contextlib.suppress(ValueError, ZeroDivisionError):
+            if _RATIO.fullmatch(text := str(value).strip()):
+                share = Fraction(text.replace(" ", ""))
+    if share is None or not 0 < share <= 1:
+        raise InputError(
+            f"--min-ref must be above 0 and at most 1, written like 0.9 or 2/3, not {value!r}."
+        )
+    return share

@@ -14,8 +14,7 @@ from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.loading import load
 from hopscope.options import one_or_several
-from hopscope.present.communities import Communities
-from hopscope.present.communities_rows import Rows
+from hopscope.present.communities import Communities, Rows
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, TypeAlias, Unpack
 
 from hopscope.cluster.algorithms import compare as likeness
 from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
-from hopscope.cluster.algorithms.anf.question import Question
-from hopscope.cluster.algorithms.anf.question_counting import CountingOptions
+from hopscope.cluster.algorithms.anf.question import CountingOptions, Question
 from hopscope.cluster.context import Workplace, workplace
 from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.dividing import divisible_graph
@@ -20,7 +19,7 @@ from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import counted
-from hopscope.storage.graph.scans_scanning import with_successors
+from hopscope.storage.graph.scans import with_successors
 from hopscope.storage.io.destination import PathOrUrl, local_path
 from hopscope.storage.io.locate import locate
 

@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.context import workplace
-from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.context import Stopwatch, workplace
 from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.loader import Loader
 from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
 from hopscope.graph import Graph
 from hopscope.present.layout import Block
 from hopscope.present.results import Described
-from hopscope.storage.formats.export import Target, checked_target
-from hopscope.storage.formats.export_losses import losses
+from hopscope.storage.formats.export import Target, checked_target, losses
 from hopscope.storage.formats.reader import warn
 from hopscope.storage.formats.registry import FORMATS
 from hopscope.storage.io.destination import PathOrUrl

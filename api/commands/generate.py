@@ -13,7 +13,7 @@ from hopscope.options import checked_seed
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.export import checked_target
 from hopscope.storage.formats.hop.writing import replacing_graph
-from hopscope.storage.graph import generators_tic_tac_toe as tic_tac_toe
+from hopscope.storage.graph import generators as tic_tac_toe
 from hopscope.storage.graph import web_generator
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.generators import EdgeSequence, Lattice, RandomGraph
@@ -93,7 +93,7 @@ def _write(
         need = _BYTES_PER_NODE * graph.nodes + _BYTES_PER_ARC * graph.arcs
         is_written = False
         if isinstance(graph._stored, _Unmade) and loader.must_spill(need):
-            from hopscope.cluster.loading.drafts_generated import Generated
+            from hopscope.cluster.loading.drafts import Generated
 
             draft, is_written = Generated(graph._stored.recipe), target.format == "hop"
             if is_written:

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.context import Stopwatch
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Graph
 from hopscope.loading import load
@@ -13,7 +13,7 @@ from hopscope.present.layout import Block
 from hopscope.present.progress import Progress
 from hopscope.present.results import Described
 from hopscope.storage.formats.reader import counted
-from hopscope.storage.graph.scans_scanning import out_and_in_degrees
+from hopscope.storage.graph.scans import out_and_in_degrees
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.traversal.components import strong_sizes, weak_sizes
 

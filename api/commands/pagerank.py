@@ -17,7 +17,7 @@ from hopscope.present.outputs import Outputs
 from hopscope.present.scores import Scored, Scores, load_arrow
 from hopscope.storage.errors import HopscopeWarning
 from hopscope.storage.formats.reader import counted
-from hopscope.storage.formats.side_files.weights_preference import preference_of
+from hopscope.storage.formats.side_files.weights import preference_of
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.options import whole_number
 from hopscope.storage.spill.arrays import Ledger

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.context import Stopwatch
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.link_server import LinkServer

@@ -1,22 +1,25 @@
-"""`report`: one page that says how a graph is connected."""
+"""`report`: one page that says how a graph is connected.
+
+What `report` returns.
+"""
 
 import os
 import textwrap
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any, Unpack
 
-from hopscope.cluster.algorithms.anf.question import Question
-from hopscope.cluster.algorithms.anf.question_counting import CountingOptions
+import pyarrow as pa
+
+from hopscope.cluster.algorithms.anf.question import CountingOptions, Question
 from hopscope.cluster.context import workplace
 from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.commands.report_result import Report
 from hopscope.options import time_allowed
 from hopscope.present.layout import Block
-from hopscope.present.results import FrozenDict
+from hopscope.present.results import Described, FrozenDict
 from hopscope.present.terminal import printable
 from hopscope.report import page
 from hopscope.report.budget import TimedProgress, budget_of, default_seconds
@@ -24,14 +27,36 @@ from hopscope.report.chapters import chapters, of_no_nodes
 from hopscope.report.content import Chapter
 from hopscope.report.sections.distances import trust
 from hopscope.report.sections.nodes import COLUMNS
-from hopscope.report.study import Study
-from hopscope.report.study_command_lines import Commands
-from hopscope.report.study_counting import count_distances, start_workers
+from hopscope.report.study import Commands, Study, count_distances, start_workers
 from hopscope.storage.errors import InputError
 from hopscope.storage.extras import require
 from hopscope.storage.io.destination import PathOrUrl, check_destination, replacing
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.options import size_text
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Report(Described):
+    """A page that was written, and what it says. `print` it for the findings."""
+
+    output: str
+    bytes: int
+    findings: tuple[str, ...]
+    """As at the top of the page."""
+    complete: bool
+    """False if anything was left out."""
+    left_out: tuple[Mapping[str, str], ...]
+    """For each gap, its `section` and a `note` on what is missing and why."""
+    time_limit: float
+
+    _top: pa.Table = field(compare=False)
+
+    @property
+    def table(self) -> pa.Table:
+        """The page's top nodes: `node`, `harmonic`, `reach`, `average_distance`, `hop_exponent`,
+        `out_degree` and `in_degree`."""
+        return self._top
+
 
 _LINE = 96
 

@@ -3,15 +3,10 @@
 from collections.abc import Iterable
 from typing import Any, Unpack
 
-from hopscope.cluster.algorithms import robustness_closures as closures
-from hopscope.cluster.algorithms import robustness_removals as removals
-from hopscope.cluster.algorithms.anf.question_counting import (
-    CountingOptions,
-    method_options,
-    typical_error,
-)
-from hopscope.cluster.algorithms.robustness import Trials
-from hopscope.cluster.algorithms.robustness_splitting import parted_pairs
+from hopscope.cluster.algorithms import robustness as closures
+from hopscope.cluster.algorithms import robustness as removals
+from hopscope.cluster.algorithms.anf.question import CountingOptions, method_options, typical_error
+from hopscope.cluster.algorithms.robustness import Trials, parted_pairs
 from hopscope.cluster.context import workplace
 from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.dividing import divisible_graph

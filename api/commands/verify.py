@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from hopscope.cluster.algorithms.compress import batch_size
 from hopscope.cluster.algorithms.verify import check_hop, check_vnm, difference
-from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.context import Stopwatch
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
 from hopscope.graph import Graph
 from hopscope.loading import load

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from hopscope.cluster.algorithms.anf.question import NodeSums
 from hopscope.present.results import frozen_rows
-from hopscope.present.scores_highest import highest
+from hopscope.present.scores import highest
 from hopscope.storage.labels.table import Naming
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.native.arrow import to_arrow

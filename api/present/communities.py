@@ -1,24 +1,100 @@
-"""What `communities` returns."""
+"""What `communities` returns.
+
+Communities as rows of a table, in the user's labels, and the index from nodes to them.
+
+The communities of a graph as a person reads them.
+
+Figures 6 and 8 of the Virtual Node Miner paper.
+"""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from hopscope.cluster.algorithms.link_spam import Verdict
 from hopscope.graph import Label
-from hopscope.present import communities_summary as summary
-from hopscope.present.charts import saved
-from hopscope.present.communities_chart import community_charts
-from hopscope.present.communities_rows import Rows
-from hopscope.present.layout import Block
-from hopscope.present.results import Described
+from hopscope.present.charts import altair, saved
+from hopscope.present.layout import Block, as_many_as_fit
+from hopscope.present.results import Described, frozen_rows
+from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
+from hopscope.storage.formats.reader import counted
 from hopscope.storage.formats.side_files.nodes import named_nodes
+from hopscope.storage.graph.adjacency import Adjacency, from_arcs
+from hopscope.storage.graph.factored import spans
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.labels.hosts import Sites
+from hopscope.storage.labels.table import Labels
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import to_arrow, to_texts
 from hopscope.storage.options import whole_number
+from hopscope.workers.bicliques.seeds import Bicliques
+
+_MEMBERS_PER_PART = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    bicliques: Bicliques
+    ids: Ints
+    labels: Labels
+    hosts: Sites | None
+    verdicts: Mapping[int, Verdict] | None = None
+    """By id, if they were judged."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def pick(self, rows: Ints) -> "Rows":
+        return replace(self, bicliques=self.bicliques.pick(rows), ids=self.ids[rows])
+
+    def containing(self, nodes: Ints) -> Ints:
+        """The rows, ascending, in which each of one or more nodes is a source or a target."""
+        offsets, rows = self._of_nodes
+        lists = (rows[offsets[x] : offsets[x + 1]].astype(np.int64) for x in nodes)
+        return functools.reduce(functools.partial(np.intersect1d, assume_unique=True), lists)
+
+    @functools.cached_property
+    def _of_nodes(self) -> Adjacency:
+        rows, nodes = self.bicliques.members()
+        return from_arcs(nodes, rows, len(self.labels))
+
+    def tables(self) -> Iterator[pa.Table]:
+        """The table in parts, of which there is at least one."""
+        before = self.bicliques.sources.offsets + self.bicliques.targets.offsets
+        for span in list(spans(before, _MEMBERS_PER_PART)) or [(0, 0)]:
+            yield self.pick(np.arange(*span))._table()
+
+    def mappings(self, rows: Ints) -> tuple[Mapping[str, Any], ...]:
+        """Some rows of the table, frozen."""
+        return frozen_rows(self.pick(rows)._table())
+
+    def _table(self) -> pa.Table:
+        found = self.bicliques
+        columns = {
+            "id": to_arrow(self.ids),
+            "sources": self._labelled(found.sources),
+            "targets": self._labelled(found.targets),
+            "arcs": to_arrow(np.multiply(*found.sizes())),
+            "spread": to_arrow(found.spreads()),
+        }
+        if self.hosts is not None:
+            columns["hosts"] = self.hosts.of_rows(*found.members(), len(found))
+        if self.verdicts is not None:
+            verdicts = [self.verdicts[id] for id in self.ids.tolist()]
+            offsets = np.cumsum([0, *(len(each.reasons) for each in verdicts)])
+            reasons = to_texts(reason for each in verdicts for reason in each.reasons)
+            columns["kind"] = to_texts(each.kind for each in verdicts)
+            columns["reasons"] = pa.LargeListArray.from_arrays(to_arrow(offsets), reasons)
+        return pa.Table.from_arrays(list(columns.values()), names=list(columns))
+
+    def _labelled(self, side: Adjacency) -> pa.Array:
+        labels = self.labels.shown(side.targets.astype(np.int64))
+        return pa.LargeListArray.from_arrays(to_arrow(side.offsets), labels)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -81,8 +157,156 @@ class Communities(Described):
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
-        chart = community_charts(self._rows, self._name, summary.caption(self))
+        chart = community_charts(self._rows, self._name, caption(self))
         return saved(chart, output)
 
     def _blocks(self) -> list[Block]:
-        return summary.blocks(self)
+        return blocks(self)
+
+
+_SITES_BY = {
+    "hosts": "Sites are the hosts of the URLs.",
+    "ids": "Linked nodes have near ids, so sites are taken to be ranges of ids.",
+    "links": "With no URLs and ids in no telling order, sites are inferred from the links.",
+}
+
+
+def blocks(result: "Communities") -> list[Block]:
+    return [*result._summary, Block(_findings(result)), *([_top(result)] if result.top else [])]
+
+
+def caption(result: "Communities") -> str:
+    """One line on what was found."""
+    words = ["suspicious"] * result.suspicious + ["maximal"] * result.grow
+    words += ["community" if result.count == 1 else "communities"]
+    words += ["across hosts"] * result.across_hosts
+    least = f"{counted(result.min_sources, 'source')} and {counted(result.min_targets, 'target')}"
+    return f"{result.count:,} {' '.join(words)} with at least {least}"
+
+
+def _findings(result: "Communities") -> list[str]:
+    lines = [f"{caption(result)}."]
+    if result.of:
+        verb = "is in" if len(result.of) == 1 else "share"
+        lines = [f"{' and '.join(result.of)} {verb} {lines[0]}"]
+    if result.count:
+        lines.append("In each, every source links to every target.")
+    elif result.virtual_nodes:
+        lines += _advice(result)
+    if result.kinds and result.count:
+        kinds = " and ".join(counted(count, kind) for kind, count in result.kinds.items())
+        lines.append(f"By their signals, {kinds}.")
+    if result.sites_by:
+        lines.append(_SITES_BY[result.sites_by])
+    seeds = counted(result.virtual_nodes, "virtual node")
+    if not result.mined:
+        return [*lines, f"Seeds: the file's {seeds}."]
+    if result.format == "vnm" and not result.across_hosts:
+        return [
+            *lines,
+            f"Seeds: {seeds}, mined anew: the file keeps only those that save bits.",
+        ]
+    return [*lines, f"Seeds: {seeds}, from mining the graph."]
+
+
+def _advice(result: "Communities") -> list[str]:
+    ways = ["--grow"] * (not result.grow)
+    if max(result.min_sources, result.min_targets) > 2:
+        ways.append("a lower --min-sources or --min-targets")
+    if result.mined:
+        ways.append("another --seed")
+    return [f"To find more, try {', or '.join(ways)}."] if ways else []
+
+
+def _top(result: "Communities") -> Block:
+    rows = [("Id", "Sources", "Targets", "Spread", "")]
+    for each in result.top:
+        lines = [f"from {as_many_as_fit(each['sources'])}", f"to {as_many_as_fit(each['targets'])}"]
+        if each.get("hosts"):
+            lines.append(f"hosts: {as_many_as_fit(each['hosts'])}")
+        if "kind" in each:
+            lines = [f"{each['kind']}:", *(f"  {reason}" for reason in each["reasons"]), *lines]
+        sizes = (f"{len(each[side]):,}" for side in ("sources", "targets"))
+        rows.append((str(each["id"]), next(sizes), next(sizes), f"{each['spread']:,.0f}", lines[0]))
+        rows += [("", "", "", "", line) for line in lines[1:]]
+    title = f"The first {len(result.top):,}; " if len(result.top) < result.count else ""
+    return Block([f"{title}-o FILE writes them all, with every member:"], rows, ">>>><")
+
+
+_SAMPLES, _BINS = 4, 100  # as in Figure 8
+_LEAST_SPREAD = 0.5  # that of two neighbours: a single source's has no place on a log scale
+_POINTS = 200
+_SIZE = {"width": 340, "height": 180}
+
+
+def community_charts(rows: Rows, title: str, note: str) -> Any:
+    alt = altair()
+    samples = [_sources(rows.pick(np.array([row]))) for row in range(min(_SAMPLES, len(rows)))]
+    panels = [_spreads(rows.bicliques), _masses(rows.bicliques), *samples]
+    heading = alt.Title(printable(title), subtitle=note, anchor="start")
+    return alt.concat(*panels, columns=2, title=heading)
+
+
+def _spreads(found: Bicliques) -> Any:
+    """Figure 6, left."""
+    alt, spreads = altair(), np.sort(np.maximum(found.spreads(), _LEAST_SPREAD))
+    steps = np.geomspace(_LEAST_SPREAD, spreads.max(initial=1), _POINTS if len(found) else 0)
+    shares = np.searchsorted(spreads, steps, side="right") / max(1, len(found))
+    values = [{"spread": x, "share": y} for x, y in np.column_stack([steps, shares]).tolist()]
+    return (
+        alt.Chart(alt.Data(values=values), title="How far apart the sources are", **_SIZE)
+        .mark_line(interpolate="step-after")
+        .encode(
+            x=alt.X("spread:Q", title="Standard deviation of the sources' ids", **_logarithmic()),
+            y=alt.Y("share:Q", title="Communities with at most this", axis={"format": "%"}),
+        )
+    )
+
+
+def _masses(found: Bicliques) -> Any:
+    """Figure 6, right."""
+    alt, (sources, targets) = altair(), found.sizes()
+    lengths, places = np.unique(targets, return_inverse=True)
+    masses = np.bincount(places, sources * targets).astype(np.int64)
+    values = [{"targets": x, "arcs": y} for x, y in np.column_stack([lengths, masses]).tolist()]
+    return (
+        alt.Chart(alt.Data(values=values), title="Mass by the length of the pattern", **_SIZE)
+        .mark_point(filled=True, opacity=1)
+        .encode(
+            x=alt.X("targets:Q", title="Targets", **_logarithmic()),
+            y=alt.Y("arcs:Q", title="Arcs in such communities", **_logarithmic()),
+            tooltip=["targets:Q", alt.Tooltip("arcs:Q", format=",")],
+        )
+    )
+
+
+def _logarithmic() -> dict[str, Any]:
+    return {"scale": {"type": "log"}, "axis": {"format": "~g", "tickCount": 5}}
+
+
+def _sources(one: Rows) -> Any:
+    """Figure 8: the ids of one community's sources, in bins of a whole number of ids."""
+    alt, (id,), nodes = altair(), one.ids.tolist(), one.bicliques.sources.targets
+    first = int(nodes[0])
+    width = (int(nodes[-1]) - first) // _BINS + 1
+    values = [
+        {"first": first + i * width, "end": first + (i + 1) * width, "sources": count}
+        for i, count in enumerate(np.bincount((nodes - first) // width).tolist())
+        if count
+    ]
+    title = f"Community {id}" + (f", {one.verdicts[id].kind}" if one.verdicts else "")
+    sizes = f"{counted(len(nodes), 'source')}, {counted(one.bicliques.targets.arcs, 'target')}"
+    # On a linear scale, a few distant sources would not show beside a crowded bin.
+    ticks = [0, *(10**power for power in range(len(str(len(nodes)))))]
+    ids = {"scale": {"zero": False, "padding": 4}, "axis": {"tickCount": 5, "tickMinStep": 1}}
+    return (
+        alt.Chart(alt.Data(values=values), title=f"{title}: {sizes}", **_SIZE)
+        .mark_rect()
+        .encode(
+            x=alt.X("first:Q", title="Place in label order", **ids),
+            x2="end:Q",
+            y=alt.Y("sources:Q", title="Sources", axis={"values": ticks}, scale={"type": "symlog"}),
+            y2=alt.datum(0),
+            tooltip=["first:Q", "sources:Q"],
+        )
+    )

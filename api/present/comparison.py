@@ -1,17 +1,26 @@
-"""What `compare` returns."""
+"""What `compare` returns.
+
+A comparison as a person reads it.
+
+Normalised hop plots, beside the hop exponents.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from hopscope.present import comparison_summary as summary
-from hopscope.present.charts import saved
-from hopscope.present.comparison_chart import comparison_chart
+from hopscope.cluster.algorithms.compare import MOST_PAIRED
+from hopscope.present.charts import altair, saved
 from hopscope.present.layout import Block
+from hopscope.present.neighbourhood import method_text
 from hopscope.present.results import Result
+from hopscope.present.terminal import printable
+from hopscope.storage.formats.reader import counted
 from hopscope.storage.io.destination import PathOrUrl
 
 _COLUMNS = {
@@ -64,10 +73,182 @@ class Comparison(Result):
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
-        chart = comparison_chart(
-            self.items, summary.short_names(self), self._title, summary.caption(self)
-        )
+        chart = comparison_chart(self.items, short_names(self), self._title, caption(self))
         return saved(chart, output)
 
     def _blocks(self) -> list[Block]:
-        return summary.blocks(self)
+        return blocks(self)
+
+
+_MOST_ITEMS = 60
+_MOST_DISTANCES = 10
+
+
+def blocks(result: "Comparison") -> list[Block]:
+    parts = [*result._heading, _items(result)]
+    if result.distances:
+        parts.append(_distances(result))
+    return [*parts, Block(_caveats(result))]
+
+
+def caption(result: "Comparison") -> str:
+    """One line on how the figures were made."""
+    estimated = [item["method"] for item in result.items if item["method"] != "exact"]
+    if not estimated:
+        return "All counts are exact"
+    method = method_text(estimated[0], result.k, result.r, result.runs, result.seed)
+    if len(estimated) == len(result.items):
+        return f"Estimated by {method}"
+    return f"{len(estimated):,} of {len(result.items):,} estimated by {method}, the rest exact"
+
+
+def short_names(result: "Comparison") -> dict[str, str]:
+    """The names without the folder that all the graphs are in."""
+    names = [item["name"] for item in result.items]
+    folders = {name.rstrip("/").rpartition("/")[0] for name in names}
+    shared = f"{folders.pop()}/" if result.compared == "graphs" and len(folders) == 1 else ""
+    return {name: name.removeprefix(shared) for name in names}
+
+
+def _items(result: "Comparison") -> Block:
+    ordered = sorted(result.items, key=lambda i: (i["cluster"] is None, i["hop_exponent"] or 0))
+    rows = [["Cluster", "Hop exponent", "Nodes", "Reachable", "Avg. distance", "Eff. diameter"]]
+    rows[0].append(result.compared[:-1].capitalize())
+    shown = short_names(result)
+    rows += [[*_figures(item), shown[item["name"]]] for item in ordered[:_MOST_ITEMS]]
+    lines = [
+        f"{counted(len(result.clusters), 'cluster')}, in each of which the hop exponents differ "
+        f"by less than {result.gap:g}:"
+    ]
+    if len(ordered) > _MOST_ITEMS:
+        lines.append(f"The first {_MOST_ITEMS} of {len(ordered):,}; -o and --json have them all.")
+    return Block(lines, rows, "><>>>><")
+
+
+def _figures(item: Mapping[str, Any]) -> list[str]:
+    margin = f" ± {item['hop_exponent_margin']:.3f}" if item["hop_exponent_margin"] else ""
+    return [
+        _figure(item["cluster"], ","),
+        _figure(item["hop_exponent"], ".3f") + margin,
+        f"{item['nodes']:,}",
+        f"{item['shares'][-1]:.1%}",
+        _figure(item["average_distance"], ",.2f"),
+        f"{item['effective_diameter']:,}",
+    ]
+
+
+def _distances(result: "Comparison") -> Block:
+    def cell(row: Mapping[str, Any], name: str, doubt: str) -> str:
+        return _figure(row[name], ".3f") + (" (within error)" if row[doubt] else "")
+
+    shown = short_names(result)
+    nearest = sorted(result.distances, key=lambda row: row["distance"])[:_MOST_DISTANCES]
+    rows = [["Distance", "Exponents differ by", "Between", "and"]]
+    for row in nearest:
+        distance = cell(row, "distance", "distance_within_error")
+        apart = cell(row, "hop_exponent_difference", "hop_exponent_within_error")
+        rows.append([distance, apart, shown[row["a"]], shown[row["b"]]])
+    lines = ["Distance is the widest gap between two curves of N(h) / nodes², from 0 to 1."]
+    if len(nearest) < len(result.distances):
+        lines.append(f"The nearest of {len(result.distances):,}, all of which --json has:")
+    return Block(lines, rows, "<<<<")
+
+
+def _caveats(result: "Comparison") -> list[str]:
+    lines = [f"{caption(result)}."]
+    if result.k is not None:
+        source = "measured over the runs" if result.runs > 1 else "by theory; --runs 8 measures it"
+        lines.append(f"± is two standard errors, {source}.")
+    doubtful = {
+        frozenset((row["a"], row["b"]))
+        for row in result.distances
+        if row["hop_exponent_within_error"]
+    }
+    unsure = [
+        f"{number} and {number + 1}"
+        for number, (lower, higher) in enumerate(pairwise(result.clusters), 1)
+        if frozenset((lower[-1], higher[0])) in doubtful
+    ]
+    if unsure:
+        lines += [
+            f"The step between clusters is within the estimates' error for {', '.join(unsure)}.",
+            "A larger -k, or --method exact, can settle it.",
+        ]
+    if len(result.items) > MOST_PAIRED:
+        lines.append("Of so many, only neighbours in the order of exponents have a distance.")
+    if any(item["hop_exponent"] is None for item in result.items):
+        lines.append("A curve with fewer than two points to fit has no hop exponent or cluster.")
+    if not all(item["complete"] for item in result.items):
+        lines.append("--max-hops stopped some counts: longer paths are left out.")
+    return lines
+
+
+def _figure(value: float | None, style: str) -> str:
+    return "none" if value is None else f"{value:{style}}"
+
+
+_MOST_POINTS = 200
+_MOST_COLOURS = 10
+_MOST_NAMED = 60
+
+
+def comparison_chart(
+    items: Sequence[Mapping[str, Any]], shown: Mapping[str, str], title: str, note: str
+) -> Any:
+    """`shown` has a short form of each name."""
+    alt, is_few = altair(), len(items) <= _MOST_COLOURS
+    last = max(2, *(len(item["shares"]) - 1 for item in items))
+    points, exponents = [], []
+    for item in items:
+        about = {"name": printable(shown[item["name"]]), "cluster": item["cluster"]}
+        shares, exponent = item["shares"], item["hop_exponent"]
+        hops = np.unique(np.rint(np.geomspace(1, max(1, len(shares) - 1), _MOST_POINTS)))
+        for hop in [*hops.astype(int).tolist(), *[last] * item["complete"]]:
+            if share := shares[min(hop, len(shares) - 1)]:
+                points.append({**about, "hop": hop, "share": share})
+        if exponent is not None:
+            low, high = (exponent + sign * item["hop_exponent_margin"] for sign in (-1, 1))
+            row = about["name"] if is_few else f"{about['name']} · {item['cluster']}"
+            exponents.append({**about, "row": row, "exponent": exponent, "low": low, "high": high})
+    exponents.sort(key=lambda row: -row["exponent"])
+
+    if is_few:
+        legend = alt.Legend(orient="bottom", direction="vertical", labelLimit=600)
+        colour = alt.Color("name:N", title=None, legend=legend)
+    else:
+        colour = alt.Color("cluster:N", legend=None)  # the exponents beside it are the legend
+    name = alt.Tooltip("name:N", title="Name")
+    logarithmic = alt.Scale(type="log", nice=False, padding=8)
+    curves = (
+        alt.Chart(alt.Data(values=points))
+        .mark_line(strokeWidth=2 if is_few else 1)
+        .encode(
+            x=alt.X("hop:Q", title="Hops, h", scale=logarithmic),
+            y=alt.Y("share:Q", title="Share of all pairs within h hops", scale=logarithmic).axis(
+                format="~p"
+            ),
+            color=colour,
+            detail="name:N",
+            tooltip=[
+                name,
+                alt.Tooltip("hop:Q", title="Hops"),
+                alt.Tooltip("share:Q", title="Share", format=".3~p"),
+            ],
+        )
+    )
+
+    names = alt.Axis(labels=len(items) <= _MOST_NAMED, ticks=False, labelLimit=220, labelPadding=6)
+    rows = alt.Chart(alt.Data(values=exponents)).encode(
+        y=alt.Y("row:N", title=None if is_few else "Name · cluster", sort=None, axis=names),
+        color=colour,
+        tooltip=[name, alt.Tooltip("exponent:Q", title="Hop exponent", format=".3f"), "cluster:N"],
+    )
+    across = {"title": "Hop exponent", "scale": alt.Scale(zero=False, nice=False, padding=16)}
+    dots = rows.mark_point(filled=True, size=60, opacity=1).encode(x=alt.X("exponent:Q", **across))
+    bars = rows.mark_rule().encode(x=alt.X("low:Q", **across), x2="high:Q")
+    height = max(300, 14 * min(len(exponents), _MOST_NAMED))
+    return alt.hconcat(
+        curves.properties(title="Hop plots, normalised for size", width=400, height=height),
+        (bars + dots).properties(title="Hop exponents", width=260, height=height),
+        title=alt.Title(printable(title), subtitle=note, anchor="start"),
+    )

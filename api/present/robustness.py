@@ -1,17 +1,22 @@
-"""What `robustness` returns."""
+"""What `robustness` returns.
+
+A graph's robustness as a person reads it.
+
+The ANF paper's Figure 11, and the harm that each scenario does.
+"""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 
-from hopscope.present import robustness_summary as summary
-from hopscope.present.charts import saved
+from hopscope.present.charts import altair, saved
 from hopscope.present.layout import Block
+from hopscope.present.neighbourhood import method_text
 from hopscope.present.results import Described
-from hopscope.present.robustness_chart import robustness_chart
+from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.table import Naming
@@ -71,8 +76,195 @@ class Robustness(Described):
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
-        chart = robustness_chart(self, summary.caption(self))
+        chart = robustness_chart(self, caption(self))
         return saved(chart, output)
 
     def _blocks(self) -> list[Block]:
-        return summary.blocks(self)
+        return blocks(self)
+
+
+_MOST_SCENARIOS = 40
+_FIRST_NODES = 3
+
+
+def blocks(result: "Robustness") -> list[Block]:
+    parts = [*result._summary, Block([_intact(result.intact)])]
+    if result.curves:
+        parts += [
+            _by_fraction(result, "Reachable pairs left, of the intact graph's:", _share),
+            _by_fraction(result, "Hop exponent of what is left:", _exponent),
+        ]
+    if first := _first_nodes(result):
+        parts.append(Block(["The first to go:"], first, "<<", header=False))
+    if result.scenarios:
+        parts.append(_scenarios(result))
+    return [*parts, Block(_caveats(result))]
+
+
+def caption(result: "Robustness") -> str:
+    """One line on how the figures were made."""
+    if result.method == "exact":
+        return "All counts are exact"
+    return (
+        f"Estimated by {method_text(result.method, result.k, result.r, result.runs, result.seed)}"
+    )
+
+
+def _intact(figures: Mapping[str, Any]) -> str:
+    return (
+        f"Intact: {figures['reachable_pairs']:,} reachable pairs, average distance "
+        f"{_figure(figures, 'average_distance', ',.2f')}, hop exponent {_exponent(figures)}"
+    )
+
+
+def _by_fraction(
+    result: "Robustness", title: str, cell: Callable[[Mapping[str, Any]], str]
+) -> Block:
+    rows = [["Removed", "Nodes", *result.curves]]
+    for points in zip(*result.curves.values(), strict=True):
+        fraction, removed = points[0]["fraction"], points[0]["removed"]
+        rows.append([f"{100 * fraction:g}%", f"{removed:,}", *map(cell, points)])
+    return Block([title], rows, ">" * len(rows[0]))
+
+
+def _share(point: Mapping[str, Any]) -> str:
+    share, error = point["share"], point["reachable_pairs_error"]
+    style = ".1%" if share >= 0.01 or not share else ".3%" if share >= 1e-5 else ".6%"
+    return f"{share:{style}}" + (
+        f" ± {share * error / point['reachable_pairs']:{style}}" if error else ""
+    )
+
+
+def _exponent(point: Mapping[str, Any]) -> str:
+    return _figure(point, "hop_exponent", ".2f")
+
+
+def _first_nodes(result: "Robustness") -> list[list[str]]:
+    return [
+        [strategy, ", ".join(result._labels.shown(order[:_FIRST_NODES]).to_pylist())]
+        for strategy, order in result._orders.items()
+        if strategy != "random" and len(order)
+    ]
+
+
+def _scenarios(result: "Robustness") -> Block:
+    unit = "Arcs" if result.directed and result.direction != "both" else "Edges"
+    rows = [["Rank", f"{unit} closed", "Pairs lost", "Change in avg. distance", "Scenario"]]
+    for row in result.scenarios[:_MOST_SCENARIOS]:
+        harm = _figure(row, "pairs_lost", ",.0f"), _figure(row, "average_distance_change", "+.4f")
+        rows.append([str(row["rank"]), f"{row['closed']:,}", *harm, row["name"]])
+    lines = ["Scenarios, from the least harm:"]
+    if (count := len(result.scenarios)) > _MOST_SCENARIOS:
+        lines.append(f"The first {_MOST_SCENARIOS} of {count:,}; -o and --json have them all.")
+    return Block(lines, rows, ">>>><")
+
+
+def _caveats(result: "Robustness") -> list[str]:
+    lines = [f"{caption(result)}."]
+    if result.method != "exact":
+        lines.append(
+            "± is one standard error."
+            if result.runs > 1
+            else "--runs 8 gives standard errors, and --method exact the true figures."
+        )
+        if result.scenarios:
+            lines.append(
+                "The pairs lost are exact."
+                if result._exact_losses
+                else "An estimate misses much of the loss when only a few nodes are cut off."
+            )
+    if "random" in result.curves:
+        lines.append(f"The random order is one draw, with seed {result.seed}.")
+    if any(row["pairs_lost"] for row in result.scenarios):
+        lines.append("The average distance leaves out lost pairs, so a closure can shorten it.")
+    if not result.complete:
+        lines.append("--max-hops stopped some counts: pairs further apart count as unreachable.")
+    return lines
+
+
+def _figure(row: Mapping[str, Any], name: str, style: str) -> str:
+    if row[name] is None:
+        return "none"
+    error = row.get(f"{name}_error")
+    return f"{row[name]:{style}}" + (f" ± {error:{style.lstrip('+')}}" if error else "")
+
+
+_WIDTH, _HEIGHT = 340, 280
+_MOST_NAMED = 60
+
+
+def robustness_chart(result: "Robustness", note: str) -> Any:
+    alt = altair()
+    rows = [_removals(alt, result)] if result.curves else []
+    rows += [_closures(alt, result)] if result.scenarios else []
+    return alt.vconcat(
+        *rows, title=alt.Title(printable(result._name), subtitle=note, anchor="start")
+    )
+
+
+def _removals(alt: Any, result: "Robustness") -> Any:
+    start = {"fraction": 0, "removed": 0, **result.intact}
+    points = [
+        {"strategy": strategy, **point, "reachable_pairs": float(point["reachable_pairs"])}
+        for strategy, curve in result.curves.items()
+        for point in (curve if curve[0]["fraction"] == 0 else [start, *curve])
+    ]
+    lines = (
+        alt.Chart(alt.Data(values=points))
+        .mark_line(point=True)
+        .encode(
+            x=alt.X("fraction:Q", title="Nodes removed", axis={"format": "~%", "tickCount": 6}),
+            color=alt.Color("strategy:N", title="Removed by", sort=list(result.curves)),
+            tooltip=[
+                alt.Tooltip("strategy:N", title="Removed by"),
+                alt.Tooltip("removed:Q", title="Nodes removed", format=","),
+                alt.Tooltip("reachable_pairs:Q", title="Reachable pairs", format=","),
+                alt.Tooltip("share:Q", title="Share left", format=".3~p"),
+                alt.Tooltip("hop_exponent:Q", title="Hop exponent", format=".2f"),
+            ],
+        )
+        .properties(width=_WIDTH, height=_HEIGHT)
+    )
+    left = alt.Y("share:Q", title="Share of the intact graph's pairs", axis={"format": "~%"})
+    return alt.hconcat(
+        lines.encode(y=left).properties(title="Reachable pairs"),
+        lines.encode(y=alt.Y("hop_exponent:Q", title="Hop exponent")).properties(
+            title="Hop exponent"
+        ),
+    )
+
+
+def _closures(alt: Any, result: "Robustness") -> Any:
+    rows = [
+        {
+            "name": printable(row["name"]),
+            "lost": float(row["pairs_lost"]),
+            "change": row["average_distance_change"] or 0.0,
+        }
+        for row in result.scenarios
+    ]
+    bars = (
+        alt.Chart(alt.Data(values=rows))
+        .mark_bar()
+        .encode(
+            tooltip=[
+                alt.Tooltip("name:N", title="Scenario"),
+                alt.Tooltip("lost:Q", title="Pairs lost", format=","),
+                alt.Tooltip("change:Q", title="Change in average distance", format="+.4f"),
+            ]
+        )
+        .properties(width=_WIDTH, height=20 * min(max(3, len(rows)), _MOST_NAMED))
+    )
+
+    def panel(field: str, title: str, style: str, named: bool) -> Any:
+        names = alt.Axis(labels=named, ticks=False, labelLimit=220, labelPadding=6)
+        return bars.encode(
+            x=alt.X(f"{field}:Q", title=title, axis={"format": style, "tickCount": 4}),
+            y=alt.Y("name:N", title=None, sort=None, axis=names),
+        )
+
+    return alt.hconcat(
+        panel("lost", "Pairs lost", ",.0f", len(rows) <= _MOST_NAMED),
+        panel("change", "Change in average distance, in hops", "~g", False),
+        title="Scenarios, from the least harm",
+    )

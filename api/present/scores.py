@@ -1,4 +1,7 @@
-"""A score for each node, and the result that lists the highest."""
+"""A score for each node, and the result that lists the highest.
+
+The highest of many values, without sorting them all.
+"""
 
 import functools
 import importlib
@@ -12,7 +15,6 @@ from numpy.typing import NDArray
 
 from hopscope.present.charts import altair, saved
 from hopscope.present.results import Described, frozen_rows
-from hopscope.present.scores_highest import highest
 from hopscope.present.terminal import printable
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.table import Naming
@@ -92,3 +94,11 @@ def load_arrow() -> None:
 def _highest(nodes: Ints, values: NDArray[Any], count: int) -> tuple[Ints, NDArray[Any]]:
     chosen = highest(values, count)
     return nodes[chosen], values[chosen]
+
+
+def highest(values: NDArray[Any], count: int) -> Ints:
+    """Their places, from the highest down. Ties keep their order."""
+    if count >= len(values):
+        return np.argsort(-values, kind="stable")
+    near = np.flatnonzero(values >= np.partition(values, -1 - count)[-1 - count])
+    return near[np.argsort(-values[near], kind="stable")[:count]]

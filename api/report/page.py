@@ -11,8 +11,8 @@ import hopscope
 from hopscope.graph import Graph
 from hopscope.present.terminal import printable
 from hopscope.report.content import Chapter
-from hopscope.report.content_wording import rounded
 from hopscope.report.drawing import draw
+from hopscope.report.wording import rounded
 from hopscope.storage.formats.reader import counted
 
 

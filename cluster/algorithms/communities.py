@@ -8,7 +8,7 @@ import numpy as np
 from hopscope.cluster.algorithms.bicliques import Driver
 from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge, Verdict
 from hopscope.options import checked_seed
-from hopscope.present.communities_rows import Rows
+from hopscope.present.communities import Rows
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.factored import Factored

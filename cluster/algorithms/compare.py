@@ -9,7 +9,7 @@ import numpy as np
 
 from hopscope.cluster.algorithms.anf.answer import Answer
 from hopscope.cluster.algorithms.anf.figures import figures_of, standard_errors
-from hopscope.cluster.algorithms.anf.question_counting import typical_error
+from hopscope.cluster.algorithms.anf.question import typical_error
 from hopscope.storage.native.arrays import Floats
 
 MOST_PAIRED = 500

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hopscope.cluster.context_stopwatch import Stopwatch
+from hopscope.cluster.context import Stopwatch
 from hopscope.commands.convert import write_graph
 from hopscope.graph import Graph
 from hopscope.storage.errors import InputError
@@ -23,7 +23,7 @@ from hopscope.storage.labels.numbering import number
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_arrow
 from hopscope.workers.cliques.problem import Rows
-from hopscope.workers.cliques.supersets_disjoint import pick_disjoint
+from hopscope.workers.cliques.supersets import pick_disjoint
 
 
 def membership_path(path: PathOrUrl) -> str:

@@ -1,12 +1,18 @@
-"""The driver of PageRank: the power method, on the partitions and stores that ANF plans."""
+"""The driver of PageRank: the power method, on the partitions and stores that ANF plans.
+
+When and how to leap ahead of the power method, by reduced rank extrapolation.
+
+The steps between a few iterates are combined, with weights that add up to 1, into the shortest
+step. The same combination of the iterates cancels the slowest parts of the error. That works where
+those are few, as in an undirected graph. A crawl has many, so each failure doubles the wait.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from hopscope.cluster.algorithms.pagerank_extrapolation import Extrapolation
 from hopscope.cluster.engines.protocol import Engine, Group
 from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
 from hopscope.cluster.engines.visibility import check_shared
@@ -19,7 +25,7 @@ from hopscope.storage.io.object_store import Published
 from hopscope.storage.io.work_directory import WorkDirectory, new_attempt, sweep
 from hopscope.storage.io.work_folder import WorkFolder
 from hopscope.storage.labels.table import Labels
-from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.spill.arrays import Ledger
 from hopscope.workers.pagerank.partition import Preference, Share
 from hopscope.workers.pagerank.shelves import FolderStore, Slices
@@ -185,3 +191,43 @@ def _load_kernels() -> None:
     job = Job(graph, 0.85, 1e-6, 20, first, WorkDirectory(None))
     with start_solver(ThreadEngine(threads=1, memory=1 << 20, workers=2), job) as solver:
         solver.solve()
+
+
+T = TypeVar("T")
+
+_STEPS = 4
+_SPACING = 2  # iterations in a step: an error that changes sign in each then looks like any other
+_WORTH_IT = 0.6  # the combined step's length, over that of the last
+_FIRST_WAIT = 4
+
+
+class Extrapolation(Generic[T]):
+    def __init__(self, damping: float) -> None:
+        self.history: list[T] = []
+        self._damping = damping
+        self._due, self._wait = _SPACING, _FIRST_WAIT
+        self._promised = np.inf
+
+    def is_ready(self, iteration: int, iterate: T) -> bool:
+        """Note an iterate. Returns whether the history is full."""
+        if iteration >= self._due:
+            self.history.append(iterate)
+            self._due = iteration + _SPACING
+        return len(self.history) > _STEPS
+
+    def weights(self, products: Floats, residual: float) -> Floats | None:
+        """For all of the history but its first, given the inner products of its steps."""
+        # Without a leap, the L1 change is sure to shrink by the damping in each iteration.
+        did_harm, self._promised = residual > self._promised, np.inf
+        if not did_harm and products[-1, -1] > 0:
+            scaled = products / products.trace()
+            weights: Floats = np.linalg.solve(scaled + 1e-12 * np.eye(_STEPS), np.ones(_STEPS))
+            weights /= weights.sum()
+            if weights @ scaled @ weights < _WORTH_IT**2 * scaled[-1, -1]:
+                self._promised = residual * self._damping ** (_STEPS * _SPACING)
+                return weights
+        self.history, self._due, self._wait = [], self._due + self._wait, 2 * self._wait
+        return None
+
+    def leapt_to(self, iterate: T) -> None:
+        self.history = [iterate]

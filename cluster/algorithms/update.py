@@ -1,10 +1,15 @@
-"""Update a compressed graph: lay the changes over it while that is cheap, and else compact it."""
+"""Update a compressed graph: lay the changes over it while that is cheap, and else compact it.
+
+Mine and code what has changed, and write it behind a copy of the segments.
+
+When to compact: how an updated file compares with a fresh one, judged without making that.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -14,28 +19,122 @@ from hopscope.cluster.algorithms.compress import (
     Watch,
     batch_size,
     compress_graph,
+    not_read_back,
     pooled,
+    write_labels,
 )
-from hopscope.cluster.algorithms.update_overlaying import Coded, coded_patches, write_overlaid
-from hopscope.cluster.algorithms.update_waste import is_much, room_for_overlay
+from hopscope.cluster.algorithms.mining import Pass, mine_passes
+from hopscope.cluster.algorithms.verify import label_difference
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.cluster.engines.threads import ThreadEngine
+from hopscope.storage.errors import DamagedFile
 from hopscope.storage.formats.vnm import layout
 from hopscope.storage.formats.vnm.coding.encoder import CODES
-from hopscope.storage.formats.vnm.layout_damage import flaws_of, require
-from hopscope.storage.formats.vnm.pages import parse_numbers
-from hopscope.storage.formats.vnm.reading import VnmFile
-from hopscope.storage.formats.vnm.segment import stored_sizes
-from hopscope.storage.formats.vnm.updates.changes import Changes, Counts, Edits, changes_after
+from hopscope.storage.formats.vnm.layout import flaws_of, require
+from hopscope.storage.formats.vnm.pages import dump_numbers, parse_numbers
+from hopscope.storage.formats.vnm.reading import VnmFile, mapped
+from hopscope.storage.formats.vnm.segment import MinedLists, dump_segment, stored_sizes
+from hopscope.storage.formats.vnm.updates.changes import (
+    Changes,
+    Counts,
+    Edits,
+    changes_after,
+    has_arcs,
+)
 from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
 from hopscope.storage.formats.vnm.updates.patches import Patch, no_links
-from hopscope.storage.graph.adjacency import Adjacency, from_arcs
-from hopscope.storage.graph.arc_keys import by_source
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs
+from hopscope.storage.graph.arc_keys import by_source, ends, keys_of, moved, turned
+from hopscope.storage.graph.factored import unfactored
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.graph.streamed import Streamed, streamed, streamed_file
 from hopscope.storage.io.locking import Turn
-from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrays import Ints, Words
+from hopscope.workers.mining.clustering import Hashing
+from hopscope.workers.mining.pruning import prune
+
+_PASSES = 2  # a patch is a small share of the file, and later passes save a small share of that
+
+
+class Coded(NamedTuple):
+    """A patch, as a section."""
+
+    kind: int
+    keys: Words
+    content: bytes
+    sources: int
+    passes: list[Pass]
+
+
+def coded_patches(engine: Engine, each: Map, changes: Changes, settings: Settings) -> list[Coded]:
+    """Those that have any arcs."""
+
+    def coded(patch: tuple[int, Words]) -> Coded:
+        sources, lists = by_source(patch[1])
+        plain = unfactored(lists, 0, changes.moves.after)
+        hashing = Hashing(settings.hashes, settings.seed)
+        most = min(settings.passes, _PASSES)
+        mined, passes = mine_passes(engine, plain, most, hashing, lambda *_: None)
+        # A trial would double the time of coding so little, to save a few bytes in a hundred.
+        segment = dump_segment(prune(mined), None, settings.code, trial=False)
+        return Coded(*patch, dump_numbers(sources) + segment, len(sources), passes)
+
+    sets = [changes.removed, changes.added]
+    sets += map(turned, sets[:]) if settings.in_links else []
+    kinds = layout.PATCHES[layout.OUT_LINKS] + layout.PATCHES[layout.IN_LINKS]
+    return list(each(coded, [patch for patch in zip(kinds, sets, strict=False) if len(patch[1])]))
+
+
+def write_overlaid(
+    old: VnmFile, changes: Changes, patches: list[Coded], graph: Streamed, file: BinaryIO, each: Map
+) -> VnmFile:
+    """Write a new local file. Returns it, opened, and with all that is new in it checked."""
+    writer, facts = layout.Writer(file), old.facts
+    _copy(old, writer, layout.OUT_LINKS, layout.IN_LINKS)
+    if changes.relabelling.labels is None:
+        _copy(old, writer, layout.NAMES, layout.LABELS)
+    else:
+        label_type, first = write_labels(writer, graph, each)
+        facts = facts._replace(label_type=label_type, first_label=first, named=bool(graph.names))
+    if changes.moves or patches:
+        writer.add(layout.NODE_CHANGES, changes.moves.dump(), 0, changes.lost)
+    for patch in patches:
+        writer.add(patch.kind, patch.content, patch.sources, len(patch.keys))
+    mined_arcs = old.directory.arcs_of(layout.OUT_LINKS)
+    facts = facts._replace(nodes=graph.nodes, arcs=graph.arcs, self_loops=graph.self_loops)
+    writer.finish(facts._replace(mined_arcs=mined_arcs))
+    try:
+        return _read_back(file.name, changes, patches, graph, each)
+    except DamagedFile as error:
+        raise not_read_back(str(error).partition("\n")[0]) from None
+
+
+def _copy(old: VnmFile, writer: layout.Writer, *kinds: int) -> None:
+    for kind in kinds:
+        for section in old.directory.sections(kind):
+            with flaws_of(old.name, section.title):
+                writer.copy(old.directory, section)
+
+
+def _read_back(
+    path: str, changes: Changes, patches: list[Coded], graph: Streamed, each: Map
+) -> VnmFile:
+    name = "the new file"
+    file = VnmFile(mapped(path, name), name)
+
+    def is_whole(patch: Coded) -> bool:
+        return np.array_equal(keys_of(Patch.stored(name, file.directory, patch.kind)), patch.keys)
+
+    pairs = [(file.moves.gone, changes.moves.gone), (file.moves.new, changes.moves.new)]
+    if not (all(np.array_equal(*pair) for pair in pairs) and all(each(is_whole, patches))):
+        raise not_read_back("Its changes are not those that were made.")
+    if changes.relabelling.labels is not None and (
+        problem := label_difference(streamed_file(file), graph, (name, "the graph"))
+    ):
+        raise not_read_back(problem)
+    return file
+
 
 _REORDERED_AT_ONCE = 1 << 14
 
@@ -134,3 +233,59 @@ def _tally(file: VnmFile, patches: list[Coded]) -> Tally:
             tally.stored_arcs += links
             tally.virtual_nodes += virtual
     return tally
+
+
+_MOST_WASTE = 1.07  # times the estimate of a fresh file, which leaves room for its error
+_MOST_CHANGED = 8  # one arc or node in this many: beyond that, reading and updating get slow
+_SAMPLED_ARCS = 256
+# A list that lacks one link of a pattern cannot use its virtual node. That costs a fresh file some
+# bits between these two, and the estimate takes whichever makes it smaller.
+_LEAST_HOLE_BITS, _MOST_HOLE_BITS = 16, 48
+
+
+def is_much(old: VnmFile, changes: Changes, batch: int) -> bool:
+    """Whether so much has changed that an overlay is not worth trying."""
+    patched, moves = len(changes.removed) + len(changes.added), changes.moves
+    return (
+        _MOST_CHANGED * (patched + changes.lost) > old.layers().mined.arcs
+        or _MOST_CHANGED * (len(moves.gone) + len(moves.new)) > moves.before
+        or patched > batch
+    )
+
+
+def room_for_overlay(old: VnmFile, changes: Changes) -> float:
+    """The bytes that an overlay may take. Below 0, even the segments alone take too many."""
+    mined, directions = old.layers().mined, 1 + old.facts.in_links
+    bits = 8 * old.directory.bytes_of(list(layout.PATCHES)) / directions
+    rate, back = bits / max(1, mined.arcs), changes.moves.inverse
+    fresh = bits - rate * changes.lost + _least_bits(changes.added)
+    fresh -= max(rate * len(changes.removed), _least_bits(changes.removed))
+    fresh += _LEAST_HOLE_BITS * _holes(mined, moved(changes.removed, back)[0])
+    fresh -= _MOST_HOLE_BITS * _holes(mined, moved(changes.added, back)[0])
+    return (_MOST_WASTE * fresh - bits) * directions / 8
+
+
+def _least_bits(arcs: Words) -> int:
+    """What no mining can save: for each distinct target, its distance from a source or a link."""
+    sources, targets = ends(arcs)
+    gaps = np.abs(sources - targets)
+    follows = np.flatnonzero(sources[1:] == sources[:-1]) + 1
+    gaps[follows] = np.minimum(gaps[follows], targets[follows] - targets[follows - 1])
+    by_target = np.sort(targets << 6 | np.frexp(gaps >> 1)[1])
+    return int((by_target[np.diff(by_target >> 6, prepend=-1) > 0] & 63).sum())
+
+
+def _holes(mined: MinedLists, arcs: Words) -> float:
+    """About how many of these arcs make or fill a hole in a pattern.
+
+    Such an arc is one of few that change in its list, and a list beside that has it too.
+    """
+    if not len(arcs):
+        return 0
+    sample = np.arange(0, len(arcs), len(arcs) // _SAMPLED_ARCS + 1)
+    sources, targets = ends(arcs[sample])
+    changed = np.diff(by_source(arcs)[1].offsets)
+    few = 2 * np.repeat(changed, changed)[sample] < np.diff(mined.lists(sources).offsets)
+    asked = adjacency(np.arange(2 * len(sample) + 1), np.tile(targets, 2).astype(np.uint32))
+    shared = has_arcs(mined, mined.beside(sources).ravel(), asked).reshape(2, -1).any(axis=0)
+    return len(arcs) * float((few & shared).mean())

@@ -11,8 +11,7 @@ import pyarrow as pa
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.formats.hop.manifest import damaged
 from hopscope.storage.formats.reader import quoted
-from hopscope.storage.formats.vnm.layout import PAGE
-from hopscope.storage.formats.vnm.layout_damage import flaws_of, require
+from hopscope.storage.formats.vnm.layout import PAGE, flaws_of, require
 from hopscope.storage.formats.vnm.pages import paged
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.adjacency import Adjacency, count_loops

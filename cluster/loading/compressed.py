@@ -7,8 +7,7 @@ from hopscope.cluster.engines.protocol import Running
 from hopscope.graph import Graph
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.factored import expanded_degrees
-from hopscope.storage.graph.virtual import Layers, layers_of, turned
-from hopscope.storage.graph.virtual_graph import Unexpanded
+from hopscope.storage.graph.virtual import Layers, Unexpanded, layers_of, turned
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.threads import available_cores
 

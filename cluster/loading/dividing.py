@@ -10,7 +10,7 @@ from hopscope.graph import Graph
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.graph.adjacency import symmetrise, transpose
 from hopscope.storage.graph.parts import Divisible, InMemory, Stored
-from hopscope.storage.graph.virtual_graph import Compressed
+from hopscope.storage.graph.virtual import Compressed
 
 _BYTES_PER_DECODED = {"out": 12, "in": 20, "both": BYTES_PER_ARC}
 """For each arc and node of a `.vnm` in memory, with as much again left for the run."""

@@ -21,12 +21,11 @@ from hopscope.cluster.loading.sorting import sort_listing
 from hopscope.cluster.loading.tasks import ScratchWriter, Site
 from hopscope.graph import Graph
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.bv.decoder_bv import properties_of
+from hopscope.storage.formats.bv.decoder import properties_of
 from hopscope.storage.formats.files import Files
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.formats.hop.writing import HopWriter, replacing_graph
-from hopscope.storage.formats.reader import Parsed
-from hopscope.storage.formats.reader_listing import Listing
+from hopscope.storage.formats.reader import Listing, Parsed
 from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
 from hopscope.storage.formats.side_files.spilled_names import with_spooled_names
 from hopscope.storage.graph import transform as selection

@@ -17,8 +17,7 @@ from hopscope.graph import Graph
 from hopscope.loading import as_graph, load, selected
 from hopscope.storage.formats.files import Files, find_files
 from hopscope.storage.formats.hop.graph import StoredGraph
-from hopscope.storage.formats.reader import warn
-from hopscope.storage.formats.reader_listing import Listing, NeedsMemory
+from hopscope.storage.formats.reader import Listing, NeedsMemory, warn
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.native.limits import TooLarge
 
@@ -123,12 +122,12 @@ def is_unread(graph: Graph) -> bool:
 
 def _sized(files: Files) -> Opened:
     if files.format.name == "bv" and len(files.sources) == 1:
-        from hopscope.storage.formats.bv.decoder_bv import properties_of
+        from hopscope.storage.formats.bv.decoder import properties_of
 
         properties = properties_of(files.sources[0])
         return Opened(files, BYTES_PER_ARC * (properties.arcs + properties.nodes))
     if files.format.name == "parquet":
-        from hopscope.storage.formats.tables.parquet_parquet_listing import ParquetListing
+        from hopscope.storage.formats.tables.parquet import ParquetListing
 
         table = ParquetListing(files.sources, files.options)
         return Opened(files, (BYTES_PER_ARC + 24 * len(table.columns)) * table.rows, lambda: table)

@@ -8,7 +8,7 @@ import numpy as np
 from hopscope.cluster.loading.drafts import SortedArcs
 from hopscope.cluster.loading.tasks import Site
 from hopscope.storage.formats.hop.manifest import Partition
-from hopscope.storage.formats.reader_listing import TO_IDS, NeedsMemory
+from hopscope.storage.formats.reader import TO_IDS, NeedsMemory
 from hopscope.storage.graph.parts import Stored
 from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels, plain_integers
@@ -16,7 +16,7 @@ from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.arrow import to_arrow
 from hopscope.storage.native.bitsets import no_bits, ranked
 from hopscope.storage.native.limits import MAX_NODES, check_declared
-from hopscope.storage.spill.sorted_runs_sorted_runs import count_distinct, even_cuts, stretches
+from hopscope.storage.spill.sorted_runs import count_distinct, even_cuts, stretches
 from hopscope.workers.ingest.keys import Ids
 from hopscope.workers.ingest.transform import Change, change
 

@@ -14,7 +14,7 @@ from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.cluster.engines.visibility import sees_alike, shares
 from hopscope.storage.errors import HopscopeError, RunError
 from hopscope.storage.formats.hop.writing import HopWriter
-from hopscope.storage.formats.reader_listing import NeedsMemory
+from hopscope.storage.formats.reader import NeedsMemory
 from hopscope.storage.graph.parts import Stored
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.work_directory import INPUT, WorkDirectory

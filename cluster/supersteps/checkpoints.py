@@ -14,10 +14,8 @@ import numpy as np
 import xxhash
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, is_object_name
-from hopscope.storage.io.work_directory_pulse import live_runs
-from hopscope.storage.io.work_folder import WorkFolder
-from hopscope.storage.io.work_folder_blobs import Blob
+from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, is_object_name, live_runs
+from hopscope.storage.io.work_folder import Blob, WorkFolder
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.distances.partition import Step
 from hopscope.workers.distances.saving import Chains, Link

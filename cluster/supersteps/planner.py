@@ -13,7 +13,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.parts import Divisible, Part
-from hopscope.storage.graph.virtual_graph import Compressed, Unexpanded
+from hopscope.storage.graph.virtual import Compressed, Unexpanded
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.options import size_text
 from hopscope.workers.supersteps.chunks import NODE_COST

@@ -8,7 +8,7 @@ from texts import About, InPieces, Packed, Text, Values, Workbook
 from work import Work
 
 import hopscope
-from hopscope.cluster.algorithms.robustness_removals import chosen_fractions
+from hopscope.cluster.algorithms.robustness import chosen_fractions
 from hopscope.storage.formats.files import read_options
 from hopscope.storage.formats.side_files.nodes import listed_labels
 from hopscope.storage.formats.side_files.pairs import read_pairs

@@ -6,18 +6,22 @@ A reader is a module named in `registry.py`, with one function:
 
 It reports bad input as an `InputError` and a loss as a `HopscopeWarning`. `--undirected`,
 `--labels`, the selecting options and the joining of parts are applied afterwards, for all formats.
+
+Files that list arcs, as pieces that any process can read by itself.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import pyarrow as pa
 
 from hopscope.storage.errors import HopscopeWarning, InputError
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.io.source import Source
+from hopscope.storage.labels.table import Naming
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts
 
@@ -116,3 +120,50 @@ def quoted(text: str, most: int = 80) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as `1 node` and `1,000 nodes`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+TO_IDS = "Give the nodes integer ids, and their names in a file for --labels."
+DIRECTIONS = 'gives directions in a column "Type"', "Drop it, and pass --undirected if need be."
+
+
+class NeedsMemory(Exception):
+    """Only reading into memory handles this input. The arguments say why, and what to do."""
+
+
+class TextLabels(NeedsMemory):
+    """Some label is not an integer, so all of them must be in one process."""
+
+
+class ReadAgain(Exception):
+    """What has been read shows that the files must be read in another way."""
+
+    def __init__(self, listing: "Listing") -> None:
+        self.listing = listing
+
+
+class Piece(Protocol):
+    def read(self, take: Callable[[Batch], None]) -> Any:
+        """Hand over the arcs, and return a report for `Listing.absorb`."""
+
+
+class Listing(Protocol):
+    sources: Sequence[Source]
+    directed: bool
+    columns: Sequence[str]
+    """The names of the columns beside the two ends."""
+    rows: int
+    """About how many arcs the files list."""
+
+    def pieces(self, rows: int | None) -> Iterator[Piece]:
+        """Begin a reading: in order, and of about this many rows, or else whole files."""
+
+    def absorb(self, report: Any) -> None:
+        """Take each piece's report in turn, and refuse what reading in one go would refuse."""
+
+    def finish(
+        self, labels: Naming, rows: int, first_is_alone: Callable[[], bool] = bool
+    ) -> Conclusion:
+        """Check the whole, and warn of what was doubtful."""
+
+    def settled(self, arcs: ArcList) -> ArcList:
+        """With text labels as they are meant."""

@@ -70,7 +70,7 @@ FORMATS = {
     each.name: each
     for each in (
         # First, since its bits may happen to look like any other format's marks.
-        Format("bv", "BV graph", "bv.decoder_bv", (), _has_properties),
+        Format("bv", "BV graph", "bv.decoder", (), _has_properties),
         Format("vnm", "compressed graph", "vnm.graph", (".vnm",), _is_compressed),
         Format("parquet", "Parquet", "tables.parquet", (".parquet", ".pq"),
                _magic(b"PAR1\x15")),

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hopscope.storage.formats.vnm.updates.patches import Patch
-from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
+from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.transform import arc_keys
 from hopscope.storage.native.arrays import Flags, Ints, Words

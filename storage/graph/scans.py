@@ -1,4 +1,9 @@
-"""Lists in node order, a piece at a time: batching, turning and comparing them."""
+"""Lists in node order, a piece at a time: batching, turning and comparing them.
+
+Small questions that one scan of the arcs answers, also of a graph that is not in memory.
+
+A graph's arcs in node order, a few at a time, so that writing needs little memory.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
@@ -6,7 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.native.arrays import Ints, Nodes, Words, frozen
+from hopscope.storage.graph.parts import Divisible
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words, frozen
 from hopscope.storage.native.hints import prefetch
 from hopscope.storage.native.jit import kernel
 
@@ -146,3 +152,66 @@ def _deal_sources(lists: Adjacency, first: int, start: int, places: Ints, source
             if 0 <= y - start < len(places):
                 sources[places[y - start]] = first + row
                 places[y - start] += 1
+
+
+_ARCS_AT_ONCE = 1 << 22
+
+
+def out_and_in_degrees(pieces: Iterable[tuple[int, Adjacency]], nodes: int) -> tuple[Ints, Ints]:
+    """The arcs from each node and to it, given the lists of consecutive ranges of nodes."""
+    out, into = np.zeros((2, nodes), np.int64)
+    for first, lists in pieces:
+        out[first : first + lists.nodes] = np.diff(lists.offsets)
+        np.add.at(into, lists.targets, 1)
+    return out, into
+
+
+def degrees(graph: Divisible, directed: bool) -> Ints:
+    """The arcs to and from each node, or its edges. A self-loop counts twice."""
+    if directed:
+        out, into = out_and_in_degrees(ranges(graph), graph.nodes)
+        return out + into
+    counts = np.zeros(graph.nodes, np.int64)
+    for first, lists in ranges(graph):
+        counts[first : first + lists.nodes] = np.diff(lists.offsets)
+        counts[lists.targets[lists.sources() + np.int64(first) == lists.targets]] += 1
+    return counts
+
+
+def with_successors(graph: Divisible, sets: Sequence[Ints]) -> list[Ints]:
+    """Each ascending set of nodes, together with its members' successors."""
+    grown = list(sets)
+    for first, lists in ranges(graph):
+        for index, members in enumerate(sets):
+            here = members[slice(*members.searchsorted([first, first + lists.nodes]))] - first
+            successors = pick_rows(lists, here).targets
+            grown[index] = np.union1d(grown[index], successors.astype(np.int64))
+    return grown
+
+
+def has_arcs(graph: Divisible, arcs: Ints) -> Flags:
+    """Which rows of a source and a target are arcs of the graph."""
+    found = np.zeros(len(arcs), np.bool_)
+    for first, lists in ranges(graph):
+        for row in np.flatnonzero((first <= arcs[:, 0]) & (arcs[:, 0] < first + lists.nodes)):
+            x, y = arcs[row, 0] - first, arcs[row, 1]
+            found[row] = y in lists.targets[lists.offsets[x] : lists.offsets[x + 1]]
+    return found
+
+
+def ranges(graph: Divisible) -> Iterator[tuple[int, Adjacency]]:
+    """The lists of consecutive ranges of nodes, each after its first node."""
+    step = max(1, graph.nodes // (1 + graph.arcs // _ARCS_AT_ONCE))
+    for first in range(0, graph.nodes, step):
+        yield first, graph.part(first, min(first + step, graph.nodes)).lists()
+
+
+def arc_batches(pieces: Iterable[tuple[int, Adjacency]], size: int) -> Iterator[tuple[Ints, Ints]]:
+    """The sources and targets of up to `size` arcs at a time."""
+    for first_node, arcs in pieces:
+        for start in range(0, arcs.arcs, size):
+            stop = min(start + size, arcs.arcs)
+            first, last = np.searchsorted(arcs.offsets, [start, stop - 1], side="right") - 1
+            degrees = np.diff(arcs.offsets[first : last + 2].clip(start, stop))
+            sources = np.repeat(np.arange(first, last + 1) + first_node, degrees)
+            yield sources, arcs.targets[start:stop].astype(np.int64)

@@ -1,8 +1,12 @@
 """A graph less some nodes and arcs, which each worker leaves out of its own part.
 
 Nodes keep their numbers and labels, so nothing is sorted or stored again.
+
+A compressed graph under other names, whose arcs stay in their file.
 """
 
+import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +14,8 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.parts import Divisible, Part
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Nodes, Words, frozen
 from hopscope.storage.native.jit import inline, kernel
 
@@ -101,3 +107,35 @@ def _is_gone(damage: Damage, node: int) -> bool:
 @inline
 def _closed_arc(damage: Damage, index: int) -> tuple[np.int64, np.int64]:
     return damage.sources[index], damage.targets[index]
+
+
+class Renamed(LabelledGraph):
+    original: LabelledGraph
+
+    @classmethod
+    def of(cls, original: LabelledGraph, labels: Labels) -> "Renamed":
+        graph = object.__new__(cls)
+        vars(graph).update(original=original, labels=labels, directed=original.directed)
+        return graph
+
+    @property
+    def nodes(self) -> int:
+        return self.original.nodes
+
+    @property
+    def arcs(self) -> int:
+        return self.original.arcs
+
+    @functools.cached_property
+    def self_loops(self) -> int:
+        return self.original.self_loops
+
+    @functools.cached_property
+    def adjacency(self) -> Adjacency:
+        return self.original.adjacency
+
+    def pieces(self) -> Iterator[tuple[int, Adjacency]]:
+        return self.original.pieces()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return LabelledGraph, (self.adjacency, self.labels, self.directed)

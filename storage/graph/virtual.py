@@ -3,9 +3,16 @@
 From Buehrer and Chellapilla, "A scalable pattern mining approach to web graph compression with
 communities", 2008, section 4.4. A virtual node stands for the nodes that it links to. Whatever is
 summed or merged over a list can therefore be computed once for it, and used by all who link to it.
+
+Counting each node's true successors, which may lie behind virtual nodes.
+
+A compressed graph as the drivers see it: whole and unexpanded, or else in plain parts.
 """
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -13,9 +20,14 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, transpose
 from hopscope.storage.graph.factored import Factored
+from hopscope.storage.graph.parts import Divisible, Part
 from hopscope.storage.graph.scans import pick_rows
-from hopscope.storage.native.arrays import Ints, Nodes, frozen
-from hopscope.storage.native.jit import kernel
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.native.arrays import Floats, Ints, Nodes, Words, frozen
+from hopscope.storage.native.bitsets import bit_in, first_bits, word_of
+from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.threads import Crew
+from hopscope.storage.native.words import claim, signed, unsigned
 
 _CHUNK = 1 << 13  # arcs
 
@@ -105,3 +117,111 @@ def _measure_heights(lists: Adjacency, nodes: int, heights: Ints) -> None:
         heights[v] = 1
         for y in lists.targets[lists.offsets[v] : lists.offsets[v + 1]]:
             heights[v] = max(heights[v], heights[y] + 1)
+
+
+_NODES_AT_ONCE = 1 << 13
+
+
+class _Search(NamedTuple):
+    lists: Adjacency
+    nodes: int
+    wanted: Words
+    seen_by: Nodes
+    """For each node, one more than the last node to count it. Empty if none is reached twice."""
+
+
+def count_successors(layers: Layers, wanted: Words, crew: Crew) -> Ints:
+    """How many wanted nodes each one links to, other than itself.
+
+    A virtual node is looked into only if it is wanted too.
+    """
+    nodes, repeats = layers.nodes, layers.repeats
+    search = _Search(layers.lists, nodes, frozen(wanted), np.zeros(nodes * repeats, np.uint32))
+    counts = np.zeros(nodes, np.int64)
+    stacks = np.empty((crew.size, layers.lists.nodes - nodes + 1), np.uint32)
+    alone = repeats or nodes <= _NODES_AT_ONCE
+    crew.run(lambda cursor, i: _count_chunk(search, stacks[i], counts, cursor), alone)
+    return counts
+
+
+@kernel
+def _count_chunk(search: _Search, stack: Nodes, counts: Ints, cursor: Ints) -> bool:
+    first = _NODES_AT_ONCE * claim(cursor)
+    for x in range(first, min(first + _NODES_AT_ONCE, search.nodes)):
+        counts[x] = _count(search, x, stack)
+    return bool(first + _NODES_AT_ONCE < search.nodes)
+
+
+@inline
+def _count(search: _Search, x: int, stack: Nodes) -> int:
+    offsets, targets = search.lists
+    stack[0], waiting, count = x, 1, 0
+    while waiting:
+        waiting -= 1
+        row = stack[waiting]
+        for arc in range(offsets[row], offsets[row + 1]):
+            y = targets[unsigned(arc)]
+            is_wanted = bit_in(search.wanted[word_of(y)], y)
+            if y >= search.nodes:
+                # Only a forged file could fill the stack.
+                if is_wanted and waiting < len(stack):
+                    stack[waiting] = y
+                    waiting += 1
+                continue
+            if len(search.seen_by):
+                is_wanted &= search.seen_by[y] != x + 1
+                search.seen_by[y] = x + 1
+            count += is_wanted & (signed(y) != x)
+    return count
+
+
+@dataclass(frozen=True, eq=False)
+class Unexpanded:
+    """A part that is the whole graph. Its lists link to virtual nodes too."""
+
+    graph: LabelledGraph
+    layers: Layers
+    """Turned as the run wants them."""
+    out_degrees: Ints
+    """Of the graph itself."""
+
+    def lists(self) -> Adjacency:
+        return self.layers.real_lists()
+
+    def keys(self) -> Words:
+        return self.graph.labels.keys(0, self.graph.nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Compressed:
+    """A `Divisible`. One worker with the room takes it `whole`, and any other plan expands it."""
+
+    whole: Unexpanded
+    expand: Callable[[], Divisible]
+
+    @property
+    def nodes(self) -> int:
+        return self.whole.graph.nodes
+
+    @functools.cached_property
+    def arcs(self) -> int:
+        graph, layers = self.whole.graph, self.whole.layers
+        if not layers.repeats:
+            return graph.arcs
+        with closing(Crew(1)) as crew:
+            others = count_successors(layers, first_bits(layers.lists.nodes), crew)
+        return int(others.sum()) + graph.self_loops
+
+    @property
+    def held(self) -> int:
+        return self._plain.held
+
+    def arcs_before(self, nodes: Ints) -> Ints | Floats:
+        return self._plain.arcs_before(nodes)
+
+    def part(self, low: int, high: int) -> Part:
+        return self._plain.part(low, high)
+
+    @functools.cached_property
+    def _plain(self) -> Divisible:
+        return self.expand()

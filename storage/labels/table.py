@@ -1,6 +1,10 @@
-"""The labels of a graph's nodes, in node order."""
+"""The labels of a graph's nodes, in node order.
+
+Finding texts among many, a few at a time or many at once.
+"""
 
 import functools
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,10 +12,46 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.labels.hashing import hash_texts
-from hopscope.storage.labels.table_text_index import TextIndex
 from hopscope.storage.native.arrays import Bytes, Flags, Ints, Words
-from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_texts
+from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.jit import inline, kernel
+
+_SEARCH = 400  # a binary search costs as much as hashing this many texts
+_SORT = 8  # and sorting them as much as hashing them all this many times
+
+
+class TextIndex:
+    """Of distinct texts. Those that are not ascending are sorted once that has proved to pay."""
+
+    def __init__(self, texts: Texts, ascending: bool) -> None:
+        self._texts, self._ascending, self._small_calls = texts, ascending, 0
+
+    def find(self, sought: Texts) -> Ints:
+        """The place of each text, or -1."""
+        if _SEARCH * len(sought) < len(self._texts):
+            self._small_calls += 1
+            if self._ascending or self._small_calls > _SORT:
+                return np.array([self._search(text) for text in sought.to_pylist()], np.int64)
+        import pyarrow.compute as pc
+
+        return to_numpy(pc.index_in(sought, value_set=self._texts), null=-1).astype(np.int64)
+
+    @functools.cached_property
+    def _order(self) -> range | Ints:
+        if self._ascending:
+            return range(len(self._texts))
+        import pyarrow.compute as pc
+
+        return to_numpy(pc.sort_indices(self._texts)).astype(np.int64)
+
+    def _search(self, text: str | None) -> int:
+        if text is None:
+            return -1
+        # Code points sort as their UTF-8 bytes do.
+        at = bisect_left(self._order, text, key=lambda place: self._texts[place].as_py())
+        place = int(self._order[min(at, len(self._order) - 1)])
+        return place if self._texts[place].as_py() == text else -1
+
 
 _MINUS, _ZERO = b"-0"
 

@@ -1,7 +1,14 @@
-"""The objects of an external sort. They are read in extents, and each extent is checked."""
+"""The objects of an external sort. They are read in extents, and each extent is checked.
+
+Runs of sorted 64-bit keys, and the stretches into which a merge cuts them.
+
+A run's index has the first key of each block. That shows where to cut so that stretches are about
+equal, however skewed the keys are, and which bytes of the run a stretch needs.
+"""
 
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +18,8 @@ import xxhash
 from hopscope.storage.errors import RunError
 from hopscope.storage.formats.hop.writing import arrow_stream
 from hopscope.storage.io.work_folder import WorkFolder
-from hopscope.storage.native.arrays import Bytes, Words
+from hopscope.storage.native.arrays import Bytes, Ints, Words
+from hopscope.storage.native.jit import kernel
 
 _REQUESTS_AT_ONCE = 16
 
@@ -93,3 +101,118 @@ def _new_name() -> str:
 def _checksums(content: Bytes, block: int) -> Words:
     blocks = (content.data[at : at + block] for at in range(0, len(content), block))
     return np.fromiter(map(xxhash.xxh3_64_intdigest, blocks), np.uint64)
+
+
+END = 1 << 64
+"""Past every key."""
+
+_BLOCKS, _LEAST_BLOCK = 2048, 64
+
+
+class Run(NamedTuple):
+    extent: Extent
+    firsts: Words
+    last: int
+
+    @property
+    def keys(self) -> int:
+        return self.extent.stop // 8
+
+
+class Stretch(NamedTuple):
+    """The keys from `low` up to `high`, and for each run the blocks that may hold some."""
+
+    low: int
+    high: int
+    extents: list[Extent]
+
+
+class Sorter:
+    """Takes keys in any order, and writes a run whenever it holds `capacity` of them."""
+
+    def __init__(self, scratch: Scratch, capacity: int) -> None:
+        self._scratch, self._keys, self._count = scratch, np.empty(capacity, np.uint64), 0
+        self._runs: list[Run] = []
+
+    def add(self, keys: Words) -> None:
+        while len(keys):
+            room = self._keys[self._count :][: len(keys)]
+            room[:], keys = keys[: len(room)], keys[len(room) :]
+            self._count += len(room)
+            if self._count == len(self._keys):
+                self.flush()
+
+    def flush(self) -> list[Run]:
+        """Write what it holds, and return all runs so far."""
+        if self._count:
+            self._runs.append(write_run(self._scratch, sort_distinct(self._keys[: self._count])))
+            self._count = 0
+        return self._runs
+
+
+def sort_distinct(keys: Words) -> Words:
+    """Sort in place, and return the start of the array, which then has each key once."""
+    keys.sort()
+    return keys[: _drop_repeats(keys)]
+
+
+def write_run(scratch: Scratch, keys: Words) -> Run:
+    """Store some keys, which ascend."""
+    block = max(_LEAST_BLOCK, len(keys) // _BLOCKS)
+    return Run(scratch.put(keys, 8 * block), keys[::block].copy(), int(keys[-1]))
+
+
+def even_cuts(runs: Sequence[Run], size: int) -> list[int]:
+    """Keys between which the runs hold about `size` keys in all, from 0 to `END`."""
+    if not runs:
+        return [0, END]
+    firsts = np.concatenate([run.firsts for run in runs])
+    order = np.argsort(firsts)
+    blocks = np.repeat([run.extent.block // 8 for run in runs], [len(run.firsts) for run in runs])
+    before = np.cumsum(blocks[order]) - blocks[order]
+    total = sum(run.keys for run in runs)
+    goals = np.linspace(0, before[-1], -(-total // size), endpoint=False)[1:]
+    return sorted({0, *firsts[order[np.searchsorted(before, goals)]].tolist(), END})
+
+
+def stretches(runs: Sequence[Run], cuts: Iterable[int]) -> Iterator[Stretch]:
+    for low, high in pairwise(cuts):
+        yield Stretch(low, high, [_blocks_between(run, low, high) for run in runs])
+
+
+def read_stretch(scratch: Scratch, stretch: Stretch) -> tuple[Words, Ints]:
+    """The keys of each run in turn, and how many each has."""
+    keys = np.empty(sum(each.stop - each.start for each in stretch.extents) // 8, np.uint64)
+    counts, filled = np.zeros(len(stretch.extents), np.int64), 0
+    present = [i for i, each in enumerate(stretch.extents) if each.start < each.stop]
+    for i, content in zip(present, scratch.get([stretch.extents[i] for i in present]), strict=True):
+        own = content.view(np.uint64)
+        own = own[_below(own, stretch.low) : _below(own, stretch.high)]
+        keys[filled : filled + len(own)] = own
+        counts[i], filled = len(own), filled + len(own)
+    return keys[:filled], counts
+
+
+def count_distinct(scratch: Scratch, stretch: Stretch) -> int:
+    return len(sort_distinct(read_stretch(scratch, stretch)[0]))
+
+
+def _blocks_between(run: Run, low: int, high: int) -> Extent:
+    name, _, size, block, checksums = run.extent
+    stop = _below(run.firsts, high) if low <= run.last else 0
+    start = min(max(0, _below(run.firsts, low + 1) - 1), stop)
+    return Extent(name, start * block, min(stop * block, size), block, checksums[start:stop])
+
+
+def _below(keys: Words, bound: int) -> int:
+    return len(keys) if bound >= END else int(keys.searchsorted(np.uint64(bound)))
+
+
+@kernel
+def _drop_repeats(keys: Words) -> int:
+    count = min(1, len(keys))
+    for i in range(1, len(keys)):
+        if keys[i] != keys[count - 1]:
+            keys[count] = keys[i]
+            count += 1
+    return count

@@ -61,7 +61,7 @@ def test_names_keep_the_virtual_nodes(crawl, compressed):
 
 
 def test_threads_share_a_level_of_virtual_nodes(tmp_path, monkeypatch):
-    monkeypatch.setattr("hopscope.workers.distances.partition_virtual.WORTH_A_THREAD", 300)
+    monkeypatch.setattr("hopscope.workers.distances.partition.WORTH_A_THREAD", 300)
     monkeypatch.setattr("hopscope.storage.graph.virtual._CHUNK", 100)
     graph = hopscope.generate("web", nodes=9000)
     hopscope.compress(graph, tmp_path / "g.vnm", passes=3)

@@ -12,9 +12,9 @@ from reading import arcs_of, nodes_of, pairs, random_arcs, write
 
 import hopscope
 from hopscope import HopscopeWarning, InputError
-from hopscope.storage.formats.tables import parquet_parquet as parquet
+from hopscope.storage.formats.tables import parquet
 from hopscope.storage.formats.text import edge_writer as delimited
-from hopscope.storage.formats.text import matrix_market_matrix_market as matrix_market
+from hopscope.storage.formats.text import matrix_market
 
 AWKWARD = ["a b", "a,b", "#tag", "%41", "=1+1", "007", "é", 'say "hi" now', "a;b|c", "\x1b[0m"]
 

@@ -82,7 +82,7 @@ def test_estimates_are_those_of_anf_with_the_same_seed():
 
 
 def test_an_undirected_graphs_losses_are_exact_also_beside_estimates(monkeypatch):
-    monkeypatch.setattr("hopscope.storage.graph.scans_scanning._ARCS_AT_ONCE", 500)
+    monkeypatch.setattr("hopscope.storage.graph.scans._ARCS_AT_ONCE", 500)
     graph, draw = tangle(2, False, nodes=1500), random.Random(2)
     edges = draw.sample(list(graph.edges), 60)
     scenarios = {str(size): draw.sample(edges, size) for size in (0, 1, 5, 20, 50)}

@@ -15,7 +15,7 @@ from servers import SECRET, is_root_on_linux, needs, objects
 
 import hopscope
 from hopscope.cluster.loading import drafts
-from hopscope.storage.io import work_directory_pulse as pulse
+from hopscope.storage.io import work_directory as pulse
 
 NODES = 1500
 ARCS = random_arcs(3, NODES, 6000)

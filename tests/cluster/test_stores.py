@@ -11,7 +11,7 @@ import hopscope
 from hopscope.cluster.algorithms.anf import driver
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.cluster.supersteps.planner import Resources
-from hopscope.storage.io import work_directory_pulse as pulse
+from hopscope.storage.io import work_directory as pulse
 
 
 def with_a_tail(nodes, tail):

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from hopscope.storage.labels.table_text_index import TextIndex
+from hopscope.storage.labels.table import TextIndex
 from hopscope.storage.native.arrow import to_texts
 
 

@@ -8,8 +8,14 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
-from hopscope.workers.cliques.ordering import Ordered, degeneracy_order, in_order, only_arcs
-from hopscope.workers.cliques.ordering_complement import complement, complement_degrees
+from hopscope.workers.cliques.ordering import (
+    Ordered,
+    complement,
+    complement_degrees,
+    degeneracy_order,
+    in_order,
+    only_arcs,
+)
 from hopscope.workers.cliques.threshold import Band, Threshold, bands, needed_links, tabulate
 from hopscope.workers.traversal.components import strong_components, weak_components
 

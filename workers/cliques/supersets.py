@@ -2,9 +2,11 @@
 
 For each node it lists the groups that hold it, as the words of a bit set that are not zero. A
 group has a superset if the lists of all its members meet, and 64 groups are tried at once.
+
+Picking groups that share no node.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -114,3 +116,24 @@ def _seek(words: Ints, low: int, high: int, word: int) -> int:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if words[middle] < word else (low, middle)
     return low
+
+
+def pick_disjoint(blocks: Iterable[Rows], nodes: int) -> Ints:
+    """Take each group that meets none taken before. Returns each node's, from 1, or else 0."""
+    owners, taken = np.zeros(nodes, np.int64), 0
+    for rows in blocks:
+        taken = _take_free(frozen(rows), owners, taken)
+    return owners
+
+
+@kernel
+def _take_free(rows: Rows, owners: Ints, taken: int) -> int:
+    for row in range(len(rows)):
+        for x in rows[row, :-1]:
+            if owners[x]:
+                break
+        else:
+            taken += 1
+            for x in rows[row, :-1]:
+                owners[x] = taken
+    return taken

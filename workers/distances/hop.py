@@ -3,22 +3,47 @@
 From Palmer, Gibbons and Faloutsos, "ANF", 2002, figures 4 and 5. A partition's nodes are cut into
 chunks, which threads claim one at a time. A chunk's arcs are queued a window at a time (`window`)
 and merged, and then its changed rows are estimated.
+
+What a partition adds up as its sources' counts grow.
 """
 
 from typing import NamedTuple
 
-from hopscope.storage.native.arrays import Bytes, Ints, Words
+from hopscope.storage.native.arrays import Bytes, Floats, Ints, Words
 from hopscope.storage.native.bitsets import Ranked, bit_in, mask_of, rank, word_of
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.threads_crew import SHIFT
+from hopscope.storage.native.threads import SHIFT
 from hopscope.storage.native.vectors import LINE
 from hopscope.storage.native.words import ONE, address_of, claim, prefetch, trailing_zeros, unsigned
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.counters.rows import AHEAD, SCALE, Run
-from hopscope.workers.distances.hop_tally import Tally, grow
 from hopscope.workers.distances.rows import Table, carry_over, copy_row, row_at
 from hopscope.workers.distances.window import LISTS_AHEAD, Queue, Sweep, fill
 from hopscope.workers.supersteps.buckets import Bucket
+
+REACH, DISTANCES, HARMONIC = range(3)
+
+
+class Tally(NamedTuple):
+    sources: Words
+    counts: Ints
+    """IN(x, h) in this pass, in units of 1 / SCALE."""
+    sums: Floats
+    """For each node, over all passes: targets reached, their distances, and the inverses."""
+    growth: Ints
+    """Each chunk's share of this hop's N(h) − N(h − 1), in units of 1 / SCALE."""
+
+
+@inline
+def grow(tally: Tally, x: int, growth: int, hop: int) -> int:
+    """Note that a source reached more targets at this hop. Returns the growth."""
+    node, targets = unsigned(x), growth / SCALE
+    tally.counts[node] += growth
+    tally.sums[node, REACH] += targets
+    if hop:
+        tally.sums[node, DISTANCES] += targets * hop
+        tally.sums[node, HARMONIC] += targets * (1 / hop)
+    return growth
 
 
 class Targets(NamedTuple):

@@ -20,7 +20,7 @@ from hopscope.storage.native.bitsets import (
     word_of,
 )
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.threads_crew import Crew
+from hopscope.storage.native.threads import Crew
 from hopscope.storage.native.vectors import LINE, aligned_rows, load, store
 from hopscope.storage.native.words import ONE, address_of, claim, signed, trailing_zeros
 

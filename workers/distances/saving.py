@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hopscope.storage.errors import WorkLost
-from hopscope.storage.io.work_folder_blobs import Blob
+from hopscope.storage.io.work_folder import Blob
 from hopscope.storage.native.arrays import Bytes, frozen
 from hopscope.storage.native.bitsets import Ranked, count_bits, flags_of, ranked
 from hopscope.storage.native.vectors import LINE, aligned_rows

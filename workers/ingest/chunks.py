@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.formats.hop.reading_rows import as_table
+from hopscope.storage.formats.hop.reading import as_table
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.transform import arc_keys
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes, Words
-from hopscope.storage.spill.sorted_runs import Extent, Scratch
-from hopscope.storage.spill.sorted_runs_sorted_runs import (
+from hopscope.storage.spill.sorted_runs import (
+    Extent,
     Run,
+    Scratch,
     Sorter,
     Stretch,
     read_stretch,

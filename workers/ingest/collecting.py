@@ -9,12 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.formats.reader import Batch
-from hopscope.storage.formats.reader_listing import Piece, TextLabels
+from hopscope.storage.formats.reader import Batch, Piece, TextLabels
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.bitsets import no_bits
-from hopscope.storage.spill.sorted_runs import Scratch
-from hopscope.storage.spill.sorted_runs_sorted_runs import Run, Sorter
+from hopscope.storage.spill.sorted_runs import Run, Scratch, Sorter
 from hopscope.workers.ingest.chunks import CHUNK_COST, Chunk, columns_table, write_chunk
 from hopscope.workers.ingest.keys import flipped, pack_and_mark
 

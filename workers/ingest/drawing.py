@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from hopscope.storage.formats.hop.writing import HopWriter
-from hopscope.storage.formats.hop.writing_hop import Written, write_lists
+from hopscope.storage.formats.hop.writing import HopWriter, Written, write_lists
 from hopscope.storage.graph.generators import EdgeSequence, Lattice, among
 from hopscope.storage.native.arrays import Flags, Words
-from hopscope.storage.spill.sorted_runs import Scratch
-from hopscope.storage.spill.sorted_runs_sorted_runs import (
+from hopscope.storage.spill.sorted_runs import (
     Run,
+    Scratch,
     Stretch,
     read_stretch,
     sort_distinct,

@@ -6,12 +6,10 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from hopscope.storage.formats.hop.manifest import Partition
-from hopscope.storage.formats.hop.reading_rows import by_source
-from hopscope.storage.formats.hop.writing import HopWriter
-from hopscope.storage.formats.hop.writing_hop import Written, write_lists
+from hopscope.storage.formats.hop.reading import by_source
+from hopscope.storage.formats.hop.writing import HopWriter, Written, write_lists
 from hopscope.storage.graph.adjacency import any_mutual, from_keys
-from hopscope.storage.spill.sorted_runs import Extent, Scratch
-from hopscope.storage.spill.sorted_runs_sorted_runs import Stretch, read_stretch
+from hopscope.storage.spill.sorted_runs import Extent, Scratch, Stretch, read_stretch
 from hopscope.workers.ingest.keys import Ids
 
 

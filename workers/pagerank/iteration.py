@@ -11,7 +11,7 @@ from numba import types
 
 from hopscope.storage.native.arrays import Floats, Ints, Nodes
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.threads_crew import SHIFT
+from hopscope.storage.native.threads import SHIFT
 from hopscope.storage.native.words import address_of, claim, intrinsic, prefetch, unsigned
 from hopscope.workers.pagerank.inlinks import InLinks, add_chunk
 

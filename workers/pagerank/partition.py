@@ -12,15 +12,14 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.parts import Part
-from hopscope.storage.graph.virtual_graph import Unexpanded
+from hopscope.storage.graph.virtual import Unexpanded
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen
-from hopscope.storage.native.threads_crew import Crew
+from hopscope.storage.native.threads import Crew
 from hopscope.workers.pagerank.inlinks import InLinks, bucket_in_runs, count_uses, in_runs
 from hopscope.workers.pagerank.iteration import Sweep, Update, add_bucket
 from hopscope.workers.pagerank.shelves import Arrays, Shelf, Slices, joined
-from hopscope.workers.pagerank.virtual import flow_through, no_flow
-from hopscope.workers.pagerank.virtual_twins import Merged, merge_twins
+from hopscope.workers.pagerank.virtual import Merged, flow_through, merge_twins, no_flow
 from hopscope.workers.supersteps.buckets import split
 from hopscope.workers.supersteps.chunks import chunks_of
 

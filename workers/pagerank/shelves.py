@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hopscope.storage.io.object_store import ObjectStore, Published, SameProcess
-from hopscope.storage.io.work_folder import WorkFolder
-from hopscope.storage.io.work_folder_blobs import read_blob, write_blob
+from hopscope.storage.io.work_folder import WorkFolder, read_blob, write_blob
 from hopscope.storage.native.threads import in_order
 from hopscope.workers.supersteps.files import READS_UNDER_WAY
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.arrays import Floats, Ints, frozen
-from hopscope.storage.native.threads_crew import Crew
+from hopscope.storage.native.threads import Crew
 from hopscope.workers.pagerank.iteration import STRETCH, add_products, add_weighted
 from hopscope.workers.pagerank.partition import Partition, Share
 from hopscope.workers.pagerank.shelves import Arrays, Shelf, Slices, joined

@@ -12,8 +12,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from hopscope.storage.io.work_folder import WorkFolder
-from hopscope.storage.io.work_folder_blobs import Blob, read_blob, write_blob
+from hopscope.storage.io.work_folder import Blob, WorkFolder, read_blob, write_blob
 from hopscope.storage.native.arrays import Bytes, Ints
 from hopscope.storage.native.threads import in_order
 from hopscope.workers.distances import saving

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from hopscope.storage.graph.virtual_graph import Unexpanded
+from hopscope.storage.graph.virtual import Unexpanded
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.arrays import Floats, Ints, Words
 from hopscope.storage.native.bitsets import count_bits, flags_of
-from hopscope.storage.native.threads_crew import Crew
+from hopscope.storage.native.threads import Crew
 from hopscope.workers.distances.counters.counter import Counter
-from hopscope.workers.distances.counters.ull import census
-from hopscope.workers.distances.counters.ull_calibration import RANKS
+from hopscope.workers.distances.counters.ull import RANKS, census
 from hopscope.workers.distances.curves import Curves, Tracing
-from hopscope.workers.distances.partition import Partition, Share, Step
-from hopscope.workers.distances.partition_virtual import VirtualPartition
+from hopscope.workers.distances.partition import Partition, Share, Step, VirtualPartition
 from hopscope.workers.supersteps.exchange import Store
 from hopscope.workers.supersteps.files import FileStore, Filing
 from hopscope.workers.supersteps.memory import MemoryStore

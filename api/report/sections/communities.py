@@ -5,8 +5,7 @@ import numpy as np
 from hopscope.cluster.algorithms.bicliques import Driver
 from hopscope.cluster.algorithms.communities import Question, find
 from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge
-from hopscope.report.content import Column, Finding, Section, Table, number
-from hopscope.report.content_members import apart, members
+from hopscope.report.content import Column, Finding, Section, Table, apart, members, number
 from hopscope.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.report.study import NeedsWholeGraph, Study
 from hopscope.storage.formats.reader import counted

@@ -6,9 +6,9 @@ from pathlib import Path
 from hopscope.cluster.algorithms.compress import Settings, Tally, batch_size, compress_graph
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
 from hopscope.report.content import Figure, Finding, Section
-from hopscope.report.content_wording import percent, rounded
 from hopscope.report.drawing import Axis, Chart, Point, Series
 from hopscope.report.study import Study
+from hopscope.report.wording import percent, rounded
 from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.streamed import streamed
 from hopscope.storage.options import size_text

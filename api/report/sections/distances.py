@@ -4,10 +4,9 @@ import math
 import statistics
 
 from hopscope.report.content import Figure, Finding, Section
-from hopscope.report.content_wording import amount, percent, qualified, rounded
 from hopscope.report.drawing import Axis, Chart, Point, Series, spans, spread
-from hopscope.report.study import Study
-from hopscope.report.study_counting import Distances
+from hopscope.report.study import Distances, Study
+from hopscope.report.wording import amount, percent, qualified, rounded
 from hopscope.storage.formats.reader import counted
 
 _MOST_POINTS = 200

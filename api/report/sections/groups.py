@@ -12,15 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.cliques import Search, warm_up
-from hopscope.cluster.algorithms.cliques_stopping import Stop
-from hopscope.present.groups_rows import Tally
+from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
+from hopscope.present.groups import Tally
 from hopscope.report.budget import OutOfTime
-from hopscope.report.content import Cell, Column, Finding, Section, Table, number
-from hopscope.report.content_members import apart, members
-from hopscope.report.content_wording import percent
+from hopscope.report.content import Cell, Column, Finding, Section, Table, apart, members, number
 from hopscope.report.drawing import Axis, Chart, Point, Series
 from hopscope.report.study import NeedsWholeGraph, Study
+from hopscope.report.wording import percent
 from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.native.arrays import Nodes

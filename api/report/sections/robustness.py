@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from hopscope.cluster.algorithms import robustness_removals as removals
+from hopscope.cluster.algorithms import robustness as removals
 from hopscope.cluster.algorithms.robustness import Trials
 from hopscope.report.budget import OutOfTime
 from hopscope.report.content import Finding, Section
-from hopscope.report.content_wording import listed, percent, qualified
 from hopscope.report.drawing import Axis, Chart, Point, Series
 from hopscope.report.study import Study
+from hopscope.report.wording import listed, percent, qualified
 from hopscope.storage.formats.reader import counted
 
 _STRATEGIES = {"random": "At random", "degree": "By degree", "harmonic": "By centrality"}

@@ -1,6 +1,10 @@
-"""Getting hold of a Ray: the caller's, a cluster's, or a private one that leaves nothing behind."""
+"""Getting hold of a Ray: the caller's, a cluster's, or a private one that leaves nothing behind.
+
+This very package, laid out so that Ray can send it to machines that lack it.
+"""
 
 import contextlib
+import importlib
 import ipaddress
 import logging
 import os
@@ -19,7 +23,6 @@ import psutil
 import ray
 
 from hopscope.cluster.engines.ray.internals import forget_token, overridden, private_token
-from hopscope.cluster.engines.ray.session_shipping import lay_out_package
 from hopscope.storage.errors import InputError, RunError
 
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
@@ -241,3 +244,15 @@ def _check_address(address: str) -> None:
         raise InputError(
             f"No Ray cluster answers at {address}: {error}.\nCheck --ray, or leave it out."
         ) from None
+
+
+def lay_out_package(folder: Path) -> Path:
+    """Copy the source into `folder/hopscope`. In a checkout its parts lie in separate folders."""
+    root = __name__.partition(".")[0]
+    for name in (root, f"{root}.cluster", f"{root}.workers", f"{root}.storage"):
+        source = next(iter(importlib.import_module(name).__path__))
+        skipped = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(
+            source, folder.joinpath(*name.split(".")), ignore=skipped, dirs_exist_ok=True
+        )
+    return folder / root

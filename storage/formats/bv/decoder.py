@@ -1,4 +1,7 @@
-"""Decode a BV graph from its first list to its last, which needs no offsets file."""
+"""Decode a BV graph from its first list to its last, which needs no offsets file.
+
+WebGraph's BV format: a `.graph` file of coded lists, and a `.properties` file beside it.
+"""
 
 import io
 from collections.abc import Iterator
@@ -7,14 +10,16 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.bit_codes import unfold_sign
-from hopscope.storage.formats.bit_codes_reading import Bits, bits_in, read_code
-from hopscope.storage.formats.bv.properties import Coding, Properties
+from hopscope.storage.formats.bit_codes import Bits, bits_in, read_code, unfold_sign
+from hopscope.storage.formats.bv.properties import Coding, Properties, parse_properties
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.source import join_pieces
+from hopscope.storage.graph.source import LabelledGraph, join_pieces
+from hopscope.storage.io.source import Source
+from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.limits import check_room
+from hopscope.storage.native.limits import MAX_NODES, check_declared, check_room
 
 _DAMAGED = -1
 _ARCS_AT_ONCE = 1 << 22  # Ctrl-C is seen only between calls
@@ -208,3 +213,26 @@ def _merge(parts: Ints, copied: int, known: int, out: Nodes, nodes: int) -> bool
         else:
             k += 1
     return True
+
+
+def read(source: Source, options: ReadOptions) -> Parsed:
+    properties = properties_of(source)
+    nodes, arcs = properties.nodes, properties.arcs
+    data = source.read(growth=2)
+    # The lists come sorted, so they need less room than arcs in any order do.
+    check_room(f"{source.name}, with {nodes:,} nodes and {arcs:,} arcs,", 8 * nodes + 4 * arcs)
+    lists = decode(data, properties, source.name)
+    return Parsed(LabelledGraph(lists, Labels(range(nodes)), directed=True))
+
+
+def properties_of(source: Source) -> Properties:
+    beside = source.sibling(".properties")
+    if beside is None:
+        raise InputError(
+            f"{source.name}: a BV graph cannot be decoded without its .properties file.\n"
+            "Put the two side by side, with the same name before the extension."
+        )
+    properties = parse_properties(beside.head.decode("latin-1"), beside.name)
+    if properties.nodes > MAX_NODES:
+        check_declared(beside.name, properties.nodes)
+    return properties

@@ -1,12 +1,17 @@
-"""Encode a graph in the BV format, with WebGraph's default codes and its choice of references."""
+"""Encode a graph in the BV format, with WebGraph's default codes and its choice of references.
 
+WebGraph's three files: the `.graph`, and its `.offsets` and `.properties` beside it.
+"""
+
+import contextlib
+import os
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import fold_sign
-from hopscope.storage.formats.bit_codes_writing import (
+from hopscope.storage.formats.bit_codes import (
     bytes_written,
+    fold_sign,
     room_for,
     write_gamma,
     write_unary,
@@ -14,6 +19,9 @@ from hopscope.storage.formats.bit_codes_writing import (
 )
 from hopscope.storage.formats.bv.properties import Coding
 from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.native.arrays import Ints, Nodes, Words
 from hopscope.storage.native.jit import inline, kernel
 
@@ -164,3 +172,18 @@ def _run_length(nodes: Ints, start: int) -> int:
     while end < len(nodes) and nodes[end] == nodes[end - 1] + 1:
         end += 1
     return end - start
+
+
+def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
+    encoded, stem = encode(graph.adjacency), os.path.splitext(path)[0]
+    files: dict[PathOrUrl, bytes | memoryview] = {
+        f"{stem}.properties": encoded.properties,
+        f"{stem}.offsets": encoded.offsets,
+        path: encoded.graph,
+    }
+    # All three are written out before the first one takes its place.
+    with contextlib.ExitStack() as drafts:
+        for name, data in files.items():
+            file = drafts.enter_context(replacing(name))
+            file.write(data)
+            file.flush()

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.formats.hop.manifest import damaged
-from hopscope.storage.formats.hop.reading import HopReader
-from hopscope.storage.formats.hop.reading_rows import as_arc_list
+from hopscope.storage.formats.hop.reading import HopReader, as_arc_list
 from hopscope.storage.formats.reader import Parsed, ReadOptions, counted
 from hopscope.storage.formats.tables.column_names import is_weight
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, count_loops

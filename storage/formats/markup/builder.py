@@ -1,10 +1,15 @@
-"""Collecting nodes and arcs one at a time, as a reader comes upon them."""
+"""Collecting nodes and arcs one at a time, as a reader comes upon them.
+
+The character entities in the strings of GML and Pajek, such as `&#233;` and `&eacute;`.
+"""
 
 import itertools
 import re
+import sys
 from array import array
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from html.entities import html5
 
 import numpy as np
 import pyarrow as pa
@@ -168,3 +173,20 @@ class _Column:
         codes[np.array(self._rows, np.int64)] = self._row_codes
         values = pa.concat_arrays([to_texts(self._codes), pa.nulls(1, pa.large_string())])
         return values.take(to_arrow(codes))
+
+
+_ENTITY = re.compile(r"&(?:#([0-9]{1,8});|#[xX]([0-9a-fA-F]{1,8});|([A-Za-z0-9]{1,32};))")
+
+
+def without_entities(string: str) -> str:
+    """What stands for no character is left as it is, so that two labels never become one."""
+    return _ENTITY.sub(_character, string) if "&" in string else string
+
+
+def _character(entity: re.Match[str]) -> str:
+    # `html.unescape` would drop control characters, and find `&not` in `&note;`.
+    decimal, hexadecimal, name = entity.groups()
+    if name:
+        return html5.get(name, entity[0])
+    code = int(decimal) if decimal else int(hexadecimal, 16)
+    return chr(code) if 0 < code < 0xD800 or 0xDFFF < code <= sys.maxunicode else entity[0]

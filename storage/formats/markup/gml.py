@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.markup.builder import Description, second_graph
-from hopscope.storage.formats.markup.builder_entities import without_entities
+from hopscope.storage.formats.markup.builder import Description, second_graph, without_entities
 from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text

@@ -5,8 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.markup.builder import Listing, described, naming_note
-from hopscope.storage.formats.markup.builder_entities import without_entities
+from hopscope.storage.formats.markup.builder import (
+    Listing,
+    described,
+    naming_note,
+    without_entities,
+)
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions, quoted, warn
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text

@@ -1,4 +1,7 @@
-"""The nodes and arcs that a user names, in a file or in Python."""
+"""The nodes and arcs that a user names, in a file or in Python.
+
+A file of nodes that is a table: a header, and a row for each node with other cells beside it.
+"""
 
 import os
 import re
@@ -13,14 +16,17 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.files import read_graph
 from hopscope.storage.formats.reader import ReadOptions, quoted, warn
 from hopscope.storage.formats.registry import format_shown
-from hopscope.storage.formats.side_files.nodes_node_table import NODE_HEADING, NodeTable
+from hopscope.storage.formats.tables.column_names import usual_ends
+from hopscope.storage.formats.text.sample import is_number
 from hopscope.storage.formats.text.spellings import find_cells
+from hopscope.storage.formats.text.split import REMARK, UNCLOSED, Rows, split
 from hopscope.storage.graph.arc_list import ArcList, listed_arcs
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import SideText, Text
 from hopscope.storage.labels.table import Labels, Naming
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_texts
+from hopscope.storage.native.limits import MAX_COLUMNS
 
 SEPARATORS = ",; \t"
 """What a spreadsheet writes for the empty cells beside a column."""
@@ -182,3 +188,63 @@ def cell_of(line: str) -> str:
     cell = line.strip()
     in_quotes = len(cell) > 1 and cell[0] == cell[-1] == '"'
     return cell[1:-1].replace('""', '"') if in_quotes else cell
+
+
+NODE_HEADING = re.compile(r"(node|vertex)s?|((node|vertex)[ _]?)?(id|label|name)", re.IGNORECASE)
+_ABOVE_HEADER = re.compile(r'[\s,;]*|#(\s.*)?|"?sep=.?"?')
+
+
+class NodeTable(NamedTuple):
+    text: Text
+    delimiter: str
+    headings: list[str]
+    line: int
+    """The header's."""
+
+    @classmethod
+    def of(cls, text: Text, labels: Naming) -> "NodeTable | None":
+        """None unless the first row names several columns, one of them as nodes usually are."""
+        lines = (each for each in text.lines() if not _ABOVE_HEADER.fullmatch(each[1]))
+        number, line = next(lines, (0, ""))
+        delimiter = next((each for each in "\t;,|" if each in line), None)
+        if delimiter is None or not re.search("node|vertex|id|label|name", line.lower()):
+            return None
+        # A row with an open quote comes only once the text has ended.
+        rows = next(filter(len, split([line.encode() + b"\n"], delimiter)), None)
+        headings = rows.strings(0, MAX_COLUMNS) if rows else []
+        is_data = (labels.find(to_texts([line, *headings])) >= 0).any()
+        if is_data or any(map(is_number, headings)) or usual_ends(headings):
+            return None
+        table = cls(text, delimiter, headings, number)
+        return table if any(map(NODE_HEADING.fullmatch, headings)) else None
+
+    def nodes(self, labels: Naming) -> list[tuple[int, str]]:
+        """Each row's line and label. Of an id and a name, that counts which finds more nodes."""
+
+        def merit(cells: list[tuple[int, str]]) -> int:
+            return int((find_cells(labels, to_texts(cell for _, cell in cells)) >= 0).sum())
+
+        places = [at for at, each in enumerate(self.headings) if NODE_HEADING.fullmatch(each)]
+        places.sort(key=lambda at: self.headings[at].lower().endswith("id") == labels.named)
+        return max(map(self.column, places[:4]), key=merit)
+
+    def column(self, place: int) -> list[tuple[int, str]]:
+        """Each row's line and cell, which is empty if the row stops before it."""
+        found: list[tuple[int, str]] = []
+        for rows in split(self.text.blocks(), self.delimiter):
+            rows = rows.only((rows.filled > 0) & (rows.lines > self.line) & ~rows.having(REMARK))
+            self._check(rows)
+            present = rows.widths > place
+            cells = rows.texts(np.where(present, rows.firsts + place, 0)).to_pylist()
+            each_row = zip(rows.lines.tolist(), cells, present.tolist(), strict=True)
+            found += [(line, cell * is_there) for line, cell, is_there in each_row]
+        return found
+
+    def _check(self, rows: Rows) -> None:
+        if (bad := (rows.filled > len(self.headings)) | rows.having(UNCLOSED)).any():
+            row = int(bad.argmax())
+            raise InputError(
+                f"{self.text.name}, line {rows.lines[row]} does not fit the header: "
+                f"{quoted(self.delimiter.join(rows.strings(row)))}\n"
+                "Fix the line. A cell that holds the delimiter needs quotes."
+            )

@@ -11,7 +11,7 @@ from hopscope.storage.formats.reader import ReadOptions, quoted, warn
 from hopscope.storage.formats.registry import format_shown
 from hopscope.storage.formats.side_files.nodes import arc_rows, no_rows
 from hopscope.storage.formats.text.edge_list import EdgeFiles
-from hopscope.storage.formats.text.edge_scan_integer_pairs import integer_pairs
+from hopscope.storage.formats.text.edge_scan import integer_pairs
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.source import Source

@@ -22,8 +22,8 @@ from hopscope.storage.labels.table import Labels, plain_integers
 from hopscope.storage.native.arrays import Ints, Words
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_texts
 from hopscope.storage.spill.labels import Place, Spool
-from hopscope.storage.spill.sorted_runs import Scratch
-from hopscope.storage.spill.sorted_runs_sorted_runs import (
+from hopscope.storage.spill.sorted_runs import (
+    Scratch,
     even_cuts,
     read_stretch,
     stretches,

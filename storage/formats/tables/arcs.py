@@ -1,6 +1,12 @@
-"""From a table with a row for each arc to a list of arcs, for every format that holds a table."""
+"""From a table with a row for each arc to a list of arcs, for every format that holds a table.
 
-from collections.abc import Mapping, Sequence
+What the readers of Parquet and Arrow files share.
+
+Arrow's newer layouts, which Polars writes and which pyarrow can neither filter nor take.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +21,10 @@ from hopscope.storage.formats.tables.column_names import (
     is_weight,
 )
 from hopscope.storage.graph.arc_list import ArcList, labelled_arcs
+from hopscope.storage.io.source import Source
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import Column, to_arrow, to_numpy, to_texts
-from hopscope.storage.native.limits import check_fits
+from hopscope.storage.native.limits import MAX_COLUMNS, check_fits, check_room
 
 _DIRECTIONS = {"directed": False, "": False, "undirected": True, "mutual": True}
 
@@ -146,3 +153,76 @@ def _words(column: Column) -> dict[str, str] | None:
         return None
     cells = column.cast(pa.large_string()).unique().drop_null()[:50].to_pylist()
     return {word: word.strip().lower() for word in cells}
+
+
+@contextmanager
+def arrow_file(source: Source, title: str, streamed: bool = False) -> Iterator[pa.NativeFile]:
+    """The file, for Arrow to read. Unless `streamed`, a remote or packed one is fetched whole."""
+    with arrow_errors(source.name, title):
+        if source.local_path is None and streamed:
+            with source.open_seekable() as stream:
+                yield pa.PythonFile(stream, "r")
+        elif source.local_path is None:
+            yield pa.BufferReader(source.read(growth=2))
+        else:
+            with pa.OSFile(str(source.local_path)) as file:
+                yield file
+
+
+@contextmanager
+def arrow_errors(name: str, title: str) -> Iterator[None]:
+    """Turn what Arrow raises into an `InputError`."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(
+            f"{name} is cut short, damaged or not {title}: {reason}\nFetch or write the file again."
+        ) from None
+
+
+def gather(name: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> pa.Table:
+    """The batches as one table, each checked, for as long as there is memory for more."""
+    if len(schema.names) > MAX_COLUMNS:
+        raise InputError(
+            f"{name} has more than {MAX_COLUMNS:,} columns, the limit. Keep only those of the arcs."
+        )
+    kept, rows, size, checked = [], 0, 0, 0
+    for batch in batches:
+        batch.validate(full=True)
+        rows, size = rows + batch.num_rows, size + batch.nbytes
+        if size > checked * 5 // 4:
+            check_fits(name, 0, rows)
+            check_room(name, size)
+            checked = size
+        kept.append(batch)
+    return in_classic_layouts(pa.Table.from_batches(kept, schema))
+
+
+def in_classic_layouts(table: pa.Table) -> pa.Table:
+    """The same values, without views or runs."""
+    return pa.Table.from_arrays(list(map(_classic_column, table.columns)), table.column_names)
+
+
+def _classic_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_run_end_encoded(column.type):
+        import pyarrow.compute as pc
+
+        column = pc.run_end_decode(column)
+    kind = _classic_type(column.type)
+    return column if kind == column.type else column.cast(kind)
+
+
+def _classic_type(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _classic_type(kind.value_type))
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_classic_type(field.type)) for field in kind])
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
+        items = _classic_type(kind.value_type)
+        return kind if items == kind.value_type else pa.large_list(items)
+    if pa.types.is_string_view(kind):
+        return pa.large_string()
+    return pa.large_binary() if pa.types.is_binary_view(kind) else kind

@@ -4,8 +4,7 @@ import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import Parsed, ReadOptions
-from hopscope.storage.formats.tables.arcs import read_table
-from hopscope.storage.formats.tables.arcs_batches import arrow_errors, gather
+from hopscope.storage.formats.tables.arcs import arrow_errors, gather, read_table
 from hopscope.storage.io.source import Source
 
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"

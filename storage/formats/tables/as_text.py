@@ -32,7 +32,7 @@ def table_as_text(name: str, table: Any) -> Text:
     """An Arrow, pandas or Polars table, as CSV with a header."""
     from pyarrow import csv
 
-    from hopscope.storage.formats.tables.arcs_layouts import in_classic_layouts
+    from hopscope.storage.formats.tables.arcs import in_classic_layouts
 
     content = io.BytesIO()
     try:

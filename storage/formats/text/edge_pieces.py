@@ -10,13 +10,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import IO, Any, NamedTuple
 
-from hopscope.storage.formats.reader import BadLine, BadLines, Batch, Conclusion, ReadOptions
-from hopscope.storage.formats.reader_listing import (
+from hopscope.storage.formats.reader import (
     DIRECTIONS,
     TO_IDS,
+    BadLine,
+    BadLines,
+    Batch,
+    Conclusion,
     NeedsMemory,
     Piece,
     ReadAgain,
+    ReadOptions,
 )
 from hopscope.storage.formats.tables.arcs import may_give_directions
 from hopscope.storage.formats.text.edge_list import EdgeFiles

@@ -1,4 +1,7 @@
-"""One pass over an edge list whose layout is known."""
+"""One pass over an edge list whose layout is known.
+
+The short cut for most large edge lists: blocks in which every line is two plain integers.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from hopscope.storage.formats.bit_codes import leading_zeros
 from hopscope.storage.formats.reader import BadLines, Batch, ReadOptions, counted, quoted, warn
 from hopscope.storage.formats.tables.arcs import other_columns
-from hopscope.storage.formats.text.edge_scan_integer_pairs import integer_pairs
 from hopscope.storage.formats.text.layout import Layout
 from hopscope.storage.formats.text.split import (
     MARKED,
@@ -20,8 +23,9 @@ from hopscope.storage.formats.text.split import (
     Splitter,
 )
 from hopscope.storage.io.text import Text
-from hopscope.storage.native.arrays import Flags
+from hopscope.storage.native.arrays import Bytes, Flags, Ints
 from hopscope.storage.native.arrow import to_arrow, to_numpy
+from hopscope.storage.native.jit import inline, kernel
 
 
 @dataclass
@@ -168,3 +172,63 @@ def _column(rows: Rows, place: int) -> pa.Array:
     cells = pa.py_buffer(rows.firsts + place)
     places = pa.Array.from_buffers(pa.int64(), len(rows), [present, cells])
     return rows.cells.take(places).cast(pa.string())
+
+
+_LF, _CR, _ZERO = b"\n\r0"
+_EACH_BYTE = np.uint64(0x0101010101010101)
+
+
+def integer_pairs(block: bytes, delimiter: str) -> Ints | None:
+    """The two columns, or None if a line is anything else and so needs the general rules."""
+    if not block.endswith(b"\n"):
+        return None
+    columns = np.empty((2, len(block) // 4), np.int64)
+    count = _parse(np.frombuffer(block, np.uint8), ord(delimiter), columns)
+    return columns[:, :count] if count >= 0 else None
+
+
+@kernel
+def _parse(text: Bytes, delimiter: int, columns: Ints) -> int:
+    at = rows = 0
+    while at < len(text):
+        source, at = _number(text, at)
+        if source < 0 or text[at] != delimiter:
+            return -1
+        target, at = _number(text, at + 1)
+        at += text[at] == _CR
+        if target < 0 or text[at] != _LF:
+            return -1
+        columns[0, rows], columns[1, rows] = source, target
+        at, rows = at + 1, rows + 1
+    return rows
+
+
+@inline
+def _number(text: Bytes, start: int) -> tuple[int, int]:
+    """The value of the digits here, or -1 unless they are plain and few, and where they end."""
+    value, at = _first_digits(text, start) if start + 8 <= len(text) else (0, start)
+    while True:
+        digit = np.int64(text[np.uint64(at)]) - _ZERO  # an unsigned index needs no test of its sign
+        if digit < 0 or digit > 9:
+            break
+        value, at = 10 * value + int(digit), at + 1
+    plain = at - start == 1 or (1 < at - start <= 18 and text[start] != _ZERO)
+    return value if plain else -1, at
+
+
+@inline
+def _first_digits(text: Bytes, start: int) -> tuple[int, int]:
+    """Up to eight digits at once, within one word."""
+    word = np.uint64(0)
+    for i in range(8):  # which compiles to one load
+        word |= np.uint64(text[np.uint64(start) + np.uint64(i)]) << np.uint64(8 * i)
+    word ^= _EACH_BYTE * np.uint64(_ZERO)
+    others = ((word + _EACH_BYTE * np.uint64(128 - 10)) | word) & _EACH_BYTE * np.uint64(128)
+    count = (64 - leading_zeros((others - np.uint64(1)) & ~others)) >> 3
+    if not count:
+        return 0, start
+    word <<= np.uint64(64 - 8 * count)
+    word = (word * np.uint64(10) + (word >> np.uint64(8))) & np.uint64(0x00FF00FF00FF00FF)
+    word = (word * np.uint64(100) + (word >> np.uint64(16))) & np.uint64(0x0000FFFF0000FFFF)
+    word = (word * np.uint64(10_000) + (word >> np.uint64(32))) & np.uint64(0xFFFFFFFF)
+    return int(np.int64(word)), start + count

@@ -13,19 +13,19 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hopscope.storage.errors import HopscopeWarning, InputError
-from hopscope.storage.formats.export_losses import linked_nodes
+from hopscope.storage.formats.export import linked_nodes
 from hopscope.storage.formats.files import read_graph
 from hopscope.storage.formats.reader import ReadOptions, quoted, warn
 from hopscope.storage.formats.text.writing import (
     ROWS_AT_ONCE,
     compressing,
     extensions,
+    integer_rows,
     quoted_where,
     write_rows,
 )
-from hopscope.storage.formats.text.writing_integer_rows import integer_rows
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.scans_batches import arc_batches
+from hopscope.storage.graph.scans import arc_batches
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.locate import without_secrets

@@ -1,4 +1,7 @@
-"""Text output, built a column at a time, and compressed if the file's name says so."""
+"""Text output, built a column at a time, and compressed if the file's name says so.
+
+Lines of two integers, several times as fast as Arrow makes them.
+"""
 
 import bz2
 import gzip
@@ -9,11 +12,14 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import PurePosixPath
 from typing import Any, BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.native.arrays import Bytes, Ints, frozen
 from hopscope.storage.native.arrow import Texts, text_buffers, text_scalar
+from hopscope.storage.native.jit import inline, kernel
 
 ROWS_AT_ONCE = 1 << 18
 
@@ -68,3 +74,40 @@ class _KeptOpen:
 
     def close(self) -> None:
         self.closed = True
+
+
+_LF, _MINUS, _ZERO = b"\n-0"
+_LONGEST = 21  # an int64 and what follows it
+_TEN = np.uint64(10)
+
+
+def integer_rows(left: Ints, right: Ints, delimiter: str) -> Bytes:
+    text = np.empty(2 * _LONGEST * len(left), np.uint8)
+    return text[_fill(frozen(left), frozen(right), ord(delimiter), text) :]
+
+
+@kernel
+def _fill(left: Ints, right: Ints, delimiter: int, text: Bytes) -> int:
+    """Write backwards, as digits come, from the end of the text. Returns where it starts."""
+    at = len(text)
+    for i in range(len(left) - 1, -1, -1):
+        at = _prepend(right[i], _LF, text, at)
+        at = _prepend(left[i], delimiter, text, at)
+    return at
+
+
+@inline
+def _prepend(value: int, after: int, text: Bytes, at: int) -> int:
+    at -= 1
+    text[np.uint64(at)] = after
+    size = np.uint64(-value if value < 0 else value)
+    while True:
+        at -= 1
+        text[np.uint64(at)] = size % _TEN + np.uint64(_ZERO)
+        size //= _TEN
+        if not size:
+            break
+    if value < 0:
+        at -= 1
+        text[at] = _MINUS
+    return at

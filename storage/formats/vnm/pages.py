@@ -13,10 +13,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.formats.vnm.layout import INT64, LABELS, PAGE, Directory, padded
-from hopscope.storage.formats.vnm.layout_damage import flaws_of, inflate, require
-from hopscope.storage.labels.table import plain_integers
-from hopscope.storage.labels.table_text_index import TextIndex
+from hopscope.storage.formats.vnm.layout import (
+    INT64,
+    LABELS,
+    PAGE,
+    Directory,
+    flaws_of,
+    inflate,
+    padded,
+    require,
+)
+from hopscope.storage.labels.table import TextIndex, plain_integers
 from hopscope.storage.native.arrays import Bytes, Ints, frozen
 from hopscope.storage.native.arrow import (
     Texts,

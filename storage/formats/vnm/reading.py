@@ -18,13 +18,12 @@ from hopscope.storage.formats.vnm.layout import (
     PATCHES,
     RANGE,
     Directory,
+    flaws_of,
 )
-from hopscope.storage.formats.vnm.layout_damage import flaws_of
 from hopscope.storage.formats.vnm.pages import Pages
-from hopscope.storage.formats.vnm.segment_mined import MinedLists
+from hopscope.storage.formats.vnm.segment import MinedLists
 from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
-from hopscope.storage.formats.vnm.updates.patches import Patch
-from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
+from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.factored import Factored
 from hopscope.storage.graph.scans import Map

@@ -8,7 +8,7 @@ from oracles import graph_of
 
 import hopscope
 from hopscope.cluster.algorithms import cliques as driver
-from hopscope.workers.cliques.search_tasks import run_task
+from hopscope.workers.cliques.search import run_task
 
 ARCS = dense_arcs(5, 28, 0.5)
 QUESTIONS = [{}, {"all": True}, {"limit": 200}, {"all": True, "limit": 900}, {"independent": True}]

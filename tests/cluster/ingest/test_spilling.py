@@ -17,7 +17,7 @@ import hopscope
 from hopscope import InputError, RunError
 from hopscope.cluster.loading import tasks as site
 from hopscope.storage.formats.bv import decoder
-from hopscope.storage.formats.hop import writing_hop as hop
+from hopscope.storage.formats.hop import writing as hop
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.spill import labels as spool
 from hopscope.storage.spill.sorted_runs import Scratch
@@ -269,7 +269,7 @@ def test_what_only_memory_can_read_is_read_there(tmp_path, converted, content):
 
 def test_text_labels_that_do_not_fit_point_to_ids(tmp_path, monkeypatch):
     source = write(tmp_path, lines((f"n{x}", f"n{y}") for x, y in ARCS))
-    monkeypatch.setattr("hopscope.cluster.loading.sorting_texts._SPARE", 0)
+    monkeypatch.setattr("hopscope.cluster.loading.sorting._SPARE", 0)
     with pytest.raises(InputError, match=r"(?s)than fit in 8.0 KiB.*integer ids.*--labels"):
         hopscope.convert(source, tmp_path / "g.hop", **TINY)
 

@@ -15,7 +15,7 @@ from reading import arcs_of, both_ways, nodes_of, pairs, random_arcs
 import hopscope
 from hopscope import InputError, RunError
 from hopscope.storage.formats.hop import writing
-from hopscope.storage.formats.hop import writing_hop as hop
+from hopscope.storage.formats.hop import writing as hop
 from hopscope.storage.formats.hop.manifest import Manifest
 from hopscope.storage.formats.hop.reading import HopReader
 from hopscope.storage.formats.hop.writing import Contents, HopWriter, arrow_stream, replacing_graph

@@ -5,9 +5,8 @@ import pytest
 
 from hopscope.storage.errors import InputError, RunError, WorkLost
 from hopscope.storage.io import retry
-from hopscope.storage.io import work_directory_pulse as pulse
-from hopscope.storage.io.work_folder import work_folder
-from hopscope.storage.io.work_folder_blobs import read_blob, write_blob
+from hopscope.storage.io import work_directory as pulse
+from hopscope.storage.io.work_folder import read_blob, work_folder, write_blob
 
 RANDOM = np.random.default_rng(0)
 ARRAYS = [

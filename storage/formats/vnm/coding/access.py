@@ -13,7 +13,7 @@ from hopscope.storage.formats.vnm.coding.decoder import (
     shift_of,
 )
 from hopscope.storage.formats.vnm.coding.order import node_at, rows_for
-from hopscope.storage.formats.vnm.layout_damage import require
+from hopscope.storage.formats.vnm.layout import require
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.factored import Factored
 from hopscope.storage.graph.scans import Map, pick_rows

@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hopscope.storage.formats.bit_codes import leading_zeros
-from hopscope.storage.formats.bit_codes_reading import Bits, peek
-from hopscope.storage.formats.bit_codes_writing import write_fixed, write_gamma, write_zeta
+from hopscope.storage.formats.bit_codes import (
+    Bits,
+    leading_zeros,
+    peek,
+    write_fixed,
+    write_gamma,
+    write_zeta,
+)
 from hopscope.storage.formats.vnm.coding import tokens as t
-from hopscope.storage.formats.vnm.layout_damage import inflate, require
+from hopscope.storage.formats.vnm.layout import inflate, require
 from hopscope.storage.native.arrays import Bytes, Ints, Words, frozen
 from hopscope.storage.native.hints import rarely
 from hopscope.storage.native.jit import inline

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import unfold_sign
-from hopscope.storage.formats.bit_codes_reading import Bits, read_fixed
+from hopscope.storage.formats.bit_codes import Bits, read_fixed, unfold_sign
 from hopscope.storage.formats.vnm.coding import tokens as t
 from hopscope.storage.formats.vnm.coding.codebook import Lookup, read_token
 from hopscope.storage.formats.vnm.coding.tokens import Place

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import floor_log2
-from hopscope.storage.formats.bit_codes_writing import room_for, write_fixed
+from hopscope.storage.formats.bit_codes import floor_log2, room_for, write_fixed
 from hopscope.storage.formats.vnm.coding import fitting
 from hopscope.storage.formats.vnm.coding import tokens as t
 from hopscope.storage.formats.vnm.coding.codebook import (

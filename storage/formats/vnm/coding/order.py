@@ -6,10 +6,8 @@ round its cycle, with a short cut back at every 16th number (Munro, Raman, Raman
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import floor_log2
-from hopscope.storage.formats.bit_codes_reading import Bits, read_fixed
-from hopscope.storage.formats.bit_codes_writing import room_for, write_fixed
-from hopscope.storage.formats.vnm.layout_damage import require
+from hopscope.storage.formats.bit_codes import Bits, floor_log2, read_fixed, room_for, write_fixed
+from hopscope.storage.formats.vnm.layout import require
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.hints import choose
 from hopscope.storage.native.jit import inline, kernel

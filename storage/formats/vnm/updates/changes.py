@@ -2,6 +2,8 @@
 
 The result is always the difference from the mined graph, so an arc that is removed and added again
 leaves no trace, and a reader never has more than one overlay to apply.
+
+Which of some arcs the mined graph has.
 """
 
 from dataclasses import dataclass
@@ -14,17 +16,18 @@ from hopscope.storage.formats.reader import counted, quoted, warn
 from hopscope.storage.formats.side_files.pairs import Pairs
 from hopscope.storage.formats.vnm.layout import NODE_CHANGES
 from hopscope.storage.formats.vnm.reading import VnmFile
-from hopscope.storage.formats.vnm.segment_mined import MinedLists
-from hopscope.storage.formats.vnm.updates.changes_membership import has_arcs
+from hopscope.storage.formats.vnm.segment import MinedLists
 from hopscope.storage.formats.vnm.updates.factoring import surviving_degrees
-from hopscope.storage.formats.vnm.updates.patches import Patch
-from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
+from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.formats.vnm.updates.relabelling import Relabelling, relabelled
 from hopscope.storage.graph import arc_keys as k
-from hopscope.storage.graph.scans import Map
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.factored import spans
+from hopscope.storage.graph.scans import Map, rows_between
 from hopscope.storage.graph.transform import arc_keys
 from hopscope.storage.native.arrays import Flags, Ints, Words
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts
+from hopscope.storage.native.jit import kernel
 
 _AT_ONCE = 1 << 14  # nodes, whose lists are decoded in one call
 _SCATTERED = 16  # a list costs this many times as much by random access as in its turn
@@ -192,3 +195,31 @@ def _loops_at(file: VnmFile, nodes: Ints) -> int:
         return 0
     shares = (nodes[start : start + _AT_ONCE] for start in range(0, len(nodes), _AT_ONCE))
     return sum(k.loops(k.keys_of(Patch(share, file.lists(share)))) for share in shares)
+
+
+_LISTS_AT_ONCE = 1 << 13  # arcs and their sources, whose lists are decoded in one call
+
+
+def has_arcs(mined: MinedLists, sources: Ints, asked: Adjacency, each: Map = map) -> Flags:
+    """A flag for each target of `asked`, which has an ascending list for each source."""
+
+    def look_up(span: tuple[int, int]) -> Flags:
+        some = rows_between(asked, *span)
+        found = np.empty(some.arcs, np.bool_)
+        _find_in_lists(mined.lists(sources[slice(*span)]), some, found)
+        return found
+
+    if not len(sources):
+        return np.empty(0, np.bool_)
+    mined.lists(sources[:1])  # or every thread would open the first segment for itself
+    return np.concatenate(list(each(look_up, spans(asked.offsets, _LISTS_AT_ONCE))))
+
+
+@kernel
+def _find_in_lists(lists: Adjacency, asked: Adjacency, found: Flags) -> None:
+    for row in range(len(asked.offsets) - 1):
+        at, end = lists.offsets[row], lists.offsets[row + 1]
+        for i in range(asked.offsets[row], asked.offsets[row + 1]):
+            while at < end and lists.targets[np.uint64(at)] < asked.targets[i]:
+                at += 1
+            found[i] = at < end and lists.targets[at] == asked.targets[i]

@@ -6,16 +6,16 @@ hold. Their other users keep them as they are.
 
 import numpy as np
 
-from hopscope.storage.formats.vnm.layout_damage import require
+from hopscope.storage.formats.vnm.layout import require
 from hopscope.storage.formats.vnm.updates.patches import (
     GONE,
     MISMATCH,
     Patch,
+    Renumbering,
     no_links,
     patched,
     spread,
 )
-from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.factored import DISSOLVED, Factored, expanded_degrees, rewrite
 from hopscope.storage.graph.scans import Map, joined, pick_rows

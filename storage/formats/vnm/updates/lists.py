@@ -5,11 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hopscope.storage.formats.vnm.layout_damage import flaws_of, require
-from hopscope.storage.formats.vnm.segment_mined import MinedLists
+from hopscope.storage.formats.vnm.layout import flaws_of, require
+from hopscope.storage.formats.vnm.segment import MinedLists
 from hopscope.storage.formats.vnm.updates.factoring import refactored
-from hopscope.storage.formats.vnm.updates.patches import MISMATCH, Patch, no_links, patched, spread
-from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
+from hopscope.storage.formats.vnm.updates.patches import (
+    MISMATCH,
+    Patch,
+    Renumbering,
+    no_links,
+    patched,
+    spread,
+)
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.factored import Factored, expanded_degrees
 from hopscope.storage.graph.scans import Map, pick_rows

@@ -11,7 +11,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import quoted
 from hopscope.storage.formats.vnm.graph import CompressedGraph
 from hopscope.storage.formats.vnm.reading import VnmFile
-from hopscope.storage.formats.vnm.updates.patches_renumbering import Renumbering
+from hopscope.storage.formats.vnm.updates.patches import Renumbering
 from hopscope.storage.labels.numbering import number
 from hopscope.storage.labels.table import Labels, plain_integers
 from hopscope.storage.native.arrays import Ints
