@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from hopscope.cluster.loading.origin import Origin, describe
 from hopscope.storage.formats.hop.graph import StoredGraph
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
 from hopscope.storage.graph import transform as selection
 from hopscope.storage.graph.adjacency import symmetrise
@@ -17,6 +16,7 @@ from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.graph.views import Renamed
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.limits import check_fits
 

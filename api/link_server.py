@@ -10,15 +10,19 @@ import pyarrow as pa
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.loading import load
-from hopscope.options import DIRECTIONS
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted, quoted, warn
-from hopscope.storage.graph.adjacency import Adjacency, from_arcs, transpose
-from hopscope.storage.graph.factored import spans
-from hopscope.storage.graph.scans import pick_rows, rows_between
+from hopscope.storage.graph.adjacency import (
+    Adjacency,
+    from_arcs,
+    pick_rows,
+    rows_between,
+    spans,
+    transpose,
+)
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts, whole
-from hopscope.storage.options import one_of
+from hopscope.storage.options import DIRECTIONS, one_of
 from hopscope.workers.traversal.bfs import Links, shortest_path
 
 _SCANNED = 1 << 18  # lists and links in a batch of a scan

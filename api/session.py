@@ -5,7 +5,8 @@ import weakref
 from contextlib import ExitStack
 from typing import Self
 
-from hopscope.cluster.engines.protocol import Running, keeping
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.engines.sessions import keeping
 
 
 class Session:

@@ -14,7 +14,8 @@ from typing import Literal
 
 from numba.core import entrypoints, event
 
-from hopscope.cluster.engines.protocol import Engine, Running, in_session, open_engine
+from hopscope.cluster.engines.protocol import Engine, Running
+from hopscope.cluster.engines.sessions import in_session, open_engine
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.present.progress import Progress
 from hopscope.present.results import FrozenDict

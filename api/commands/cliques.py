@@ -21,16 +21,15 @@ from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Graph
 from hopscope.loading import load
-from hopscope.options import time_allowed
 from hopscope.present.groups import Columns, Groups, Tally, note_on_cut, share_text
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict, frozen_rows
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted, warn
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.messages import counted, warn
 from hopscope.storage.native.limits import MAX_NODES
-from hopscope.storage.options import whole_number
+from hopscope.storage.options import time_allowed, whole_number
 from hopscope.workers.cliques.problem import Question, Rows, plan
 from hopscope.workers.cliques.sorting import Pile
 

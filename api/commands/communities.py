@@ -13,7 +13,6 @@ from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.loading import load
-from hopscope.options import one_or_several
 from hopscope.present.communities import Communities, Rows
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
@@ -22,7 +21,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.tables.results import write_table
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.hosts import hosts_of
-from hopscope.storage.options import whole_number
+from hopscope.storage.options import one_or_several, whole_number
 
 
 @takes_graph_options

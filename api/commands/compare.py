@@ -12,16 +12,16 @@ from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
 from hopscope.graph import Graph
-from hopscope.options import number
 from hopscope.present.comparison import Comparison
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.scans import with_successors
 from hopscope.storage.io.destination import PathOrUrl, local_path
 from hopscope.storage.io.locate import locate
+from hopscope.storage.messages import counted
+from hopscope.storage.options import number
 
 _Given: TypeAlias = tuple[str | None, Any]
 """A graph, after any name that the caller gave it."""

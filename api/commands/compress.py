@@ -11,18 +11,17 @@ from hopscope.cluster.context import workplace
 from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.loader import Loader
 from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
-from hopscope.options import checked_seed
 from hopscope.present.layout import Block
 from hopscope.present.results import Described, FrozenDict
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted, quoted, warn
 from hopscope.storage.formats.vnm.coding.encoder import CODES
 from hopscope.storage.formats.vnm.layout import OUT_LINKS
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.streamed import streamed
 from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path, replacing
 from hopscope.storage.io.locate import without_secrets
-from hopscope.storage.options import one_of, size_text, whole_number
+from hopscope.storage.messages import counted, quoted, size_text, warn
+from hopscope.storage.options import checked_seed, one_of, whole_number
 
 _MOST_PASSES, _MOST_HASHES = 1000, 64
 

@@ -13,10 +13,10 @@ from hopscope.graph import Graph
 from hopscope.present.layout import Block
 from hopscope.present.results import Described
 from hopscope.storage.formats.export import Target, checked_target, losses
-from hopscope.storage.formats.reader import warn
 from hopscope.storage.formats.registry import FORMATS
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.messages import warn
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

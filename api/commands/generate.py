@@ -9,7 +9,6 @@ from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.loader import Loader
 from hopscope.commands.convert import Conversion, conversion, write_graph
 from hopscope.graph import Graph
-from hopscope.options import checked_seed
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.export import checked_target
 from hopscope.storage.formats.hop.writing import replacing_graph
@@ -21,7 +20,7 @@ from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.limits import MAX_NODES, check_fits, check_room
-from hopscope.storage.options import one_of, whole_number
+from hopscope.storage.options import checked_seed, one_of, whole_number
 
 _KINDS = ("cycle", "grid", "uniform", "80-20", "web", "tic-tac-toe")
 _NODES = 10_000

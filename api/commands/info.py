@@ -12,8 +12,8 @@ from hopscope.loading import load
 from hopscope.present.layout import Block
 from hopscope.present.progress import Progress
 from hopscope.present.results import Described
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.scans import out_and_in_degrees
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.traversal.components import strong_sizes, weak_sizes
 

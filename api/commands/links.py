@@ -8,12 +8,11 @@ from hopscope.cluster.context import Stopwatch
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.link_server import LinkServer
-from hopscope.options import DIRECTIONS, one_or_several
 from hopscope.present.layout import Block
 from hopscope.present.progress import Progress
 from hopscope.present.results import FrozenDict, Result
-from hopscope.storage.formats.reader import counted
-from hopscope.storage.options import one_of
+from hopscope.storage.messages import counted
+from hopscope.storage.options import DIRECTIONS, one_of, one_or_several
 
 _NOUNS = {"out": "successor", "in": "predecessor", "both": "neighbour"}
 

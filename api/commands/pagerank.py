@@ -11,16 +11,16 @@ from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label, NodeSet
-from hopscope.options import number
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.scores import Scored, Scores, load_arrow
 from hopscope.storage.errors import HopscopeWarning
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.formats.side_files.weights import preference_of
 from hopscope.storage.io.destination import PathOrUrl
-from hopscope.storage.options import whole_number
+from hopscope.storage.messages import counted
+from hopscope.storage.options import number, whole_number
 from hopscope.storage.spill.arrays import Ledger
+from hopscope.workers.pagerank.partition import Preference
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -111,7 +111,9 @@ def pagerank(
             loaded, arcs = divisible_graph(graph, options, "in", place, virtual=True)
             outputs.check(loaded._inputs)
             labels = loaded._stored.naming
-            preference = None if personalize is None else preference_of(labels, personalize)
+            preference = (
+                None if personalize is None else Preference(*preference_of(labels, personalize))
+            )
             facts, heading = loaded._facts(), Block(loaded._describe())
         ranks = Ranks(Ledger(0), 0, 0.0, 0)
         if loaded.nodes:

@@ -10,7 +10,7 @@ from hopscope.link_server import LinkServer
 from hopscope.present.layout import Block
 from hopscope.present.progress import Progress
 from hopscope.present.results import Result
-from hopscope.storage.formats.reader import counted
+from hopscope.storage.messages import counted
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -17,7 +17,6 @@ from hopscope.cluster.context import workplace
 from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.options import time_allowed
 from hopscope.present.layout import Block
 from hopscope.present.results import Described, FrozenDict
 from hopscope.present.terminal import printable
@@ -32,7 +31,8 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.extras import require
 from hopscope.storage.io.destination import PathOrUrl, check_destination, replacing
 from hopscope.storage.io.locate import without_secrets
-from hopscope.storage.options import size_text
+from hopscope.storage.messages import size_text
+from hopscope.storage.options import time_allowed
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -13,7 +13,7 @@ from hopscope.graph import Graph, NodeSet
 from hopscope.present.layout import Block
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.files import read_options
-from hopscope.storage.formats.reader import ReadOptions, counted
+from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.side_files.nodes import listed_labels
 from hopscope.storage.formats.side_files.pairs import Pairs, read_pairs
 from hopscope.storage.formats.vnm.graph import CompressedGraph
@@ -24,6 +24,7 @@ from hopscope.storage.graph.arc_list import listed_arcs
 from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.io.locking import taking_turn
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrow import Texts, to_texts
 
 

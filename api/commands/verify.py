@@ -15,9 +15,9 @@ from hopscope.present.progress import Progress
 from hopscope.present.results import Result
 from hopscope.storage.errors import DamagedFile, InputError
 from hopscope.storage.formats.hop.graph import StoredGraph
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.graph.streamed import Streamed, streamed
+from hopscope.storage.messages import counted
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -10,15 +10,14 @@ from hopscope.cluster.context import Stopwatch
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.link_server import LinkServer
-from hopscope.options import checked_seed, number, one_or_several
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.progress import Progress
 from hopscope.present.scores import Scored, Scores, load_arrow
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.io.destination import PathOrUrl
-from hopscope.storage.options import whole_number
+from hopscope.storage.messages import counted
+from hopscope.storage.options import checked_seed, number, one_or_several, whole_number
 from hopscope.workers.traversal.walks import Rules, count_visits
 
 _MOST_STEPS, _MOST_WALKS = 10**10, 9 * 10**8  # their product fits in an int64

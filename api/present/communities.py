@@ -22,13 +22,12 @@ from hopscope.present.layout import Block, as_many_as_fit
 from hopscope.present.results import Described, frozen_rows
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.formats.side_files.nodes import named_nodes
-from hopscope.storage.graph.adjacency import Adjacency, from_arcs
-from hopscope.storage.graph.factored import spans
+from hopscope.storage.graph.adjacency import Adjacency, from_arcs, spans
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.hosts import Sites
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import to_arrow, to_texts
 from hopscope.storage.options import whole_number

@@ -20,8 +20,8 @@ from hopscope.present.layout import Block
 from hopscope.present.neighbourhood import method_text
 from hopscope.present.results import Result
 from hopscope.present.terminal import printable
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.messages import counted
 
 _COLUMNS = {
     "name": pa.large_string(),

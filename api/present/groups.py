@@ -23,10 +23,10 @@ from hopscope.present.layout import Block, as_many_as_fit
 from hopscope.present.results import Described, thawed
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.hosts import site_columns
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrow import to_arrow
 from hopscope.workers.cliques.hits import hits
 from hopscope.workers.cliques.problem import Question, Rows, size_of

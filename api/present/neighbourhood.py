@@ -19,8 +19,8 @@ from hopscope.present.charts import altair, saved
 from hopscope.present.layout import Block
 from hopscope.present.results import Described
 from hopscope.present.terminal import printable
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.messages import counted
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

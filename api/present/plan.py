@@ -8,7 +8,7 @@ from hopscope.cluster.supersteps.planner import Resources, plan
 from hopscope.graph import Graph
 from hopscope.present.layout import Block
 from hopscope.present.results import Described
-from hopscope.storage.options import size_text
+from hopscope.storage.messages import size_text
 
 _STORES = {
     "memory": "in memory, with no files",

@@ -14,8 +14,8 @@ from hopscope.report.sections.nodes import top_nodes
 from hopscope.report.sections.robustness import robustness
 from hopscope.report.study import NeedsWholeGraph, Study
 from hopscope.storage.errors import HopscopeError
-from hopscope.storage.formats.reader import warn
 from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.messages import warn
 
 
 class Step(NamedTuple):

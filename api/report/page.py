@@ -13,7 +13,7 @@ from hopscope.present.terminal import printable
 from hopscope.report.content import Chapter
 from hopscope.report.drawing import draw
 from hopscope.report.wording import rounded
-from hopscope.storage.formats.reader import counted
+from hopscope.storage.messages import counted
 
 
 def render(

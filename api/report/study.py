@@ -31,8 +31,9 @@ from hopscope.cluster.context import Workplace
 from hopscope.cluster.loading.loader import BYTES_PER_ARC
 from hopscope.graph import Graph
 from hopscope.report.budget import Budget, OutOfTime, TimedProgress
-from hopscope.storage.graph.parts import Divisible, InMemory
+from hopscope.storage.graph.parts import InMemory
 from hopscope.storage.graph.scans import out_and_in_degrees
+from hopscope.storage.graph.source import Divisible
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.native.arrays import Ints
 

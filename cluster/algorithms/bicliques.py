@@ -13,8 +13,8 @@ import numpy as np
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
 from hopscope.cluster.algorithms.mining import Pass, mine_passes
 from hopscope.cluster.engines.protocol import Engine
-from hopscope.storage.graph.adjacency import Adjacency, from_arcs
-from hopscope.storage.graph.factored import Factored, spans, unfactored
+from hopscope.storage.graph.adjacency import Adjacency, from_arcs, spans
+from hopscope.storage.graph.factored import Factored, unfactored
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.limits import check_room
 from hopscope.workers.bicliques.growing import BothWays, grow, shortest_lists

@@ -7,7 +7,6 @@ import numpy as np
 
 from hopscope.cluster.algorithms.bicliques import Driver
 from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge, Verdict
-from hopscope.options import checked_seed
 from hopscope.present.communities import Rows
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
@@ -15,7 +14,7 @@ from hopscope.storage.graph.factored import Factored
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.labels.hosts import Sites
 from hopscope.storage.native.limits import MAX_NODES
-from hopscope.storage.options import whole_number
+from hopscope.storage.options import checked_seed, whole_number
 from hopscope.workers.bicliques.seeds import Bicliques, seeds_of
 
 _WELL_MINED = 0.9  # a file that keeps more than this share of the arcs says little of the graph

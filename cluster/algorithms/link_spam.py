@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.cluster.algorithms.bicliques import Driver
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.labels.hosts import Sites, domain_of
+from hopscope.storage.messages import counted
 from hopscope.workers.bicliques.seeds import Bicliques
 from hopscope.workers.bicliques.signals import Evidence, gap_between_sites
 

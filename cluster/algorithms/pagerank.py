@@ -20,7 +20,8 @@ from hopscope.cluster.supersteps.planner import Layout, Resources, plan
 from hopscope.cluster.supersteps.recovery import despite_faults
 from hopscope.storage.errors import RunError, WorkLost
 from hopscope.storage.graph.adjacency import adjacency
-from hopscope.storage.graph.parts import Divisible, InMemory
+from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.graph.source import Divisible
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.io.work_directory import WorkDirectory, new_attempt, sweep
 from hopscope.storage.io.work_folder import WorkFolder

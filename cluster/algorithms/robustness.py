@@ -24,13 +24,13 @@ from hopscope.cluster.algorithms.anf.figures import Figures, figures_of, mean_pa
 from hopscope.cluster.algorithms.anf.question import Counting, NodeSums, Question
 from hopscope.cluster.context import Workplace
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted, quoted, warn
 from hopscope.storage.graph.adjacency import from_arcs
-from hopscope.storage.graph.parts import Divisible
+from hopscope.storage.graph.arc_keys import arc_keys
 from hopscope.storage.graph.scans import degrees, has_arcs, ranges
-from hopscope.storage.graph.transform import arc_keys
+from hopscope.storage.graph.source import Divisible
 from hopscope.storage.graph.views import Damaged
 from hopscope.storage.labels.table import Naming
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.storage.options import one_of
 from hopscope.workers.traversal.components import weak_components

@@ -40,11 +40,13 @@ from hopscope.storage.formats.vnm.updates.changes import (
     Edits,
     changes_after,
     has_arcs,
+    keys_of,
+    moved,
 )
 from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
 from hopscope.storage.formats.vnm.updates.patches import Patch, no_links
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs
-from hopscope.storage.graph.arc_keys import by_source, ends, keys_of, moved, turned
+from hopscope.storage.graph.arc_keys import by_source, ends, turned
 from hopscope.storage.graph.factored import unfactored
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.graph.source import LabelledGraph

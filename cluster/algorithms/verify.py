@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.formats.hop.manifest import damaged
-from hopscope.storage.formats.reader import quoted
 from hopscope.storage.formats.vnm.layout import PAGE, flaws_of, require
 from hopscope.storage.formats.vnm.pages import paged
 from hopscope.storage.formats.vnm.reading import VnmFile
@@ -18,6 +17,7 @@ from hopscope.storage.graph.adjacency import Adjacency, count_loops
 from hopscope.storage.graph.scans import Scan, first_difference, transposed
 from hopscope.storage.graph.streamed import Streamed, Values, streamed, streamed_file
 from hopscope.storage.labels.hashing import hash_texts
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Words
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow
 

@@ -7,19 +7,17 @@ Ray's actors stay up from one group to the next, and `keeping` carries them acro
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.limits import available_memory
-from hopscope.storage.native.threads import available_cores
 from hopscope.storage.options import byte_size, whole_number
 
 if TYPE_CHECKING:
-    from hopscope.cluster.engines.ray.engine import RayEngine
+    pass
 
 R = TypeVar("R")
 S = TypeVar("S")
@@ -116,68 +114,3 @@ class Engine(Protocol):
         Tasks are drawn only a few ahead of the results taken. Each takes one thread, and may run
         again if its worker dies. `shared` is sent to each machine once, and is read-only.
         """
-
-
-@dataclass
-class _Kept:
-    """What the open sessions hold. A process has one Ray, so it has one of these."""
-
-    sessions: dict[object, Running] = field(default_factory=dict)
-    """From the oldest."""
-    engine: "RayEngine | None" = None
-    stack: ExitStack = field(default_factory=ExitStack)
-
-
-_kept = _Kept()
-
-
-def in_session(asked: Running) -> Running:
-    """A command's options, with those that it leaves out taken from the newest open session."""
-    if not _kept.sessions:
-        return asked
-    held = next(reversed(_kept.sessions.values()))
-    if (engine := _kept.engine) is not None and (
-        asked.workers not in (None, engine.workers) or asked.ray not in (None, held.ray)
-    ):
-        raise InputError(
-            f"A session is open with workers={engine.workers} and ray={held.ray!r}.\n"
-            "Leave out these two options, or close the session first."
-        )
-    return Running(
-        asked.threads or held.threads,
-        asked.workers or held.workers,
-        asked.ray or held.ray,
-        asked.memory or held.memory,
-    )
-
-
-@contextmanager
-def keeping(running: Running) -> Iterator[None]:
-    """A session: until the last one ends, every engine that is opened uses the same Ray."""
-    running, key = in_session(running), object()
-    if running.on_ray and _kept.engine is None:
-        from hopscope.cluster.engines.ray.engine import ray_engine
-
-        _kept.engine = _kept.stack.enter_context(ray_engine(running))
-    _kept.sessions[key] = running
-    try:
-        yield
-    finally:
-        del _kept.sessions[key]
-        if not any(each.on_ray for each in _kept.sessions.values()):
-            _kept.engine = None
-            _kept.stack.close()
-
-
-@contextmanager
-def open_engine(running: Running) -> Iterator[Engine]:
-    running = in_session(running)
-    if _kept.engine is not None:
-        yield _kept.engine.adjusted(running)
-    elif running.on_ray:
-        from hopscope.cluster.engines.ray.engine import ray_engine  # importing Ray takes a second
-
-        with ray_engine(running) as engine:
-            yield engine
-    else:
-        yield ThreadEngine(running.threads or available_cores(), running.budget())

@@ -9,7 +9,8 @@ from hopscope.cluster.loading.options import GraphOptions
 from hopscope.graph import Graph
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.graph.adjacency import symmetrise, transpose
-from hopscope.storage.graph.parts import Divisible, InMemory, Stored
+from hopscope.storage.graph.parts import InMemory, Stored
+from hopscope.storage.graph.source import Divisible
 from hopscope.storage.graph.virtual import Compressed
 
 _BYTES_PER_DECODED = {"out": 12, "in": 20, "both": BYTES_PER_ARC}

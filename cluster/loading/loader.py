@@ -17,8 +17,9 @@ from hopscope.graph import Graph
 from hopscope.loading import as_graph, load, selected
 from hopscope.storage.formats.files import Files, find_files
 from hopscope.storage.formats.hop.graph import StoredGraph
-from hopscope.storage.formats.reader import Listing, NeedsMemory, warn
+from hopscope.storage.formats.reader import Listing, NeedsMemory
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.messages import warn
 from hopscope.storage.native.limits import TooLarge
 
 if TYPE_CHECKING:

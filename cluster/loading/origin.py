@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from hopscope.present.terminal import printable
 from hopscope.storage.formats.files import Loaded
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.formats.registry import FORMATS
 from hopscope.storage.graph.adjacency import any_mutual
 from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.messages import counted
 
 
 @dataclass(frozen=True)

@@ -26,10 +26,10 @@ from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.numbering import TextNumbering
 from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import size_text
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
 from hopscope.storage.native.bitsets import flags_of, no_bits, ranked
 from hopscope.storage.native.limits import MAX_NODES, TooLarge
-from hopscope.storage.options import size_text
 from hopscope.storage.spill.labels import PAGE, spooled_ids
 from hopscope.storage.spill.sorted_runs import Run, Stretch, even_cuts, stretches
 from hopscope.workers.ingest.chunks import (

@@ -19,7 +19,7 @@ from hopscope.storage.graph.parts import Stored
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.work_directory import INPUT, WorkDirectory
 from hopscope.storage.io.work_folder import WorkFolder
-from hopscope.storage.options import size_text
+from hopscope.storage.messages import size_text
 from hopscope.storage.spill.labels import Spool
 from hopscope.storage.spill.sorted_runs import Extent, Scratch
 

@@ -12,10 +12,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.graph.parts import Divisible, Part
+from hopscope.storage.graph.source import Divisible, Part
 from hopscope.storage.graph.virtual import Compressed, Unexpanded
+from hopscope.storage.messages import size_text
 from hopscope.storage.native.arrays import Floats, Ints
-from hopscope.storage.options import size_text
 from hopscope.workers.supersteps.chunks import NODE_COST
 from hopscope.workers.supersteps.files import READS_UNDER_WAY, WRITES_UNDER_WAY
 

@@ -15,8 +15,8 @@ from target import Target
 import hopscope
 from hopscope.storage.formats.bv import decoder
 from hopscope.storage.formats.bv.encoder import encode
+from hopscope.storage.graph.adjacency import pick_rows
 from hopscope.storage.graph.factored import expanded_degrees
-from hopscope.storage.graph.scans import pick_rows
 
 RELEASED = Path(__file__).parents[2] / "tests/released"
 

@@ -16,13 +16,13 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.hop.writing import check_replaceable
-from hopscope.storage.formats.reader import counted, quoted
 from hopscope.storage.formats.text.writing import extensions
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.destination import PathOrUrl, check_destination
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import counted, quoted
 from hopscope.storage.native.arrays import Flags
 
 

@@ -10,18 +10,18 @@ It reports bad input as an `InputError` and a loss as a `HopscopeWarning`. `--un
 Files that list arcs, as pieces that any process can read by itself.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import pyarrow as pa
 
-from hopscope.storage.errors import HopscopeWarning, InputError
+from hopscope.storage.errors import InputError
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import Naming
+from hopscope.storage.messages import counted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts
 
@@ -104,22 +104,6 @@ class BadLines:
         if self.count:
             warn(f"Skipped {counted(self.count, 'bad line')}. The first: {self.first}")
         return self.count
-
-
-def warn(message: str) -> None:
-    """Tell the user of a loss or a doubt that does not stop the reading."""
-    warnings.warn(message, HopscopeWarning, stacklevel=2)
-
-
-def quoted(text: str, most: int = 80) -> str:
-    """Text from a file, fit for a message: short, in quotes, and with controls escaped."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:most])
-    return f'"{shown}"' if len(text) <= most else f'"{shown}..."'
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as `1 node` and `1,000 nodes`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 TO_IDS = "Give the nodes integer ids, and their names in a file for --labels."

@@ -1,10 +1,13 @@
 """Arcs in compressed sparse row form, and the ways to build and turn them."""
 
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hopscope.storage.native.arrays import Ints, Nodes, Words, frozen
+from hopscope.storage.native.hints import prefetch
 from hopscope.storage.native.jit import kernel
 
 
@@ -136,3 +139,57 @@ def any_mutual(arcs: Adjacency, first: int) -> bool:
                 if low < high and arcs.targets[low] == first + x:
                     return True
     return False
+
+
+_AHEAD = 8  # scattered rows are fetched this many before their turn
+
+
+def rows_between(lists: Adjacency, start: int, stop: int) -> Adjacency:
+    offsets = lists.offsets[start : stop + 1]
+    return adjacency(offsets - offsets[0], lists.targets[offsets[0] : offsets[-1]])
+
+
+def pick_rows(lists: Adjacency, rows: Ints) -> Adjacency:
+    """A copy of some lists, in the order given."""
+    offsets = np.zeros(len(rows) + 1, np.int64)
+    lists, rows = adjacency(*lists), frozen(rows)
+    if not _add_up_lengths(lists.offsets, rows, offsets):
+        raise IndexError("a row is out of range")
+    targets = np.empty(offsets[-1], np.uint32)
+    _copy_rows(lists, rows, offsets, targets)
+    return adjacency(offsets, targets)
+
+
+def joined(pieces: Sequence[Adjacency]) -> Adjacency:
+    if len(pieces) == 1:
+        return pieces[0]
+    degrees = np.concatenate([np.zeros(1, np.int64), *(np.diff(p.offsets) for p in pieces)])
+    targets = np.concatenate([np.empty(0, np.uint32), *(p.targets for p in pieces)])
+    return adjacency(np.cumsum(degrees), targets)
+
+
+@kernel
+def _add_up_lengths(starts: Ints, rows: Ints, offsets: Ints) -> bool:
+    for i in range(len(rows)):
+        if not 0 <= rows[i] < len(starts) - 1:
+            return False
+        offsets[i + 1] = offsets[i] + starts[rows[i] + 1] - starts[rows[i]]
+    return True
+
+
+@kernel
+def _copy_rows(lists: Adjacency, rows: Ints, offsets: Ints, targets: Nodes) -> None:
+    for i in range(len(rows)):
+        prefetch(lists.offsets, rows[min(i + 2 * _AHEAD, len(rows) - 1)])
+        prefetch(lists.targets, lists.offsets[rows[min(i + _AHEAD, len(rows) - 1)]])
+        shift = lists.offsets[rows[i]] - offsets[i]
+        for at in range(offsets[i], offsets[i + 1]):
+            targets[np.uint64(at)] = lists.targets[np.uint64(at + shift)]
+
+
+def spans(offsets: Ints, size: int, step: int = 1) -> Iterator[tuple[int, int]]:
+    """Cut rows into ranges of about `size` rows and links together, at multiples of `step`."""
+    rows = len(offsets) - 1
+    weights = offsets[:rows:step] + np.arange(0, rows, step)
+    cuts = np.searchsorted(weights, np.arange(0, offsets[-1] + rows, size)) * step
+    return pairwise(sorted({*np.minimum(cuts, rows).tolist(), rows}))

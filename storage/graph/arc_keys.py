@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.transform import arc_keys
-from hopscope.storage.native.arrays import Flags, Ints, Words
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
 
 
 def ends(keys: Words) -> tuple[Ints, Ints]:
@@ -39,13 +37,6 @@ def loops(keys: Words) -> int:
     return int(np.equal(*ends(keys)).sum())
 
 
-def moved(keys: Words, moves: Renumbering) -> tuple[Words, Flags]:
-    """The arcs that keep both ends, in their new numbers, and which those are."""
-    sources, targets = map(moves, ends(keys))
-    stays = (sources >= 0) & (targets >= 0)
-    return arc_keys(sources[stays], targets[stays]), stays
-
-
 def by_source(keys: Words) -> tuple[Ints, Adjacency]:
     """The distinct sources, and a list for each."""
     sources, targets = ends(keys)
@@ -54,13 +45,23 @@ def by_source(keys: Words) -> tuple[Ints, Adjacency]:
     return sources[starts], lists
 
 
-def keys_of(patch: Patch) -> Words:
-    lists = patch.whole()
-    return arc_keys(np.repeat(patch.sources, np.diff(lists.offsets)), lists.targets)
-
-
 def _firsts(values: Ints | Words) -> Flags:
     """Where each stretch of equal values starts."""
     firsts = np.ones(len(values), np.bool_)
     np.not_equal(values[1:], values[:-1], out=firsts[1:])
     return firsts
+
+
+def arc_keys(sources: Nodes | Ints, targets: Nodes | Ints) -> Words:
+    """One word for each arc. They ascend if the arcs are in node order."""
+    keys: Words = sources.astype(np.uint64) << np.uint64(32) | targets.astype(np.uint64)
+    return keys
+
+
+HALF, LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+
+
+def flipped(keys: Words) -> Words:
+    """The reverse of each arc."""
+    reverses: Words = keys << HALF | keys >> HALF
+    return reverses

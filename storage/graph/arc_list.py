@@ -118,3 +118,12 @@ def _joined_column(name: str, parts: Sequence[ArcList]) -> Column:
         )
         chunks += column.chunks if isinstance(column, pa.ChunkedArray) else [column]
     return pa.chunked_array(chunks, kind)
+
+
+def find_column(names: Sequence[str], wanted: str) -> int | None:
+    """The position of the column of that name, in any case if no name matches exactly."""
+    for spell in (str, str.casefold):
+        spelled = [spell(each.strip()) for each in names]
+        if spell(wanted.strip()) in spelled:
+            return spelled.index(spell(wanted.strip()))
+    return None

@@ -1,12 +1,11 @@
 """The lists of a range of nodes, with what they share factored out into virtual nodes."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, spans
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints, Nodes, frozen
 from hopscope.storage.native.jit import inline, kernel
@@ -60,14 +59,6 @@ def joined_ranges(parts: Sequence[Factored], nodes: int) -> Factored:
         before += part.virtual
     offsets = np.cumsum(np.concatenate(sizes[0] + sizes[1]))
     return Factored(frozen(offsets), frozen(np.concatenate(links[0] + links[1])), 0, nodes, nodes)
-
-
-def spans(offsets: Ints, size: int, step: int = 1) -> Iterator[tuple[int, int]]:
-    """Cut rows into ranges of about `size` rows and links together, at multiples of `step`."""
-    rows = len(offsets) - 1
-    weights = offsets[:rows:step] + np.arange(0, rows, step)
-    cuts = np.searchsorted(weights, np.arange(0, offsets[-1] + rows, size)) * step
-    return pairwise(sorted({*np.minimum(cuts, rows).tolist(), rows}))
 
 
 def expanded_degrees(lists: Factored) -> Ints:

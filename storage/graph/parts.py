@@ -2,42 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
 
 import numpy as np
 
 from hopscope.storage.formats.hop.manifest import Manifest, Partition, node_type
 from hopscope.storage.formats.hop.reading import HopReader
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.source import Part
 from hopscope.storage.labels.hashing import GOLDEN, scramble
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Floats, Ints, Words, frozen
 from hopscope.storage.native.jit import kernel
-
-
-class Part(Protocol):
-    def lists(self) -> Adjacency:
-        """The successors of its nodes, as node numbers of the whole graph."""
-
-    def keys(self) -> Words:
-        """The keys of its nodes' labels."""
-
-
-class Divisible(Protocol):
-    @property
-    def nodes(self) -> int: ...
-
-    @property
-    def arcs(self) -> int: ...
-
-    @property
-    def held(self) -> int:
-        """The bytes that its arcs take in this process."""
-
-    def arcs_before(self, nodes: Ints) -> Ints | Floats:
-        """About how many arcs start before each of these nodes."""
-
-    def part(self, low: int, high: int) -> Part: ...
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.parts import Divisible
-from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words, frozen
-from hopscope.storage.native.hints import prefetch
+from hopscope.storage.graph.adjacency import (
+    Adjacency,
+    adjacency,
+    joined,
+    pick_rows,
+    rows_between,
+)
+from hopscope.storage.graph.source import Divisible
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
 from hopscope.storage.native.jit import kernel
 
 Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -22,34 +27,9 @@ Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 Scan: TypeAlias = Callable[[], Iterable[Adjacency]]
 """Gives the lists of all nodes, in order, as often as it is called."""
 
-_AHEAD = 8  # scattered rows are fetched this many before their turn
 
 NODE_WEIGHT = 6
 """In the size of a batch, a node counts as this many arcs, for it takes that much memory."""
-
-
-def rows_between(lists: Adjacency, start: int, stop: int) -> Adjacency:
-    offsets = lists.offsets[start : stop + 1]
-    return adjacency(offsets - offsets[0], lists.targets[offsets[0] : offsets[-1]])
-
-
-def pick_rows(lists: Adjacency, rows: Ints) -> Adjacency:
-    """A copy of some lists, in the order given."""
-    offsets = np.zeros(len(rows) + 1, np.int64)
-    lists, rows = adjacency(*lists), frozen(rows)
-    if not _add_up_lengths(lists.offsets, rows, offsets):
-        raise IndexError("a row is out of range")
-    targets = np.empty(offsets[-1], np.uint32)
-    _copy_rows(lists, rows, offsets, targets)
-    return adjacency(offsets, targets)
-
-
-def joined(pieces: Sequence[Adjacency]) -> Adjacency:
-    if len(pieces) == 1:
-        return pieces[0]
-    degrees = np.concatenate([np.zeros(1, np.int64), *(np.diff(p.offsets) for p in pieces)])
-    targets = np.concatenate([np.empty(0, np.uint32), *(p.targets for p in pieces)])
-    return adjacency(np.cumsum(degrees), targets)
 
 
 def batches(pieces: Iterable[Adjacency], size: int) -> Iterator[Adjacency]:
@@ -118,25 +98,6 @@ def first_difference(
 
 def _arc_keys(lists: Adjacency) -> Words:
     return lists.sources().astype(np.uint64) << np.uint64(32) | lists.targets
-
-
-@kernel
-def _add_up_lengths(starts: Ints, rows: Ints, offsets: Ints) -> bool:
-    for i in range(len(rows)):
-        if not 0 <= rows[i] < len(starts) - 1:
-            return False
-        offsets[i + 1] = offsets[i] + starts[rows[i] + 1] - starts[rows[i]]
-    return True
-
-
-@kernel
-def _copy_rows(lists: Adjacency, rows: Ints, offsets: Ints, targets: Nodes) -> None:
-    for i in range(len(rows)):
-        prefetch(lists.offsets, rows[min(i + 2 * _AHEAD, len(rows) - 1)])
-        prefetch(lists.targets, lists.offsets[rows[min(i + _AHEAD, len(rows) - 1)]])
-        shift = lists.offsets[rows[i]] - offsets[i]
-        for at in range(offsets[i], offsets[i + 1]):
-            targets[np.uint64(at)] = lists.targets[np.uint64(at + shift)]
 
 
 @kernel

@@ -3,11 +3,13 @@
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, count_loops
 from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.native.arrays import Floats, Ints, Words
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,3 +53,28 @@ def join_pieces(pieces: Iterable[tuple[int, Adjacency]], nodes: int, arcs: int) 
         offsets[first : first + piece.nodes + 1] = start + piece.offsets
         targets[start : start + piece.arcs] = piece.targets
     return adjacency(offsets, targets)
+
+
+class Part(Protocol):
+    def lists(self) -> Adjacency:
+        """The successors of its nodes, as node numbers of the whole graph."""
+
+    def keys(self) -> Words:
+        """The keys of its nodes' labels."""
+
+
+class Divisible(Protocol):
+    @property
+    def nodes(self) -> int: ...
+
+    @property
+    def arcs(self) -> int: ...
+
+    @property
+    def held(self) -> int:
+        """The bytes that its arcs take in this process."""
+
+    def arcs_before(self, nodes: Ints) -> Ints | Floats:
+        """About how many arcs start before each of these nodes."""
+
+    def part(self, low: int, high: int) -> Part: ...

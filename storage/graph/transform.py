@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted, quoted, warn
-from hopscope.storage.formats.tables.column_names import find_column
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs
-from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.arc_keys import arc_keys
+from hopscope.storage.graph.arc_list import ArcList, find_column
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.labels.numbering import number
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
 from hopscope.storage.native.arrow import Column, to_arrow, to_numpy, to_texts
 
@@ -131,12 +131,6 @@ class Survivors:
         rows = whole.filter(self.kept[whole.sources] & self.kept[whole.targets])
         sources, targets = self.nodes[rows.sources], self.nodes[rows.targets]
         return replace(rows, sources=sources, targets=targets, labels=self.labels)
-
-
-def arc_keys(sources: Nodes | Ints, targets: Nodes | Ints) -> Words:
-    """One word for each arc. They ascend if the arcs are in node order."""
-    keys: Words = sources.astype(np.uint64) << np.uint64(32) | targets.astype(np.uint64)
-    return keys
 
 
 def doomed_keys(sources: Ints, targets: Ints, directed: bool) -> Words:

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.parts import Divisible, Part
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import Divisible, LabelledGraph, Part
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Nodes, Words, frozen
 from hopscope.storage.native.jit import inline, kernel

@@ -18,11 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, transpose
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, pick_rows, transpose
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.parts import Divisible, Part
-from hopscope.storage.graph.scans import pick_rows
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import Divisible, LabelledGraph, Part
 from hopscope.storage.native.arrays import Floats, Ints, Nodes, Words, frozen
 from hopscope.storage.native.bitsets import bit_in, first_bits, word_of
 from hopscope.storage.native.jit import inline, kernel

@@ -72,3 +72,11 @@ def text_buffers(texts: Texts) -> tuple[Ints, Bytes]:
     _, offsets, data = texts.buffers()
     bounds = np.frombuffer(offsets or bytes(8), np.int64)[texts.offset :][: len(texts) + 1]
     return frozen(bounds), frozen(np.frombuffer(data or b"", np.uint8))
+
+
+def arrow_stream(table: pa.Table, compression: str) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return sink.getvalue()

@@ -10,11 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import RunError
-from hopscope.storage.formats.hop.writing import arrow_stream
 from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints
-from hopscope.storage.native.arrow import to_arrow, to_numpy, whole
+from hopscope.storage.native.arrow import arrow_stream, to_arrow, to_numpy, whole
 
 PAGE = 1 << 18
 """The nodes in a page of labels."""

@@ -16,9 +16,9 @@ import pyarrow as pa
 import xxhash
 
 from hopscope.storage.errors import RunError
-from hopscope.storage.formats.hop.writing import arrow_stream
 from hopscope.storage.io.work_folder import WorkFolder
 from hopscope.storage.native.arrays import Bytes, Ints, Words
+from hopscope.storage.native.arrow import arrow_stream
 from hopscope.storage.native.jit import kernel
 
 _REQUESTS_AT_ONCE = 16

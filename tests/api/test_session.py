@@ -8,7 +8,8 @@ import pytest
 from nx_oracle import figures_only
 
 import hopscope
-from hopscope.cluster.engines.protocol import Running, open_engine
+from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.engines.sessions import open_engine
 from hopscope.present.progress import Progress
 
 

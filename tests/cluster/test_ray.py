@@ -22,8 +22,9 @@ import hopscope
 from hopscope.cluster.algorithms import mining as passes
 from hopscope.cluster.algorithms.anf.driver import Count, Job
 from hopscope.cluster.algorithms.anf.question import Counting, Question
-from hopscope.cluster.engines.protocol import Running, keeping, open_engine
+from hopscope.cluster.engines.protocol import Running
 from hopscope.cluster.engines.ray import actors, internals, session
+from hopscope.cluster.engines.sessions import keeping, open_engine
 from hopscope.cluster.loading import drafts
 from hopscope.cluster.loading import sorting as listed
 from hopscope.storage.errors import WorkerLost

@@ -49,7 +49,7 @@ def workers(monkeypatch):
         def engine(threads, memory):
             return ThreadEngine(threads, memory, count)
 
-        monkeypatch.setattr("hopscope.cluster.engines.protocol.ThreadEngine", engine)
+        monkeypatch.setattr("hopscope.cluster.engines.sessions.ThreadEngine", engine)
 
     return use
 

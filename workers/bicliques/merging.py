@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency
-from hopscope.storage.graph.factored import spans
+from hopscope.storage.graph.adjacency import Adjacency, spans
 from hopscope.storage.native.arrays import Ints, Nodes
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.workers.bicliques.growing import degree, seek

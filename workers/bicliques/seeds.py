@@ -5,9 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, transpose
-from hopscope.storage.graph.factored import PIECE, Factored, spans
-from hopscope.storage.graph.scans import joined, pick_rows
+from hopscope.storage.graph.adjacency import (
+    Adjacency,
+    adjacency,
+    from_arcs,
+    joined,
+    pick_rows,
+    spans,
+    transpose,
+)
+from hopscope.storage.graph.factored import PIECE, Factored
 from hopscope.storage.native.arrays import Flags, Floats, Ints, Nodes, frozen
 from hopscope.storage.native.jit import kernel
 

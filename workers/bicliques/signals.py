@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.scans import pick_rows
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, pick_rows
 from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.workers.bicliques.seeds import Bicliques
 from hopscope.workers.traversal.components import weak_components

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.parts import Part
+from hopscope.storage.graph.source import Part
 from hopscope.storage.graph.virtual import Layers, Stage, count_successors, stages
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Words, frozen
 from hopscope.storage.native.bitsets import bits_of, count_bits, flags_of, no_bits, ranked

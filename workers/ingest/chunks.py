@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.formats.hop.reading import as_table
+from hopscope.storage.graph.arc_keys import HALF, LOW_HALF, arc_keys, flipped
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.transform import arc_keys
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes, Words
 from hopscope.storage.spill.sorted_runs import (
@@ -25,7 +25,7 @@ from hopscope.storage.spill.sorted_runs import (
     sort_distinct,
     write_run,
 )
-from hopscope.workers.ingest.keys import HALF, LOW_HALF, ends_of, flipped
+from hopscope.workers.ingest.keys import ends_of
 
 CHUNK_COST = 8
 """A row of a chunk needs as much memory as this many keys of a run."""

@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.formats.reader import Batch, Piece, TextLabels
+from hopscope.storage.graph.arc_keys import flipped
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.bitsets import no_bits
 from hopscope.storage.spill.sorted_runs import Run, Scratch, Sorter
 from hopscope.workers.ingest.chunks import CHUNK_COST, Chunk, columns_table, write_chunk
-from hopscope.workers.ingest.keys import flipped, pack_and_mark
+from hopscope.workers.ingest.keys import pack_and_mark
 
 
 class Collecting(NamedTuple):

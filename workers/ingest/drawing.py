@@ -3,6 +3,7 @@
 import numpy as np
 
 from hopscope.storage.formats.hop.writing import HopWriter, Written, write_lists
+from hopscope.storage.graph.arc_keys import flipped
 from hopscope.storage.graph.generators import EdgeSequence, Lattice, among
 from hopscope.storage.native.arrays import Flags, Words
 from hopscope.storage.spill.sorted_runs import (
@@ -13,7 +14,6 @@ from hopscope.storage.spill.sorted_runs import (
     sort_distinct,
     write_run,
 )
-from hopscope.workers.ingest.keys import flipped
 
 _KEYS_AT_ONCE = 1 << 15
 

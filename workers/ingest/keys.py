@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hopscope.storage.graph.arc_keys import HALF, LOW_HALF
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.bitsets import Ranked, mask_of, rank, word_of
 from hopscope.storage.native.jit import kernel
 from hopscope.storage.native.words import signed, unsigned
-
-HALF, LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
 
 
 class Ids(NamedTuple):
@@ -43,12 +42,6 @@ class Ids(NamedTuple):
             _renumber(keys, frozen(self.members), low)
         elif len(keys):
             keys -= np.uint64((self.first + low) << 32 | self.first)
-
-
-def flipped(keys: Words) -> Words:
-    """The reverse of each arc."""
-    reverses: Words = keys << HALF | keys >> HALF
-    return reverses
 
 
 def ends_of(keys: Words) -> tuple[Ints, Ints]:

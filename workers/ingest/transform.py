@@ -8,14 +8,15 @@ import numpy as np
 
 from hopscope.storage.formats.hop.reading import as_arc_list, as_table
 from hopscope.storage.graph.adjacency import adjacency
+from hopscope.storage.graph.arc_keys import arc_keys, flipped
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.parts import Stored
 from hopscope.storage.graph.scans import arc_batches
-from hopscope.storage.graph.transform import Condition, arc_keys, rows_meeting, rows_without
+from hopscope.storage.graph.transform import Condition, rows_meeting, rows_without
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Flags, Ints, Words, frozen
 from hopscope.storage.spill.sorted_runs import Extent, Run, Scratch, Sorter
-from hopscope.workers.ingest.keys import Ids, ends_of, flipped, keep_between
+from hopscope.workers.ingest.keys import Ids, ends_of, keep_between
 
 _ARCS_AT_ONCE = 1 << 17
 

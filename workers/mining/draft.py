@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.factored import Factored, spans
-from hopscope.storage.graph.scans import pick_rows, rows_between
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, pick_rows, rows_between, spans
+from hopscope.storage.graph.factored import Factored
 from hopscope.storage.native.arrays import Ints, Nodes, frozen
 from hopscope.storage.native.jit import kernel
 from hopscope.workers.mining.clustering import Clusters

@@ -8,9 +8,8 @@ pattern side by side. The order must then be stored, at about log2(nodes) bits a
 import numpy as np
 
 from hopscope.storage.formats.vnm.coding.order import order_bits
-from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.adjacency import Adjacency, pick_rows
 from hopscope.storage.graph.factored import Factored, row_of
-from hopscope.storage.graph.scans import pick_rows
 from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.jit import kernel
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency
-from hopscope.storage.graph.parts import Part
+from hopscope.storage.graph.source import Part
 from hopscope.storage.graph.virtual import Unexpanded
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen

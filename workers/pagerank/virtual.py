@@ -17,8 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.scans import pick_rows
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, pick_rows
 from hopscope.storage.graph.virtual import Layers, stages
 from hopscope.storage.labels.hashing import GOLDEN, scramble
 from hopscope.storage.native.arrays import Ints, Nodes, frozen

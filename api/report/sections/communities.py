@@ -8,9 +8,9 @@ from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TAR
 from hopscope.report.content import Column, Finding, Section, Table, apart, members, number
 from hopscope.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.report.study import NeedsWholeGraph, Study
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.labels.hosts import Sites, hosts_of
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Nodes
 from hopscope.workers.bicliques.seeds import Bicliques
 

@@ -9,9 +9,8 @@ from hopscope.report.content import Figure, Finding, Section
 from hopscope.report.drawing import Axis, Chart, Point, Series
 from hopscope.report.study import Study
 from hopscope.report.wording import percent, rounded
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.streamed import streamed
-from hopscope.storage.options import size_text
+from hopscope.storage.messages import counted, size_text
 
 _PLAIN_BITS = 32
 _FEW_ARCS = 2000  # below which the header and the code tables hide what the links take

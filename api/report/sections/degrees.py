@@ -6,7 +6,7 @@ from hopscope.report.content import Figure, Finding, Section
 from hopscope.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.report.study import Study
 from hopscope.report.wording import named, percent, rounded
-from hopscope.storage.formats.reader import counted
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.traversal.components import strong_sizes, weak_sizes
 

@@ -7,7 +7,7 @@ from hopscope.report.content import Figure, Finding, Section
 from hopscope.report.drawing import Axis, Chart, Point, Series, spans, spread
 from hopscope.report.study import Distances, Study
 from hopscope.report.wording import amount, percent, qualified, rounded
-from hopscope.storage.formats.reader import counted
+from hopscope.storage.messages import counted
 
 _MOST_POINTS = 200
 _MOST_BARS = 64

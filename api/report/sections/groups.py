@@ -19,8 +19,8 @@ from hopscope.report.content import Cell, Column, Finding, Section, Table, apart
 from hopscope.report.drawing import Axis, Chart, Point, Series
 from hopscope.report.study import NeedsWholeGraph, Study
 from hopscope.report.wording import percent
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Nodes
 from hopscope.workers.cliques.ordering import degeneracy_order, in_order, only_arcs
 from hopscope.workers.cliques.problem import Question, plan

@@ -15,8 +15,8 @@ from hopscope.report.content import Cell, Column, Finding, Section, Table, numbe
 from hopscope.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.report.study import Study
 from hopscope.report.wording import amount, listed, named, percent, rounded
-from hopscope.storage.formats.reader import counted
 from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.traversal.bfs import within_each_hop
 

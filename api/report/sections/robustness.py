@@ -11,7 +11,7 @@ from hopscope.report.content import Finding, Section
 from hopscope.report.drawing import Axis, Chart, Point, Series
 from hopscope.report.study import Study
 from hopscope.report.wording import listed, percent, qualified
-from hopscope.storage.formats.reader import counted
+from hopscope.storage.messages import counted
 
 _STRATEGIES = {"random": "At random", "degree": "By degree", "harmonic": "By centrality"}
 _FRACTIONS = (0.05, 0.2, 0.01, 0.1, 0.3, 0.02)  # the most telling first, in case time runs out

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.options import DIRECTIONS, checked_seed
 from hopscope.storage.errors import HopscopeWarning
-from hopscope.storage.graph.parts import Divisible
+from hopscope.storage.graph.source import Divisible
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.native.vectors import whole_lines
-from hopscope.storage.options import one_of, whole_number
+from hopscope.storage.options import DIRECTIONS, checked_seed, one_of, whole_number
 from hopscope.storage.spill.arrays import Ledger
 from hopscope.workers.distances.counters import exact, fm
 

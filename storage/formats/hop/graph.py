@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from hopscope.storage.formats.hop.manifest import damaged
 from hopscope.storage.formats.hop.reading import HopReader, as_arc_list
-from hopscope.storage.formats.reader import Parsed, ReadOptions, counted
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.column_names import is_weight
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, count_loops
 from hopscope.storage.graph.arc_list import ArcList
@@ -16,6 +16,7 @@ from hopscope.storage.graph.source import LabelledGraph, join_pieces
 from hopscope.storage.io.source import Folder
 from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.messages import counted
 from hopscope.storage.native.limits import MAX_NODES, check_declared, check_room
 
 

@@ -49,7 +49,7 @@ from hopscope.storage.io.retry import FIRST_PATIENCE, retrying
 from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints
-from hopscope.storage.native.arrow import Texts, text_buffers
+from hopscope.storage.native.arrow import Texts, arrow_stream, text_buffers
 
 _OWN_OBJECT = re.compile(r"[0-9]{12,}-[0-9a-f]{16}\.[a-z]+")
 
@@ -195,14 +195,6 @@ def _delete(folder: str, names: Iterable[str]) -> None:
 def _packed(texts: Texts) -> bytes:
     offsets, data = text_buffers(texts)
     return b"".join([np.diff(offsets).astype("<u4").data, data[offsets[0] : offsets[-1]].data])
-
-
-def arrow_stream(table: pa.Table, compression: str) -> pa.Buffer:
-    sink = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
-    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
-        writer.write_table(table)
-    return sink.getvalue()
 
 
 PARTITION_SIZE = 1 << 22

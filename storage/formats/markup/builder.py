@@ -15,10 +15,11 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import Parsed, counted, quoted, warn
+from hopscope.storage.formats.reader import Parsed
 from hopscope.storage.formats.tables.column_names import is_weight
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrow import to_arrow, to_texts
 from hopscope.storage.native.limits import MAX_COLUMNS, check_room
 

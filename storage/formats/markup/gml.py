@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.markup.builder import Description, second_graph, without_entities
-from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.limits import MAX_LINE_BYTES, MAX_NESTING
 
 # A line end, a comment, a string (which may lack its end), a bracket or a word. Some tools escape

@@ -11,10 +11,11 @@ from hopscope.storage.formats.markup.builder import (
     naming_note,
     without_entities,
 )
-from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions, quoted, warn
+from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrow import to_texts
 from hopscope.storage.native.limits import check_declared, check_used
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.formats.reader import quoted, warn
 from hopscope.storage.formats.tables.column_names import is_index, usual_ends
 from hopscope.storage.formats.text.sample import (
     DELIMITERS,
@@ -24,6 +23,7 @@ from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.formats.text.split import MARKED, REMARK
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.table import Naming
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import to_texts
 

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import counted, quoted, warn
 from hopscope.storage.formats.text.sample import Sample, as_integers, share, take_sample
 from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.formats.text.split import REMARK, SPACES, UNCLOSED, Rows, split
 from hopscope.storage.io.locate import locate
 from hopscope.storage.io.text import SideText, Text, head_text
 from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, text_scalar, to_arrow, to_numpy, to_texts, whole
 from hopscope.storage.native.limits import check_room

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.files import read_graph
-from hopscope.storage.formats.reader import ReadOptions, quoted, warn
+from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.registry import format_shown
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.sample import is_number
@@ -24,6 +24,7 @@ from hopscope.storage.graph.arc_list import ArcList, listed_arcs
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import SideText, Text
 from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_texts
 from hopscope.storage.native.limits import MAX_COLUMNS

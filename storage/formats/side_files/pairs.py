@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.formats.reader import ReadOptions, quoted, warn
+from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.registry import format_shown
 from hopscope.storage.formats.side_files.nodes import arc_rows, no_rows
 from hopscope.storage.formats.text.edge_list import EdgeFiles
@@ -16,6 +16,7 @@ from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import Naming, plain_integers
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Nodes
 from hopscope.storage.native.arrow import to_arrow, to_texts
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import BadLines, ReadOptions, quoted, warn
+from hopscope.storage.formats.reader import BadLines, ReadOptions
 from hopscope.storage.formats.side_files.layout import Kind, find_columns
 from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
 from hopscope.storage.formats.tables.as_text import file_as_text, table_as_text
@@ -18,6 +18,7 @@ from hopscope.storage.formats.text.split import MARKED, REMARK, UNCLOSED, Rows, 
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.table import Naming
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_numpy
 

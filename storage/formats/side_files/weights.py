@@ -11,9 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hopscope.options import number
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import quoted
 from hopscope.storage.formats.side_files.nodes import (
     NODE_HEADING,
     SEPARATORS,
@@ -30,9 +28,10 @@ from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import SideText
 from hopscope.storage.labels.table import Naming
-from hopscope.storage.native.arrays import Ints
+from hopscope.storage.messages import quoted
+from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.native.arrow import to_texts
-from hopscope.workers.pagerank.partition import Preference
+from hopscope.storage.options import number
 
 Entry = tuple[int, int, str, str]
 """A line's number, its node or -1, and its label and weight as they are written."""
@@ -114,7 +113,7 @@ def _number(text: str) -> float:
 _FLAG = "--personalize"
 
 
-def preference_of(labels: Naming, given: Any) -> Preference:
+def preference_of(labels: Naming, given: Any) -> tuple[Ints, Floats]:
     """From a file, a mapping of labels to weights, or labels."""
     if isinstance(given, str | os.PathLike):
         nodes, weights = weighted_nodes(labels, given, _FLAG)
@@ -127,7 +126,7 @@ def preference_of(labels: Naming, given: Any) -> Preference:
         problem = "gives every node a weight of 0" if weights else "names no node"
         raise InputError(f"{_FLAG} {problem}.\nList some, or leave it out to prefer none.")
     distinct, first = np.unique(nodes, return_index=True)
-    return Preference(distinct, np.array(weights)[first] / max(weights))
+    return distinct, np.array(weights)[first] / max(weights)
 
 
 def _mapped(labels: Naming, items: Sequence[tuple[Any, Any]]) -> tuple[Ints, list[float]]:

@@ -13,15 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions, quoted, warn
-from hopscope.storage.formats.tables.column_names import (
-    choose_ends,
-    find_column,
-    is_index,
-    is_weight,
-)
-from hopscope.storage.graph.arc_list import ArcList, labelled_arcs
+from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
+from hopscope.storage.formats.tables.column_names import choose_ends, is_index, is_weight
+from hopscope.storage.graph.arc_list import ArcList, find_column, labelled_arcs
 from hopscope.storage.io.source import Source
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import Column, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.limits import MAX_COLUMNS, check_fits, check_room

@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import quoted
+from hopscope.storage.graph.arc_list import find_column
+from hopscope.storage.messages import quoted
 
 # In order of preference, for a table that has several pairs.
 _PAIRS = [
@@ -72,15 +73,6 @@ def is_weight(name: str) -> bool:
 def is_index(name: str) -> bool:
     """Whether a column's name is one that data frames give to their row numbers."""
     return bool(_INDEX.fullmatch(_plain(name)))
-
-
-def find_column(names: Sequence[str], wanted: str) -> int | None:
-    """The position of the column of that name, in any case if no name matches exactly."""
-    for spell in (str, str.casefold):
-        spelled = [spell(each.strip()) for each in names]
-        if spell(wanted.strip()) in spelled:
-            return spelled.index(spell(wanted.strip()))
-    return None
 
 
 def _position(name: str, names: Sequence[str], wanted: str) -> int:

@@ -14,11 +14,12 @@ import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.markup.builder import Listing, described
-from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.arcs import in_classic_layouts, read_table
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrow import Column, to_arrow, to_texts
 from hopscope.storage.native.limits import check_declared
 

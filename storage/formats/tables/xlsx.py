@@ -16,11 +16,12 @@ from itertools import islice
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.markup.xml import Element, elements
-from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted, warn
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.recognise import recognise
 from hopscope.storage.formats.text.sample import PREAMBLE_ROWS
 from hopscope.storage.io.source import Source
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.limits import MAX_COLUMNS, check_room
 
 _MOST_ROWS = 1 << 20  # in a sheet

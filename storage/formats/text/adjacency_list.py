@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions, quoted
+from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.formats.text.header import Top, find_top
 from hopscope.storage.formats.text.sample import Sample, as_integers, take_sample
 from hopscope.storage.formats.text.shapes import (
@@ -24,6 +24,7 @@ from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import Numbering, join_nodes
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.limits import Growth
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions, counted, quoted, warn
+from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.formats.text.sample import take_sample
 from hopscope.storage.formats.text.shapes import ENTRY, ZERO, below_title, matrix_frame
 from hopscope.storage.formats.text.spellings import lookalikes
@@ -13,6 +13,7 @@ from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import join_nodes, number
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.arrow import to_numpy, to_texts
 from hopscope.storage.native.limits import Growth

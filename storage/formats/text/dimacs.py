@@ -12,12 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.text.numbered import NumberedArcs
 from hopscope.storage.formats.text.sample import as_integers
 from hopscope.storage.formats.text.split import MARKED, SPACES, Rows, split
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import text_buffers
 

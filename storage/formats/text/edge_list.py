@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import Conclusion, Parsed, ReadOptions, warn
+from hopscope.storage.formats.reader import Conclusion, Parsed, ReadOptions
 from hopscope.storage.formats.tables.arcs import with_columns
 from hopscope.storage.formats.tables.column_names import is_weight, usual_ends
 from hopscope.storage.formats.text.edge_scan import Scan
@@ -20,6 +20,7 @@ from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import Numbering, join_nodes
 from hopscope.storage.labels.table import Naming
+from hopscope.storage.messages import warn
 from hopscope.storage.native.arrays import Nodes
 from hopscope.storage.native.arrow import Texts, text_scalar, to_texts
 from hopscope.storage.native.limits import Growth

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.formats.bit_codes import leading_zeros
-from hopscope.storage.formats.reader import BadLines, Batch, ReadOptions, counted, quoted, warn
+from hopscope.storage.formats.reader import BadLines, Batch, ReadOptions
 from hopscope.storage.formats.tables.arcs import other_columns
 from hopscope.storage.formats.text.layout import Layout
 from hopscope.storage.formats.text.split import (
@@ -23,6 +23,7 @@ from hopscope.storage.formats.text.split import (
     Splitter,
 )
 from hopscope.storage.io.text import Text
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Bytes, Flags, Ints
 from hopscope.storage.native.arrow import to_arrow, to_numpy
 from hopscope.storage.native.jit import inline, kernel

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from hopscope.storage.errors import HopscopeWarning, InputError
 from hopscope.storage.formats.export import linked_nodes
 from hopscope.storage.formats.files import read_graph
-from hopscope.storage.formats.reader import ReadOptions, quoted, warn
+from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.text.writing import (
     ROWS_AT_ONCE,
     compressing,
@@ -29,6 +29,7 @@ from hopscope.storage.graph.scans import arc_batches
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy
 

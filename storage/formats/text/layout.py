@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import ReadOptions, counted, quoted, warn
+from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.tables.column_names import choose_ends, usual_ends
 from hopscope.storage.formats.text.header import Top, commented_names, find_top
 from hopscope.storage.formats.text.sample import Row, Sample, as_integers, commonest, is_number
 from hopscope.storage.formats.text.split import MARKED, REMARK, SPACES
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.limits import MAX_COLUMNS
 
 _KONECT = re.compile(r"% ?(sym|asym|bip) (\w+).*(?:\n% ?(\d{1,18}) \d+ \d+$)?", re.MULTILINE)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.text import edge_list
 from hopscope.storage.formats.text.adjacency_matrix import entries
 from hopscope.storage.formats.text.numbered import NumberedArcs
@@ -28,6 +28,7 @@ from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text, head_text
+from hopscope.storage.messages import quoted
 
 _VALUES = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "complex": 2}
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")

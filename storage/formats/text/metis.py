@@ -9,7 +9,7 @@ Line i after the header belongs to node i, even if it is empty. Both ends list a
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import Parsed, ReadOptions, quoted
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.text.numbered import NumberedArcs
 from hopscope.storage.formats.text.sample import take_sample
 from hopscope.storage.formats.text.shapes import MetisHeader
@@ -18,6 +18,7 @@ from hopscope.storage.graph.adjacency import Adjacency, from_arcs, symmetrise
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.limits import check_room
 
 

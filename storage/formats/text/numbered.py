@@ -3,11 +3,12 @@
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import BadLines, ReadOptions, quoted
+from hopscope.storage.formats.reader import BadLines, ReadOptions
 from hopscope.storage.formats.text.split import Rows
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.numbering import join_nodes
 from hopscope.storage.labels.table import Labels
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.storage.native.limits import MAX_NODES, Growth, check_declared, check_used
 

@@ -3,7 +3,7 @@
 import re
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import ReadOptions, quoted
+from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.registry import EDGE_LIST, FORMATS, Format, format_by_extension
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.header import find_top
@@ -19,6 +19,7 @@ from hopscope.storage.formats.text.shapes import (
 )
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text, head_text
+from hopscope.storage.messages import quoted
 
 _NOT_GRAPHS = {
     r"\s*(?i:<!doctype html|<html)": "a web page. Check the address that it came from",

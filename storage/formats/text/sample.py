@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import quoted
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.split import MARKED, SPACES, Rows, split
 from hopscope.storage.io.text import Text
+from hopscope.storage.messages import quoted
 
 NUMBER = r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 DELIMITERS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "pipes", SPACES: "spaces"}

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.formats.reader import counted, quoted, warn
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Naming, plain_integers
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy
 

@@ -17,7 +17,7 @@ from hopscope.storage.formats.vnm.coding.encoder import encode
 from hopscope.storage.formats.vnm.coding.order import order_bits, unpack_order
 from hopscope.storage.formats.vnm.coding.tokens import MOST_SHIFT
 from hopscope.storage.formats.vnm.layout import Directory, Section, flaws_of, padded, require
-from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.adjacency import Adjacency, joined, pick_rows, spans
 from hopscope.storage.graph.factored import (
     DISSOLVED,
     PIECE,
@@ -26,9 +26,8 @@ from hopscope.storage.graph.factored import (
     joined_ranges,
     renumber,
     rewrite,
-    spans,
 )
-from hopscope.storage.graph.scans import Map, joined, pick_rows
+from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Bytes, Ints, Words, frozen
 from hopscope.storage.native.limits import MAX_NODES, check_room
 

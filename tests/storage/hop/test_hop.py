@@ -18,8 +18,9 @@ from hopscope.storage.formats.hop import writing
 from hopscope.storage.formats.hop import writing as hop
 from hopscope.storage.formats.hop.manifest import Manifest
 from hopscope.storage.formats.hop.reading import HopReader
-from hopscope.storage.formats.hop.writing import Contents, HopWriter, arrow_stream, replacing_graph
+from hopscope.storage.formats.hop.writing import Contents, HopWriter, replacing_graph
 from hopscope.storage.io.locate import locate
+from hopscope.storage.native.arrow import arrow_stream
 
 SPELLINGS = {"range": str, "int64": lambda x: str(x**3 - 99), "text": lambda x: f"é\t{x}"}
 

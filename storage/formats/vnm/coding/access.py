@@ -14,9 +14,9 @@ from hopscope.storage.formats.vnm.coding.decoder import (
 )
 from hopscope.storage.formats.vnm.coding.order import node_at, rows_for
 from hopscope.storage.formats.vnm.layout import require
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, pick_rows
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.scans import Map, pick_rows
+from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints, Nodes, frozen
 from hopscope.storage.native.hints import prefetch
 from hopscope.storage.native.jit import inline, kernel

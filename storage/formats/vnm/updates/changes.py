@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.formats.reader import counted, quoted, warn
 from hopscope.storage.formats.side_files.pairs import Pairs
 from hopscope.storage.formats.vnm.layout import NODE_CHANGES
 from hopscope.storage.formats.vnm.reading import VnmFile
@@ -21,10 +20,9 @@ from hopscope.storage.formats.vnm.updates.factoring import surviving_degrees
 from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.formats.vnm.updates.relabelling import Relabelling, relabelled
 from hopscope.storage.graph import arc_keys as k
-from hopscope.storage.graph.adjacency import Adjacency
-from hopscope.storage.graph.factored import spans
-from hopscope.storage.graph.scans import Map, rows_between
-from hopscope.storage.graph.transform import arc_keys
+from hopscope.storage.graph.adjacency import Adjacency, rows_between, spans
+from hopscope.storage.graph.scans import Map
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints, Words
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.jit import kernel
@@ -75,10 +73,10 @@ def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
 
     # From here on, nodes have their new numbers.
     old_removed, old_added = (
-        k.moved(k.keys_of(patch), step)[0] for patch in (layers.removed, layers.added)
+        moved(keys_of(patch), step)[0] for patch in (layers.removed, layers.added)
     )
     named = _arcs_to_remove(file, edits.remove_edges)
-    doomed, _ = k.moved(_as_set(named, directed), step)
+    doomed, _ = moved(_as_set(named, directed), step)
     wanted = _as_set(_keys(edits.add_edges, nodes), directed)
     asked = k.union(doomed, wanted)
     mined = asked[_were_mined(layers.mined, moves, asked, each)]
@@ -152,7 +150,7 @@ def _keys(pairs: Pairs, nodes: Ints) -> Words:
     """The arcs whose labels both have a node."""
     sources, targets = nodes[pairs.sources], nodes[pairs.targets]
     known = (sources >= 0) & (targets >= 0)
-    return arc_keys(sources[known], targets[known])
+    return k.arc_keys(sources[known], targets[known])
 
 
 def _as_set(keys: Words, directed: bool) -> Words:
@@ -160,13 +158,13 @@ def _as_set(keys: Words, directed: bool) -> Words:
 
 
 def _were_mined(mined: MinedLists, moves: Renumbering, keys: Words, each: Map) -> Flags:
-    old, flags = k.moved(keys, moves.inverse)
+    old, flags = moved(keys, moves.inverse)
     flags[flags.copy()] = has_arcs(mined, *k.by_source(old), each)
     return flags
 
 
 def _warn_of_absent(file: VnmFile, named: Words, step: Renumbering, present: Words) -> None:
-    keys, stays = k.moved(named, step)
+    keys, stays = moved(named, step)
     if len(absent := named[stays][~k.among(keys, present)]):
         source, target = map(quoted, file.shown(np.concatenate(k.ends(absent[:1]))).to_pylist())
         warn(
@@ -194,7 +192,7 @@ def _loops_at(file: VnmFile, nodes: Ints) -> int:
     if not file.facts.self_loops:
         return 0
     shares = (nodes[start : start + _AT_ONCE] for start in range(0, len(nodes), _AT_ONCE))
-    return sum(k.loops(k.keys_of(Patch(share, file.lists(share)))) for share in shares)
+    return sum(k.loops(keys_of(Patch(share, file.lists(share)))) for share in shares)
 
 
 _LISTS_AT_ONCE = 1 << 13  # arcs and their sources, whose lists are decoded in one call
@@ -223,3 +221,15 @@ def _find_in_lists(lists: Adjacency, asked: Adjacency, found: Flags) -> None:
             while at < end and lists.targets[np.uint64(at)] < asked.targets[i]:
                 at += 1
             found[i] = at < end and lists.targets[at] == asked.targets[i]
+
+
+def moved(keys: Words, moves: Renumbering) -> tuple[Words, Flags]:
+    """The arcs that keep both ends, in their new numbers, and which those are."""
+    sources, targets = map(moves, k.ends(keys))
+    stays = (sources >= 0) & (targets >= 0)
+    return k.arc_keys(sources[stays], targets[stays]), stays
+
+
+def keys_of(patch: Patch) -> Words:
+    lists = patch.whole()
+    return k.arc_keys(np.repeat(patch.sources, np.diff(lists.offsets)), lists.targets)

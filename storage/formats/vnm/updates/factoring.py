@@ -16,9 +16,9 @@ from hopscope.storage.formats.vnm.updates.patches import (
     patched,
     spread,
 )
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, joined, pick_rows
 from hopscope.storage.graph.factored import DISSOLVED, Factored, expanded_degrees, rewrite
-from hopscope.storage.graph.scans import Map, joined, pick_rows
+from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.sorting import sort_keys

@@ -16,9 +16,9 @@ from hopscope.storage.formats.vnm.updates.patches import (
     patched,
     spread,
 )
-from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.adjacency import Adjacency, pick_rows
 from hopscope.storage.graph.factored import Factored, expanded_degrees
-from hopscope.storage.graph.scans import Map, pick_rows
+from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from hopscope.storage.formats.vnm.layout import Directory, flaws_of, require
 from hopscope.storage.formats.vnm.pages import dump_numbers, parse_numbers
 from hopscope.storage.formats.vnm.segment import Segment
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, joined, pick_rows
 from hopscope.storage.graph.factored import Factored, unfactored
-from hopscope.storage.graph.scans import Map, joined, pick_rows
+from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Bytes, Flags, Ints, Nodes, frozen
 from hopscope.storage.native.jit import kernel
 

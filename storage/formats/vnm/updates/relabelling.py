@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import quoted
 from hopscope.storage.formats.vnm.graph import CompressedGraph
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.formats.vnm.updates.patches import Renumbering
 from hopscope.storage.labels.numbering import number
 from hopscope.storage.labels.table import Labels, plain_integers
+from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_arrow, to_texts
 from hopscope.storage.native.limits import MAX_NODES, check_room
