@@ -63,12 +63,12 @@ class Graph:
     @property
     def labels(self) -> pa.Array:
         """Each node's label, as Arrow strings in node order."""
-        return self._stored.labels.shown()
+        return self._stored.labels.take()
 
     def to_arrow(self) -> pa.Table:
         """Every arc in node order, as the labels `source` and `target`."""
         arcs, labels = self._stored.adjacency, self._stored.labels
-        ends = [labels.shown(nodes.astype(np.int64)) for nodes in (arcs.sources(), arcs.targets)]
+        ends = [labels.take(nodes.astype(np.int64)) for nodes in (arcs.sources(), arcs.targets)]
         return pa.Table.from_arrays(ends, names=["source", "target"])
 
     def where(self, *conditions: str) -> "Graph":

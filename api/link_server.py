@@ -154,7 +154,7 @@ class LinkServer:
         return nodes
 
     def _labels(self, nodes: Any) -> list[str]:
-        return list(self._naming.shown(np.asarray(nodes, np.int64)).to_pylist())
+        return list(self._naming.take(np.asarray(nodes, np.int64)).to_pylist())
 
     def _checked_numbers(self, given: Any) -> Ints:
         is_arrow = isinstance(given, pa.Array | pa.ChunkedArray) and pa.types.is_integer(given.type)
@@ -170,7 +170,7 @@ class LinkServer:
         )
 
     def _column(self, nodes: Any, numbered: bool) -> pa.Array:
-        return to_arrow(nodes) if numbered else self._naming.shown(nodes.astype(np.int64))
+        return to_arrow(nodes) if numbered else self._naming.take(nodes.astype(np.int64))
 
     def _record_batches(
         self, pieces: Iterable[Adjacency], numbered: bool

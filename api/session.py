@@ -5,7 +5,7 @@ import weakref
 from contextlib import ExitStack
 from typing import Self
 
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.engines.sessions import keeping
 
 
@@ -30,7 +30,7 @@ class Session:
         threads: int | None = None,
         memory: int | str | None = None,
     ) -> None:
-        self._running, stack = Running(threads, workers, ray, memory), ExitStack()
+        self._running, stack = RunOptions(threads, workers, ray, memory), ExitStack()
         stack.enter_context(keeping(self._running))
         self._end = weakref.finalize(self, stack.close)
         atexit.register(self._end)  # after Ray's own hook, and so run before it

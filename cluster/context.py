@@ -14,7 +14,7 @@ from typing import Literal
 
 from numba.core import entrypoints, event
 
-from hopscope.cluster.engines.protocol import Engine, Running
+from hopscope.cluster.engines.protocol import Engine, RunOptions
 from hopscope.cluster.engines.sessions import in_session, open_engine
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.present.progress import Progress
@@ -56,8 +56,8 @@ class Stopwatch:
 
 
 @dataclass(frozen=True)
-class Workplace:
-    running: Running
+class Context:
+    running: RunOptions
     directory: WorkDirectory
     progress: Progress
     stopwatch: Stopwatch
@@ -86,11 +86,14 @@ class Workplace:
 
 
 @contextmanager
-def workplace(
-    running: Running, work_dir: str | os.PathLike[str] | None, quiet: bool, plans_only: bool = False
-) -> Iterator[Workplace]:
+def open_context(
+    running: RunOptions,
+    work_dir: str | os.PathLike[str] | None,
+    quiet: bool,
+    plans_only: bool = False,
+) -> Iterator[Context]:
     if work_dir is not None and not (isinstance(work_dir, str | os.PathLike) and str(work_dir)):
         raise InputError(f"--work-dir must be a folder or a URL, not {work_dir!r}.")
     running, directory = in_session(running), WorkDirectory(work_dir)
     with directory.cleaned_up(), Progress(quiet) as progress, ExitStack() as stack:
-        yield Workplace(running, directory, progress, Stopwatch(), stack, plans_only)
+        yield Context(running, directory, progress, Stopwatch(), stack, plans_only)

@@ -13,12 +13,12 @@ from hopscope.cluster.algorithms.anf.figures import (
 )
 from hopscope.cluster.algorithms.anf.question import (
     CountingOptions,
-    Question,
+    DistanceQuery,
     method_options,
     typical_error,
 )
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Graph, NodeSet
@@ -127,28 +127,28 @@ def anf(
         options: The reading and selecting options of `load`.
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
-    running = Running(threads, workers, ray, memory)
+    running = RunOptions(threads, workers, ray, memory)
     top, by = whole_number("--top", top, 0), one_of("--by", by, COLUMNS)
     if resume and work_dir is None:
         raise InputError("--resume needs the --work-dir of the unfinished run.")
     Outputs(output, plot).check((graph, sources, targets))
 
-    with workplace(running, work_dir, quiet, plan) as place:
-        with place.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, direction, place, virtual=True)
+    with open_context(running, work_dir, quiet, plan) as context:
+        with context.stopwatch.phase("load"):
+            loaded, arcs = divisible_graph(graph, options, direction, context, virtual=True)
             Outputs(output, plot).check(loaded._inputs)
             sets = _nodes(loaded, sources, "--sources"), _nodes(loaded, targets, "--targets")
-            question = Question(arcs, direction, *sets)
+            question = DistanceQuery(arcs, direction, *sets)
             facts, heading = loaded._facts(), Block(loaded._describe())
         counting = asked.for_sizes(arcs.nodes, arcs.arcs, question.target_count)
         if plan:
-            return plan_run(loaded, question, counting, place)
+            return plan_run(loaded, question, counting, context)
 
-        watch = functools.partial(_show_position, place.progress)
-        job = Job(question, counting, place.directory, resume, watch)
-        with place.stopwatch.phase("start"):
-            count = place.stack.enter_context(start_count(place.engine, job))
-        with place.stopwatch.phase("compute"):
+        watch = functools.partial(_show_position, context.progress)
+        job = Job(question, counting, context.directory, resume, watch)
+        with context.stopwatch.phase("start"):
+            count = context.stack.enter_context(start_count(context.engine, job))
+        with context.stopwatch.phase("compute"):
             found, sums = count.count()
             pairs = mean_pairs(found)
             figures = figures_of(pairs)
@@ -180,7 +180,7 @@ def anf(
         targets=question.target_count,
         by=by,
         top=best,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         **facts,
         _name=loaded._name,
         _summary=[heading],

@@ -16,12 +16,12 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Graph
 from hopscope.loading import load
-from hopscope.present.groups import Columns, Groups, Tally, note_on_cut, share_text
+from hopscope.present.groups import GroupCollector, GroupColumns, Groups, note_on_cut, share_text
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict, frozen_rows
@@ -30,8 +30,8 @@ from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted, warn
 from hopscope.storage.native.limits import MAX_NODES
 from hopscope.storage.options import time_allowed, whole_number
-from hopscope.workers.cliques.problem import Question, Rows, plan
-from hopscope.workers.cliques.sorting import Pile
+from hopscope.workers.cliques.problem import GroupQuery, Rows, plan
+from hopscope.workers.cliques.sorting import GroupSorter
 
 
 @takes_graph_options
@@ -85,25 +85,27 @@ def cliques(
         options: The reading and selecting options of `load`.
     """
     min_size = whole_number("--min-size", min_size, 2, MAX_NODES)
-    question = Question(exact_share(min_ref), min_size, not all, bool(independent), bool(strong))
+    question = GroupQuery(exact_share(min_ref), min_size, not all, bool(independent), bool(strong))
     limit = None if limit is None else whole_number("--limit", limit, 1)
-    time_limit, running = time_allowed(time_limit), Running(threads, workers, ray, memory)
+    time_limit, running = time_allowed(time_limit), RunOptions(threads, workers, ray, memory)
     top, outputs = whole_number("--top", top, 0), Outputs(output, plot)
     _check_outputs(outputs, contract, [graph])
 
-    with workplace(running, None, quiet) as place:
-        with place.stopwatch.phase("load"):
+    with open_context(running, None, quiet) as context:
+        with context.stopwatch.phase("load"):
             loaded = load(graph, **options)
             _check_outputs(outputs, contract, loaded._inputs)
-        with place.stopwatch.phase("start"):
+        with context.stopwatch.phase("start"):
             warm_up(question, loaded.directed)
-            columns = Columns(loaded._stored, hits)
-        engine = place.engine  # before the time limit begins
+            columns = GroupColumns(loaded._stored, hits)
+        engine = context.engine  # before the time limit begins
         stop = Stop(limit, time_limit)
-        with place.stopwatch.phase("compute"), stop.on_interrupt():
+        with context.stopwatch.phase("compute"), stop.on_interrupt():
             planned = plan(loaded._stored.adjacency, loaded.directed, question)
-            search = Search(engine, planned, stop, lambda at: place.progress.update(*at))
-            tally = Tally(search.memory, spill=question.maximal or contract is not None, top=top)
+            search = Search(engine, planned, stop, lambda at: context.progress.update(*at))
+            tally = GroupCollector(
+                search.memory, spill=question.maximal or contract is not None, top=top
+            )
             with closing(search.all_groups() if all else search.maximal_groups()) as found:
                 _write(tally.counting(found), columns, output)
             contracted = None if contract is None else _contract(loaded, tally, search, contract)
@@ -127,7 +129,7 @@ def cliques(
         ),
         top=first,
         contracted=contracted,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         **loaded._facts(),
         _name=loaded._name,
         _summary=[Block(loaded._describe())],
@@ -150,7 +152,7 @@ def _check_outputs(outputs: Outputs, contract: PathOrUrl | None, inputs: Sequenc
         check_contracted(contract, outputs.table, inputs)
 
 
-def _write(blocks: Iterator[Rows], columns: Columns, output: PathOrUrl | None) -> None:
+def _write(blocks: Iterator[Rows], columns: GroupColumns, output: PathOrUrl | None) -> None:
     """Draw all the groups, and write each as it comes if there is somewhere to write."""
     if output is None:
         deque(blocks, maxlen=0)
@@ -160,11 +162,11 @@ def _write(blocks: Iterator[Rows], columns: Columns, output: PathOrUrl | None) -
         write_table(columns.tables(blocks), output)
 
 
-def _contract(graph: Graph, tally: Tally, search: Search, path: PathOrUrl) -> FrozenDict:
+def _contract(graph: Graph, tally: GroupCollector, search: Search, path: PathOrUrl) -> FrozenDict:
     from hopscope.cluster.algorithms.contraction import write_contracted
 
     assert tally.kept is not None
-    return FrozenDict(write_contracted(graph._stored, Pile(search.memory, tally.kept), path))
+    return FrozenDict(write_contracted(graph._stored, GroupSorter(search.memory, tally.kept), path))
 
 
 # Short enough that no text can ask for a number with millions of digits.

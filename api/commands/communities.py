@@ -5,15 +5,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from hopscope.cluster.algorithms.bicliques import Driver
-from hopscope.cluster.algorithms.communities import Question, find
+from hopscope.cluster.algorithms.bicliques import BicliqueDriver
+from hopscope.cluster.algorithms.communities import CommunityQuery, find
 from hopscope.cluster.algorithms.link_spam import FARM, TEMPLATE
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label
 from hopscope.loading import load
-from hopscope.present.communities import Communities, Rows
+from hopscope.present.communities import Communities, CommunityTable
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict
@@ -69,14 +69,17 @@ def communities(
         options: The reading and selecting options of `load`.
     """
     switches = bool(suspicious), bool(across_hosts), bool(grow)
-    asked, top = Question(min_sources, min_targets, *switches, seed), whole_number("--top", top, 0)
+    asked, top = (
+        CommunityQuery(min_sources, min_targets, *switches, seed),
+        whole_number("--top", top, 0),
+    )
     named = () if of is None else one_or_several(of)
-    running = Running(threads, workers, ray)
+    running = RunOptions(threads, workers, ray)
     outputs = Outputs(output, plot)
     outputs.check([graph])
 
-    with workplace(running, None, quiet) as place:
-        with place.stopwatch.phase("load"):
+    with open_context(running, None, quiet) as context:
+        with context.stopwatch.phase("load"):
             loaded = load(graph, **options)
             outputs.check(loaded._inputs)
             labels, heading = loaded._stored.labels, Block(loaded._describe())
@@ -86,8 +89,8 @@ def communities(
                 f"--across-hosts needs URLs as labels, and most of {loaded._name}'s are not.\n"
                 "Give them with --labels FILE, each like https://example.org/page."
             )
-        driver = Driver(place.engine, place.progress.update)
-        with place.stopwatch.phase("compute"):
+        driver = BicliqueDriver(context.engine, context.progress.update)
+        with context.stopwatch.phase("compute"):
             found = find(driver, loaded._stored, loaded._file, hosts, asked)
             rows = found.rows.pick(found.rows.containing(nodes)) if len(nodes) else found.rows
             first = rows.mappings(np.arange(min(top, len(rows))))
@@ -99,7 +102,7 @@ def communities(
         count=len(rows),
         virtual_nodes=found.seeds,
         mined=found.mined,
-        of=tuple(labels.shown(nodes).to_pylist()),
+        of=tuple(labels.take(nodes).to_pylist()),
         min_sources=asked.least[0],
         min_targets=asked.least[1],
         suspicious=asked.suspicious,
@@ -109,7 +112,7 @@ def communities(
         kinds=_kinds(rows),
         sites_by=found.sites_by,
         top=first,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         _summary=[heading],
         _name=loaded._name,
         _rows=rows,
@@ -119,7 +122,7 @@ def communities(
     return result
 
 
-def _kinds(rows: Rows) -> FrozenDict | None:
+def _kinds(rows: CommunityTable) -> FrozenDict | None:
     if rows.verdicts is None:
         return None
     kinds = [rows.verdicts[id].kind for id in rows.ids.tolist()]

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeAlias, Unpack
 
 from hopscope.cluster.algorithms import compare as likeness
 from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
-from hopscope.cluster.algorithms.anf.question import CountingOptions, Question
-from hopscope.cluster.context import Workplace, workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
+from hopscope.cluster.context import Context, open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
 from hopscope.graph import Graph
@@ -69,20 +69,20 @@ def compare(
         options: The reading and selecting options of `load`, for every graph.
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
-    running, outputs = Running(threads, workers, ray, memory), Outputs(output, plot)
+    running, outputs = RunOptions(threads, workers, ray, memory), Outputs(output, plot)
     gap = number("--gap", gap, "of 0 or more", lambda given: given >= 0)
     if with_neighbours and sets is None:
         raise InputError("--with-neighbours adds to the sets of --sets, and there are none.")
     given: list[_Given] = _several(graphs) if sets is None else [(None, _only(graphs))]
     outputs.check([sets, *(graph for _, graph in given)])
 
-    with workplace(running, work_dir, quiet) as place:
-        study = _Study(place, asked, options, outputs, [])
+    with open_context(running, work_dir, quiet) as context:
+        study = _Study(context, asked, options, outputs, [])
         if sets is None:
             title, found = "Graphs compared", list(study.of_graphs(given))
         else:
             title, found = study.of_sets(given[0][1], sets, with_neighbours)
-        with place.stopwatch.phase("compute"):
+        with context.stopwatch.phase("compute"):
             profiles = [likeness.Profile.of(*each) for each in found]
             clusters = likeness.clusters(profiles, gap)
             distances = likeness.differences(profiles)
@@ -101,7 +101,7 @@ def compare(
         r=next((f.answer.counting.r for f in found if f.answer.counting.method == "fm"), None),
         runs=int(runs),
         seed=int(seed),
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         _title=title,
         _heading=study.heading,
     )
@@ -109,39 +109,39 @@ def compare(
     return result
 
 
-class _Found(NamedTuple):
+class _Counted(NamedTuple):
     name: str
     nodes: int
     answer: Answer
 
 
 class _Study(NamedTuple):
-    place: Workplace
+    context: Context
     asked: CountingOptions
     options: GraphOptions
     outputs: Outputs
     heading: list[Block]
     """Gathers what was read."""
 
-    def of_graphs(self, given: list[_Given]) -> Iterator[_Found]:
+    def of_graphs(self, given: list[_Given]) -> Iterator[_Counted]:
         """One at a time, so that memory need hold only the largest."""
         names: set[str] = set()
         for done, (name, graph) in enumerate(given):
-            with self.place.stopwatch.phase("load"):
-                loaded, arcs = divisible_graph(graph, self.options, self._direction, self.place)
+            with self.context.stopwatch.phase("load"):
+                loaded, arcs = divisible_graph(graph, self.options, self._direction, self.context)
                 self._note(loaded)
             name = _distinct(loaded._name if name is None else name, names)
             turn, nodes = Turn(name, done, len(given)), loaded.nodes
             counting = self.asked.for_sizes(nodes, loaded.arcs, nodes)
-            answer, _ = ask(self.place, Question(arcs, self._direction), counting, turn)
+            answer, _ = ask(self.context, DistanceQuery(arcs, self._direction), counting, turn)
             del loaded, arcs
-            yield _Found(name, nodes, answer)
+            yield _Counted(name, nodes, answer)
 
-    def of_sets(self, graph: Any, sets: Any, grown: bool) -> tuple[str, list[_Found]]:
+    def of_sets(self, graph: Any, sets: Any, grown: bool) -> tuple[str, list[_Counted]]:
         from hopscope.storage.formats.side_files.sets import named_sets
 
-        with self.place.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, self.options, self._direction, self.place)
+        with self.context.stopwatch.phase("load"):
+            loaded, arcs = divisible_graph(graph, self.options, self._direction, self.context)
             self._note(loaded)
             named = named_sets(loaded._stored.naming, sets, reading_options(self.options))
             members = with_successors(arcs, [*named.values()]) if grown else [*named.values()]
@@ -149,10 +149,10 @@ class _Study(NamedTuple):
         self.heading.append(Block([f"{what}. Paths may use any node of the graph."]))
         found = []
         for done, (name, nodes) in enumerate(zip(named, members, strict=True)):
-            question = Question(arcs, self._direction, nodes, nodes)
+            question = DistanceQuery(arcs, self._direction, nodes, nodes)
             counting = self.asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
-            answer, _ = ask(self.place, question, counting, Turn(name, done, len(named)))
-            found.append(_Found(name, len(nodes), answer))
+            answer, _ = ask(self.context, question, counting, Turn(name, done, len(named)))
+            found.append(_Counted(name, len(nodes), answer))
         return f"{loaded._name}: {what}", found
 
     @property
@@ -206,7 +206,9 @@ def _distinct(name: str, taken: set[str]) -> str:
     return distinct
 
 
-def _item(found: _Found, profile: likeness.Profile, clusters: Mapping[str, int]) -> dict[str, Any]:
+def _item(
+    found: _Counted, profile: likeness.Profile, clusters: Mapping[str, int]
+) -> dict[str, Any]:
     figures = found.answer.figures
     return {
         "name": found.name,

@@ -5,10 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.algorithms.compress import Settings, Tally, batch_size, compress_graph
+from hopscope.cluster.algorithms.compress import (
+    MiningStatistics,
+    Settings,
+    batch_size,
+    compress_graph,
+)
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.loader import Loader
 from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
 from hopscope.present.layout import Block
@@ -92,7 +97,7 @@ def compress(
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
-    running = Running(threads, workers, ray, memory)
+    running = RunOptions(threads, workers, ray, memory)
     asked = (
         whole_number("--passes", passes, 0, _MOST_PASSES),
         whole_number("--hashes", hashes, 1, _MOST_HASHES),
@@ -101,25 +106,25 @@ def compress(
         checked_seed(seed),
     )
     _check_output(output, [graph, *side_inputs(options)])
-    with workplace(running, work_dir, quiet) as place:
-        with place.stopwatch.phase("load"):
-            loader = Loader(place, options)
+    with open_context(running, work_dir, quiet) as context:
+        with context.stopwatch.phase("load"):
+            loader = Loader(context, options)
             opened = loader.open(graph)
             _check_output(output, opened.paths)
             loaded, spilled = loader.load(opened)
             _check_output(output, loaded._inputs)
             source, heading = streamed(loaded._stored), Block(loaded._describe())
             columns = opened.listing().columns if spilled and opened.listing else loaded._columns()
-        settings = Settings(*asked, batch_size(place.memory_asked, source))
-        engine = place.engine
-        with place.stopwatch.phase("compute"), replacing(output) as draft:
+        settings = Settings(*asked, batch_size(context.memory_asked, source))
+        engine = context.engine
+        with context.stopwatch.phase("compute"), replacing(output) as draft:
             file, tally = compress_graph(
                 engine,
-                place.threads,
+                context.threads,
                 source,
                 settings,
                 draft,
-                lambda text, done: place.progress.update(text, done, 1),
+                lambda text, done: context.progress.update(text, done, 1),
             )
 
     name = without_secrets(os.fspath(output))
@@ -129,12 +134,12 @@ def compress(
     return Compression(
         **loaded._facts(),
         **file_figures(name, file, tally),
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         _summary=(heading, *_outcome(name, file, tally)),
     )
 
 
-def file_figures(name: str, file: VnmFile, tally: Tally) -> dict[str, Any]:
+def file_figures(name: str, file: VnmFile, tally: MiningStatistics) -> dict[str, Any]:
     """The fields of a `Compression` that describe its file."""
     facts = file.facts
     return {
@@ -177,7 +182,7 @@ def _bits_per_link(file: VnmFile) -> float | None:
     return 8 * (file.size - file.label_bytes) / file.facts.arcs if file.facts.arcs else None
 
 
-def _outcome(name: str, file: VnmFile, tally: Tally) -> list[Block]:
+def _outcome(name: str, file: VnmFile, tally: MiningStatistics) -> list[Block]:
     passes = [
         (str(number), f"{each.arcs:,}", f"{each.virtual_nodes:,}")
         for number, each in enumerate(tally.passes(), 1)

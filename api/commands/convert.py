@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.context import Stopwatch, workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import Stopwatch, open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.loader import Loader
 from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
 from hopscope.graph import Graph
@@ -62,20 +62,20 @@ def convert(
     Raises:
         InputError: If the output is an input, or if a label would read back as another.
     """
-    running = Running(threads, workers, ray, memory)
+    running = RunOptions(threads, workers, ray, memory)
     checked_target(output, [graph, *side_inputs(options)])
-    with workplace(running, work_dir, quiet) as place:
-        loader = Loader(place, options)
-        with place.stopwatch.phase("load"):
+    with open_context(running, work_dir, quiet) as context:
+        loader = Loader(context, options)
+        with context.stopwatch.phase("load"):
             opened = loader.open(graph)
             # Only now are all inputs known, such as the .properties beside a .graph.
             target = checked_target(output, opened.paths)
             is_hop = target.format == "hop"
             loaded, spilled = loader.load(opened, output=output if is_hop else None)
         if spilled and is_hop:
-            return conversion(loaded, output, target, place.stopwatch)
+            return conversion(loaded, output, target, context.stopwatch)
         columns = opened.listing().columns if spilled and opened.listing else None
-        return write_graph(loaded, output, place.stopwatch, columns)
+        return write_graph(loaded, output, context.stopwatch, columns)
 
 
 def write_graph(

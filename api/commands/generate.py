@@ -4,8 +4,8 @@ import functools
 from dataclasses import replace
 from typing import Any
 
-from hopscope.cluster.context import Workplace, workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import Context, open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.loader import Loader
 from hopscope.commands.convert import Conversion, conversion, write_graph
 from hopscope.graph import Graph
@@ -62,7 +62,7 @@ def generate(
     running = {"threads": threads, "workers": workers, "ray": ray, "memory": memory}
     if output is not None:
         return generate_file(kind, output, nodes, arcs, seed, work_dir, quiet, **running)[0]
-    Running(threads, workers, ray, memory)  # which checks them
+    RunOptions(threads, workers, ray, memory)  # which checks them
     graph = _graph(kind, nodes, arcs, seed)
     _ = graph._stored.adjacency
     return graph
@@ -79,14 +79,14 @@ def generate_file(
     **running: Any,
 ) -> tuple[Graph, Conversion]:
     """The graph, and what was written. Its format is that of the file."""
-    with workplace(Running(**running), work_dir, quiet) as place:
-        return _write(place, kind, nodes, arcs, seed, output)
+    with open_context(RunOptions(**running), work_dir, quiet) as context:
+        return _write(context, kind, nodes, arcs, seed, output)
 
 
 def _write(
-    place: Workplace, kind: str, nodes: int | None, arcs: int | None, seed: int, output: PathOrUrl
+    context: Context, kind: str, nodes: int | None, arcs: int | None, seed: int, output: PathOrUrl
 ) -> tuple[Graph, Conversion]:
-    target, loader, stopwatch = checked_target(output), Loader(place, {}), place.stopwatch
+    target, loader, stopwatch = checked_target(output), Loader(context, {}), context.stopwatch
     with stopwatch.phase("compute"):
         made = graph = _graph(kind, nodes, arcs, seed)
         need = _BYTES_PER_NODE * graph.nodes + _BYTES_PER_ARC * graph.arcs

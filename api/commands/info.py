@@ -88,7 +88,7 @@ def _measure(loaded: Graph) -> tuple[dict[str, Any], list[str]]:
 
 
 def _degree_line(title: str, degrees: Ints, graph: Graph) -> str:
-    hub = graph._stored.labels.shown(np.array([degrees.argmax()]))[0].as_py()
+    hub = graph._stored.labels.take(np.array([degrees.argmax()]))[0].as_py()
     return (
         f"{title:<19}mean {degrees.mean():,.2f}, median {np.median(degrees):,g}, "
         f"least {degrees.min():,}, most {degrees.max():,} (node {hub})"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from hopscope.cluster.algorithms.pagerank import Job, Ranks, start_solver
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.graph import Label, NodeSet
@@ -19,7 +19,7 @@ from hopscope.storage.formats.side_files.weights import preference_of
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
 from hopscope.storage.options import number, whole_number
-from hopscope.storage.spill.arrays import Ledger
+from hopscope.storage.spill.arrays import SpilledArray
 from hopscope.workers.pagerank.partition import Preference
 
 
@@ -99,33 +99,33 @@ def pagerank(
     damping = number("--damping", damping, "from 0 up to, but below, 1", lambda d: 0 <= d < 1)
     tolerance = number("--tolerance", tolerance, "above 0", lambda t: t > 0)
     limits = tolerance, whole_number("--max-iterations", max_iterations, 1)
-    top, running = whole_number("--top", top, 0), Running(threads, workers, ray, memory)
+    top, running = whole_number("--top", top, 0), RunOptions(threads, workers, ray, memory)
     outputs = Outputs(output, plot)
     outputs.check((graph, personalize))
 
     def watch(iteration: int, residual: float) -> None:
-        place.progress.update(f"Ranking, iteration {iteration}: a change of {residual:.1e}")
+        context.progress.update(f"Ranking, iteration {iteration}: a change of {residual:.1e}")
 
-    with workplace(running, work_dir, quiet) as place:
-        with place.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, "in", place, virtual=True)
+    with open_context(running, work_dir, quiet) as context:
+        with context.stopwatch.phase("load"):
+            loaded, arcs = divisible_graph(graph, options, "in", context, virtual=True)
             outputs.check(loaded._inputs)
             labels = loaded._stored.naming
             preference = (
                 None if personalize is None else Preference(*preference_of(labels, personalize))
             )
             facts, heading = loaded._facts(), Block(loaded._describe())
-        ranks = Ranks(Ledger(0), 0, 0.0, 0)
+        ranks = Ranks(SpilledArray(0), 0, 0.0, 0)
         if loaded.nodes:
-            job = Job(arcs, damping, *limits, preference, place.directory, watch)
-            with place.stopwatch.phase("start"):
-                solver = place.stack.enter_context(start_solver(place.engine, job))
-            with place.stopwatch.phase("compute"):
+            job = Job(arcs, damping, *limits, preference, context.directory, watch)
+            with context.stopwatch.phase("start"):
+                solver = context.stack.enter_context(start_solver(context.engine, job))
+            with context.stopwatch.phase("compute"):
                 ranks = solver.solve()
                 solver.close()
-        with place.stopwatch.phase("start"):
+        with context.stopwatch.phase("start"):
             load_arrow()
-        with place.stopwatch.phase("compute"):
+        with context.stopwatch.phase("compute"):
             scores = Scores(labels, "rank", ranks.values)
             best = scores.top(top)
 
@@ -138,7 +138,7 @@ def pagerank(
         personalized=None if preference is None else int((preference.weights > 0).sum()),
         virtual_nodes=ranks.virtual_nodes,
         top=best,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         **facts,
         _summary=[heading],
         _title=f"PageRank of {loaded._name}",

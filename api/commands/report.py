@@ -12,9 +12,9 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.anf.question import CountingOptions, Question
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.present.layout import Block
@@ -97,23 +97,23 @@ def report(
         options: The reading and selecting options of `load`.
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
-    running, seconds = Running(threads, workers, ray, memory), _seconds(time_limit)
+    running, seconds = RunOptions(threads, workers, ray, memory), _seconds(time_limit)
     _check_output(output, [graph])
 
-    with workplace(running, work_dir, quiet) as untimed:
+    with open_context(running, work_dir, quiet) as untimed:
         progress = TimedProgress(untimed.progress)
-        place = replace(untimed, progress=progress)
-        with place.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, direction, place)
+        context = replace(untimed, progress=progress)
+        with context.stopwatch.phase("load"):
+            loaded, arcs = divisible_graph(graph, options, direction, context)
             check_destination(output, loaded._inputs)
             facts, heading = loaded._facts(), loaded._describe()
         seconds = seconds or default_seconds(loaded.arcs)
-        question = Question(arcs, direction)
-        start_workers(place, question, asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes))
-        with place.stopwatch.phase("compute"), budget_of(seconds) as budget:
-            found = count_distances(place, progress, question, asked, budget)
+        question = DistanceQuery(arcs, direction)
+        start_workers(context, question, asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes))
+        with context.stopwatch.phase("compute"), budget_of(seconds) as budget:
+            found = count_distances(context, progress, question, asked, budget)
             commands = Commands(graph, options)
-            study = Study(loaded, arcs, asked, place, progress, commands, found, budget)
+            study = Study(loaded, arcs, asked, context, progress, commands, found, budget)
             made = chapters(study, budget) if loaded.nodes else of_no_nodes()
             content = page.render(loaded, heading, trust(found), seconds, made).encode()
             with replacing(output) as file:
@@ -131,7 +131,7 @@ def report(
         complete=not gaps,
         left_out=tuple(map(FrozenDict, gaps)),
         time_limit=seconds,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         _summary=[Block(heading), _bullets(findings), *_caveats(made, trust(found)), wrote],
         _top=COLUMNS.empty_table() if study.top is None else study.top,
     )

@@ -7,8 +7,8 @@ from hopscope.cluster.algorithms import robustness as closures
 from hopscope.cluster.algorithms import robustness as removals
 from hopscope.cluster.algorithms.anf.question import CountingOptions, method_options, typical_error
 from hopscope.cluster.algorithms.robustness import Trials, parted_pairs
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
 from hopscope.present.layout import Block
@@ -61,16 +61,16 @@ def robustness(
         options: The reading and selecting options of `load`.
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
-    running, outputs = Running(threads, workers, ray, memory), Outputs(output, plot)
+    running, outputs = RunOptions(threads, workers, ray, memory), Outputs(output, plot)
     chosen = removals.chosen_strategies(removals.STRATEGIES if strategies is None else strategies)
     parts = removals.chosen_fractions(removals.FRACTIONS if fractions is None else fractions)
     if scenarios is not None and strategies is None and fractions is None:
         chosen = []
     outputs.check([graph, scenarios])
 
-    with workplace(running, work_dir, quiet) as place:
-        with place.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, direction, place)
+    with open_context(running, work_dir, quiet) as context:
+        with context.stopwatch.phase("load"):
+            loaded, arcs = divisible_graph(graph, options, direction, context)
             outputs.check(loaded._inputs)
             facts, heading, labels = loaded._facts(), loaded._describe(), loaded._stored.naming
             way, closed = direction if loaded.directed else "both", []
@@ -81,8 +81,8 @@ def robustness(
                 closed = closures.closures(named, arcs, way, labels)
         counting = asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes)
         total = 1 + len(chosen) * sum(map(bool, parts)) + len(closed)
-        trials = Trials(place, arcs, direction, counting, total)
-        with place.stopwatch.phase("compute"):
+        trials = Trials(context, arcs, direction, counting, total)
+        with context.stopwatch.phase("compute"):
             intact, sums = trials.intact(exponents="hop_exponent" in chosen)
             most = removals.removed_count(parts[-1], arcs.nodes)
             orders, curves = {}, {}
@@ -109,7 +109,7 @@ def robustness(
         runs=int(runs),
         seed=int(seed),
         direction=direction,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         **facts,
         _name=loaded._name,
         _summary=[Block(heading)],

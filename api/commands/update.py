@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hopscope.cluster.algorithms.update import Outcome, Updater
-from hopscope.cluster.context import workplace
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.algorithms.update import UpdateOutcome, Updater
+from hopscope.cluster.context import open_context
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.commands.compress import Compression, file_figures, file_sizes
 from hopscope.graph import Graph, NodeSet
 from hopscope.present.layout import Block
@@ -23,7 +23,7 @@ from hopscope.storage.formats.vnm.updates.changes import Edits
 from hopscope.storage.graph.arc_list import listed_arcs
 from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path
 from hopscope.storage.io.locate import without_secrets
-from hopscope.storage.io.locking import taking_turn
+from hopscope.storage.io.locking import locked
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrow import Texts, to_texts
 
@@ -87,7 +87,7 @@ def update(
         header: Whether the first row names the columns.
         skip_bad_lines: Skip malformed lines with a warning, instead of refusing the list.
     """
-    running = Running(threads, workers, ray, memory)
+    running = RunOptions(threads, workers, ray, memory)
     options = read_options(format, columns, delimiter, encoding, header, skip_bad_lines)
     path, name = _updatable(graph), os.fspath(graph)
     if not compact and all(e is None for e in (add_edges, remove_edges, add_nodes, remove_nodes)):
@@ -95,23 +95,23 @@ def update(
             "There is nothing to change.\n"
             "Give --add-edges, --remove-edges, --add-nodes, --remove-nodes or --compact."
         )
-    with workplace(running, None, quiet) as place:
-        with place.stopwatch.phase("load"):
+    with open_context(running, None, quiet) as context:
+        with context.stopwatch.phase("load"):
             doomed, wanted = _pairs(remove_edges, options), _pairs(add_edges, options)
         updater = Updater(
-            lambda: place.engine,
-            place.threads,
-            place.memory_asked,
-            lambda text, done: place.progress.update(text, done, 1),
+            lambda: context.engine,
+            context.threads,
+            context.memory_asked,
+            lambda text, done: context.progress.update(text, done, 1),
         )
         waiting = f"Waiting for another update of {name}"
-        with taking_turn(path, name, lambda: place.progress.update(waiting)) as turn:
-            with place.stopwatch.phase("load"):
+        with locked(path, name, lambda: context.progress.update(waiting)) as turn:
+            with context.stopwatch.phase("load"):
                 old = VnmFile(mapped(turn.path, name), name)
                 doomed, wanted = doomed.spelled_as_in(old), wanted.spelled_as_in(old)
                 gone = _labels(old, remove_nodes, "--remove-nodes")
                 edits = Edits(doomed, gone, _labels(old, add_nodes, "--add-nodes"), wanted)
-            with place.stopwatch.phase("compute"):
+            with context.stopwatch.phase("compute"):
                 outcome = updater.update(
                     turn, old, edits, None if compact is None else bool(compact)
                 )
@@ -122,7 +122,7 @@ def update(
         **file_figures(name, outcome.file, outcome.tally),
         **outcome.counts._asdict(),
         compacted=outcome.compacted,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         _summary=(Block([*_what_was_done(outcome), updated._describe()[0], _size(outcome)]),),
     )
 
@@ -157,7 +157,7 @@ def _labels(file: VnmFile, given: NodeSet | None, flag: str) -> Texts:
     return to_texts([]) if given is None else listed_labels(file, given, flag)
 
 
-def _what_was_done(outcome: Outcome) -> list[str]:
+def _what_was_done(outcome: UpdateOutcome) -> list[str]:
     counts = outcome.counts
     done = [
         f"{verb} {counted(nodes, 'node')} and {counted(arcs, 'arc')}."
@@ -167,7 +167,7 @@ def _what_was_done(outcome: Outcome) -> list[str]:
     return done or ["No node or arc has changed."]
 
 
-def _size(outcome: Outcome) -> str:
+def _size(outcome: UpdateOutcome) -> str:
     how = (
         "Compacted" if outcome.compacted else "Updated" if any(outcome.counts) else "Left as it is"
     )

@@ -10,7 +10,7 @@ import pyarrow as pa
 from hopscope.cluster.algorithms.anf.question import NodeSums
 from hopscope.present.results import frozen_rows
 from hopscope.present.scores import highest
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.native.arrow import to_arrow
 
@@ -23,7 +23,7 @@ _CELLS_AT_ONCE = 1 << 20
 class Centralities:
     """A table that is made a batch at a time, since it may be larger than memory."""
 
-    labels: Naming
+    labels: LabelTable
     sources: Ints | None
     """The node of each row, unless all nodes have one."""
     sums: NodeSums
@@ -62,7 +62,7 @@ class Centralities:
             yield np.arange(start, stop), columns
 
     def _table(self, rows: Ints, columns: dict[str, Floats]) -> pa.Table:
-        labels = self.labels.shown(rows if self.sources is None else self.sources[rows])
+        labels = self.labels.take(rows if self.sources is None else self.sources[rows])
         values = [
             pa.nulls(len(rows), pa.float64()) if np.isnan(column).any() else to_arrow(column)
             for column in columns.values()

@@ -37,7 +37,7 @@ _MEMBERS_PER_PART = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class CommunityTable:
     bicliques: Bicliques
     ids: Ints
     labels: Labels
@@ -48,7 +48,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def pick(self, rows: Ints) -> "Rows":
+    def pick(self, rows: Ints) -> "CommunityTable":
         return replace(self, bicliques=self.bicliques.pick(rows), ids=self.ids[rows])
 
     def containing(self, nodes: Ints) -> Ints:
@@ -92,7 +92,7 @@ class Rows:
         return pa.Table.from_arrays(list(columns.values()), names=list(columns))
 
     def _labelled(self, side: Adjacency) -> pa.Array:
-        labels = self.labels.shown(side.targets.astype(np.int64))
+        labels = self.labels.take(side.targets.astype(np.int64))
         return pa.LargeListArray.from_arrays(to_arrow(side.offsets), labels)
 
 
@@ -122,7 +122,7 @@ class Communities(Described):
     """The first rows of `table`."""
 
     _name: str = field(compare=False)
-    _rows: Rows = field(compare=False)
+    _rows: CommunityTable = field(compare=False)
 
     @functools.cached_property
     def table(self) -> pa.Table:
@@ -238,7 +238,7 @@ _POINTS = 200
 _SIZE = {"width": 340, "height": 180}
 
 
-def community_charts(rows: Rows, title: str, note: str) -> Any:
+def community_charts(rows: CommunityTable, title: str, note: str) -> Any:
     alt = altair()
     samples = [_sources(rows.pick(np.array([row]))) for row in range(min(_SAMPLES, len(rows)))]
     panels = [_spreads(rows.bicliques), _masses(rows.bicliques), *samples]
@@ -283,7 +283,7 @@ def _logarithmic() -> dict[str, Any]:
     return {"scale": {"type": "log"}, "axis": {"format": "~g", "tickCount": 5}}
 
 
-def _sources(one: Rows) -> Any:
+def _sources(one: CommunityTable) -> Any:
     """Figure 8: the ids of one community's sources, in bins of a whole number of ids."""
     alt, (id,), nodes = altair(), one.ids.tolist(), one.bicliques.sources.targets
     first = int(nodes[0])

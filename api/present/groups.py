@@ -29,11 +29,11 @@ from hopscope.storage.labels.hosts import site_columns
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrow import to_arrow
 from hopscope.workers.cliques.hits import hits
-from hopscope.workers.cliques.problem import Question, Rows, size_of
-from hopscope.workers.cliques.sorting import Shelf
+from hopscope.workers.cliques.problem import GroupQuery, Rows, size_of
+from hopscope.workers.cliques.sorting import GroupBuffer
 
 
-class Columns:
+class GroupColumns:
     """Turns groups into `nodes` and `ref`, with hubs and authorities if asked, and any sites."""
 
     def __init__(self, graph: LabelledGraph, with_hits: bool) -> None:
@@ -49,7 +49,7 @@ class Columns:
     def _table(self, rows: Rows) -> pa.Table:
         members, size = rows[:, :-1], size_of(rows)
         offsets = to_arrow(size * np.arange(len(rows) + 1))
-        labels = self._labels.shown(members.astype(np.int64).ravel())
+        labels = self._labels.take(members.astype(np.int64).ravel())
         columns = {
             "nodes": pa.LargeListArray.from_arrays(offsets, labels),
             "ref": to_arrow(rows[:, -1] / (size - 1)),
@@ -62,7 +62,7 @@ class Columns:
         return pa.Table.from_arrays(list(columns.values()), names=list(columns))
 
 
-class Tally:
+class GroupCollector:
     """What is known of the groups that have gone by."""
 
     def __init__(self, memory: int, spill: bool, top: int = 0) -> None:
@@ -70,7 +70,7 @@ class Tally:
         self.sizes: Counter[int] = Counter()
         self.top: list[Rows] = []
         """The first of the largest, a row each."""
-        self.kept: Shelf | None = Shelf(memory)
+        self.kept: GroupBuffer | None = GroupBuffer(memory)
         """All of them, unless they outgrew the memory and were not to be spilled."""
 
     def counting(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
@@ -116,8 +116,8 @@ class Groups(Described):
     replaced, and the `nodes` and `arcs` that are left."""
 
     _name: str = field(compare=False)
-    _columns: Columns = field(compare=False)
-    _kept: Shelf | None = field(compare=False)
+    _columns: GroupColumns = field(compare=False)
+    _kept: GroupBuffer | None = field(compare=False)
     _interrupted: bool = field(compare=False)
     """Ctrl-C may also come too late to cut the search."""
 
@@ -178,7 +178,7 @@ def caption(result: "Groups") -> str:
     return f"{found} of {result.min_size:,} or more nodes at --min-ref {result.min_ref}{cut}"
 
 
-def note_on_cut(reason: str, question: Question, largest: int) -> str:
+def note_on_cut(reason: str, question: GroupQuery, largest: int) -> str:
     """What a cut run cannot claim, and the stricter settings that would shorten it."""
     unproven = ", and maximality is unproven" if question.maximal else ""
     stricter = [f"--min-size {max(question.min_size + 1, largest * 9 // 10)}"]

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from hopscope.cluster.algorithms.anf.question import Counting, Question
-from hopscope.cluster.context import Workplace
+from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
+from hopscope.cluster.context import Context
 from hopscope.cluster.supersteps.planner import Resources, plan
 from hopscope.graph import Graph
 from hopscope.present.layout import Block
@@ -60,10 +60,10 @@ class Plan(Described):
         return [*self._summary, table, Block(["This is a plan: nothing was counted."])]
 
 
-def plan_run(graph: Graph, question: Question, counting: Counting, place: Workplace) -> Plan:
-    workers, memory = place.engine.workers, place.engine.memory
+def plan_run(graph: Graph, question: DistanceQuery, counting: Counting, context: Context) -> Plan:
+    workers, memory = context.engine.workers, context.engine.memory
     width = counting.row_width(question.target_count)
-    resources = Resources(workers, memory, place.directory.is_given, not place.running.on_ray)
+    resources = Resources(workers, memory, context.directory.is_given, not context.running.on_ray)
     layout = plan(question.graph, width, resources)
     return Plan(
         **graph._facts(),
@@ -79,6 +79,6 @@ def plan_run(graph: Graph, question: Question, counting: Counting, place: Workpl
         disk_bytes=layout.disk,
         read_bytes_per_hop=layout.read,
         written_bytes_per_hop=layout.written,
-        seconds=place.stopwatch.read(),
+        seconds=context.stopwatch.read(),
         _summary=[Block(graph._describe())],
     )

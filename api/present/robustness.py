@@ -19,7 +19,7 @@ from hopscope.present.results import Described
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrays import Ints
 
 _TEXTS = ("strategy", "name")
@@ -52,7 +52,7 @@ class Robustness(Described):
 
     _name: str = field(compare=False)
     _exact_losses: bool
-    _labels: Naming = field(compare=False)
+    _labels: LabelTable = field(compare=False)
     _orders: Mapping[str, Ints] = field(compare=False)
 
     @functools.cached_property
@@ -69,7 +69,7 @@ class Robustness(Described):
         if strategy not in self._orders:
             ran = ", ".join(self._orders) or "none"
             raise InputError(f"The strategy {strategy!r} was not run. These were: {ran}.")
-        return self._labels.shown(self._orders[strategy])
+        return self._labels.take(self._orders[strategy])
 
     def plot(self, output: PathOrUrl | None = None) -> Any:
         """Reachable pairs and hop exponent by fraction, and the scenarios, as an Altair chart.
@@ -141,7 +141,7 @@ def _exponent(point: Mapping[str, Any]) -> str:
 
 def _first_nodes(result: "Robustness") -> list[list[str]]:
     return [
-        [strategy, ", ".join(result._labels.shown(order[:_FIRST_NODES]).to_pylist())]
+        [strategy, ", ".join(result._labels.take(order[:_FIRST_NODES]).to_pylist())]
         for strategy, order in result._orders.items()
         if strategy != "random" and len(order)
     ]

@@ -17,10 +17,10 @@ from hopscope.present.charts import altair, saved
 from hopscope.present.results import Described, frozen_rows
 from hopscope.present.terminal import printable
 from hopscope.storage.io.destination import PathOrUrl
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import to_arrow
-from hopscope.storage.spill.arrays import Ledger
+from hopscope.storage.spill.arrays import SpilledArray
 
 _ROWS_AT_ONCE = 1 << 19
 _MOST_BARS = 50
@@ -30,9 +30,9 @@ _MOST_BARS = 50
 class Scores:
     """A table that is made a batch at a time, since it may be larger than memory."""
 
-    labels: Naming
+    labels: LabelTable
     column: str
-    values: Ledger | tuple[Ints, Ints]
+    values: SpilledArray | tuple[Ints, Ints]
     """Every node's, or some ascending nodes and theirs."""
 
     def batches(self) -> Iterator[pa.Table]:
@@ -46,7 +46,7 @@ class Scores:
         return frozen_rows(self._table(*_highest(nodes, values, count)))
 
     def _batches(self) -> Iterator[tuple[Ints, NDArray[Any]]]:
-        if not isinstance(self.values, Ledger):
+        if not isinstance(self.values, SpilledArray):
             yield self.values
             return
         for start in range(0, max(1, self.values.length), _ROWS_AT_ONCE):
@@ -54,7 +54,7 @@ class Scores:
             yield np.arange(start, stop), self.values.read(0, start, stop)
 
     def _table(self, nodes: Ints, values: NDArray[Any]) -> pa.Table:
-        columns = [self.labels.shown(nodes), to_arrow(values)]
+        columns = [self.labels.take(nodes), to_arrow(values)]
         return pa.Table.from_arrays(columns, names=["node", self.column])
 
 

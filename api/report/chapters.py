@@ -18,7 +18,7 @@ from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.messages import warn
 
 
-class Step(NamedTuple):
+class SectionSpec(NamedTuple):
     key: str
     title: str
     measure: Callable[[Study], Section]
@@ -28,13 +28,13 @@ class Step(NamedTuple):
 
 # Those that count come first: on Ray, the actors give way to the tasks of the others.
 STEPS = (
-    Step("distances", "Distances", distances, None),
-    Step("degrees", "Degrees and components", degrees, None),
-    Step("nodes", "Top nodes", top_nodes, 0.2),
-    Step("robustness", "Robustness", robustness, 0.6),
-    Step("compression", "Compressibility", compression, 0.65),
-    Step("communities", "Communities", communities, 0.5),
-    Step("groups", "Groups", groups, 0.9),
+    SectionSpec("distances", "Distances", distances, None),
+    SectionSpec("degrees", "Degrees and components", degrees, None),
+    SectionSpec("nodes", "Top nodes", top_nodes, 0.2),
+    SectionSpec("robustness", "Robustness", robustness, 0.6),
+    SectionSpec("compression", "Compressibility", compression, 0.65),
+    SectionSpec("communities", "Communities", communities, 0.5),
+    SectionSpec("groups", "Groups", groups, 0.9),
 )
 
 
@@ -54,7 +54,7 @@ def of_no_nodes() -> list[Chapter]:
     return [Chapter("empty", "Nothing to measure", Section([finding], lead), 0)]
 
 
-def _attempt(study: Study, step: Step) -> Section:
+def _attempt(study: Study, step: SectionSpec) -> Section:
     try:
         with study.progress.within(None if step.share is None else study.budget, step.title):
             return step.measure(study)

@@ -22,18 +22,18 @@ from hopscope.cluster.algorithms.anf.figures import Figures, standard_errors
 from hopscope.cluster.algorithms.anf.question import (
     Counting,
     CountingOptions,
+    DistanceQuery,
     NodeSums,
-    Question,
     method_options,
     typical_error,
 )
-from hopscope.cluster.context import Workplace
+from hopscope.cluster.context import Context
 from hopscope.cluster.loading.loader import BYTES_PER_ARC
 from hopscope.graph import Graph
 from hopscope.report.budget import Budget, OutOfTime, TimedProgress
 from hopscope.storage.graph.parts import InMemory
 from hopscope.storage.graph.scans import out_and_in_degrees
-from hopscope.storage.graph.source import Divisible
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.native.arrays import Ints
 
@@ -109,17 +109,17 @@ class Distances:
         return standard_errors(runs, len(self.pairs)) if len(runs) > 1 else {}
 
 
-def start_workers(place: Workplace, question: Question, counting: Counting) -> None:
+def start_workers(context: Context, question: DistanceQuery, counting: Counting) -> None:
     """Ray's actors take seconds to come up, which is not to be mistaken for a slow count."""
-    job = Job(question, counting, place.directory)
-    with place.stopwatch.phase("start"), start_count(place.engine, job):
+    job = Job(question, counting, context.directory)
+    with context.stopwatch.phase("start"), start_count(context.engine, job):
         pass
 
 
 def count_distances(
-    place: Workplace,
+    context: Context,
     progress: TimedProgress,
-    question: Question,
+    question: DistanceQuery,
     asked: CountingOptions,
     budget: Budget,
 ) -> Distances:
@@ -127,10 +127,10 @@ def count_distances(
     counting, left_out = asked.for_sizes(*sizes), list[str]()
 
     def attempt(timed: bool) -> Distances:
-        start_workers(place, question, counting)  # an attempt that was cut has let them go
+        start_workers(context, question, counting)  # an attempt that was cut has let them go
         share = budget.share(_SHARE, _LEAST_SECONDS)
         with progress.within(share if timed else None, "Distances"):
-            answer, sums = ask(place, question, counting, Turn("counting", 0, 1))
+            answer, sums = ask(context, question, counting, Turn("counting", 0, 1))
         if not answer.complete:
             cause = "--max-hops stopped the count" if timed else "There was no time to count on"
             left_out.append(
@@ -165,10 +165,10 @@ class NeedsWholeGraph(Exception):
 @dataclass
 class Study:
     graph: Graph
-    arcs: Divisible
+    arcs: GraphSource
     """Turned as the direction says."""
     asked: CountingOptions
-    place: Workplace
+    context: Context
     progress: TimedProgress
     commands: Commands
     distances: Distances
@@ -181,7 +181,7 @@ class Study:
     def fits(self) -> bool:
         """Whether this process has room for all the arcs."""
         need = BYTES_PER_ARC * (self.graph.arcs + self.graph.nodes)
-        return isinstance(self.arcs, InMemory) or need <= self.place.running.budget()
+        return isinstance(self.arcs, InMemory) or need <= self.context.running.budget()
 
     @functools.cached_property
     def degrees(self) -> tuple[Ints, Ints]:
@@ -189,7 +189,7 @@ class Study:
         return out_and_in_degrees(self.graph._stored.pieces(), self.graph.nodes)
 
     def labels(self, nodes: Sequence[int] | Ints) -> list[str]:
-        shown: list[str] = self.graph._stored.naming.shown(np.array(nodes, np.int64)).to_pylist()
+        shown: list[str] = self.graph._stored.naming.take(np.array(nodes, np.int64)).to_pylist()
         return shown
 
     def counting_flags(self) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class Grown(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Driver:
+class BicliqueDriver:
     engine: Engine
     watch: Callable[[str, float, float], None]
     """Is told what is being done, and how much of how much."""

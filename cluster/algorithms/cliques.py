@@ -24,9 +24,9 @@ import numpy as np
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.storage.graph.adjacency import from_arcs
 from hopscope.workers.cliques.ordering import grow_greedily
-from hopscope.workers.cliques.problem import Plan, Question, Rows, plan, size_of
-from hopscope.workers.cliques.search import Outcome, Task, run_task
-from hopscope.workers.cliques.sorting import Pile, Shelf
+from hopscope.workers.cliques.problem import GroupQuery, Rows, SearchPlan, plan, size_of
+from hopscope.workers.cliques.search import Task, TaskOutcome, run_task
+from hopscope.workers.cliques.sorting import GroupBuffer, GroupSorter
 from hopscope.workers.cliques.supersets import Index, index_of, without_subsets
 
 _GRACE_SECONDS = 1.0
@@ -89,13 +89,13 @@ _MOST_HELD_BYTES = 1 << 25
 _ROWS_PER_TEST = 2048
 
 
-class Position(NamedTuple):
+class SearchProgress(NamedTuple):
     text: str
     done: int
     total: int
 
 
-def warm_up(question: Question, directed: bool) -> None:
+def warm_up(question: GroupQuery, directed: bool) -> None:
     """Compile or load the kernels, which is not to count against a time limit."""
     # A path of five nodes: neither it nor its complement is a clique, so there is a search.
     steps = np.arange(4, dtype=np.uint32)
@@ -111,7 +111,11 @@ def warm_up(question: Question, directed: bool) -> None:
 
 class Search:
     def __init__(
-        self, engine: Engine, planned: Plan, stop: Stop, watch: Callable[[Position], None]
+        self,
+        engine: Engine,
+        planned: SearchPlan,
+        stop: Stop,
+        watch: Callable[[SearchProgress], None],
     ) -> None:
         self._engine, self._plan, self._stop, self._watch = engine, planned, stop, watch
         self.memory = min(engine.memory // 8, _MOST_HELD_BYTES)
@@ -128,12 +132,12 @@ class Search:
 
     def _maximal(self) -> Iterable[Rows]:
         """Only the filter can tell whether the limit is reached, so it runs now and then."""
-        pile, next_count = Pile(self.memory), self._stop.limit
+        pile, next_count = GroupSorter(self.memory), self._stop.limit
         with closing(self._found()) as found:
             for rows in found:
                 pile.add(rows)
                 if next_count is not None and pile.added > next_count:
-                    maximal = Shelf(self.memory, self._filtered(pile))
+                    maximal = GroupBuffer(self.memory, self._filtered(pile))
                     if self._stop.is_exceeded(maximal.groups):
                         return maximal
                     next_count = pile.added + pile.added // 2
@@ -152,7 +156,7 @@ class Search:
                 yield from found
                 groups, left = groups + sum(map(len, found)), left + change
                 text = f"Searching: {groups:,} groups so far, {left:,} subproblems to go"
-                self._watch(Position(text, max(0, total - left), total))
+                self._watch(SearchProgress(text, max(0, total - left), total))
                 if left and self._stop.is_due():
                     return
 
@@ -177,7 +181,7 @@ class Search:
                 waiting += pieces
                 yield outcome.groups, sum(len(task.roots) for task in pieces) - len(done.roots)
 
-    def _filtered(self, pile: Pile) -> Iterator[Rows]:
+    def _filtered(self, pile: GroupSorter) -> Iterator[Rows]:
         """Index as many of the largest groups as fit, and test them and all others against those.
 
         What passes of the indexed groups is maximal. The others go round again.
@@ -188,18 +192,20 @@ class Search:
                 blocks = chain(largest, blocks)
                 break
             index = index_of(largest, self._plan.nodes)
-            position = Position(
+            position = SearchProgress(
                 f"Testing {pile.added:,} groups for maximality", settled, pile.added
             )
             yield from self._tested(index, largest, position)
-            blocks = iter(Shelf(self.memory, self._tested(index, blocks, position)))
+            blocks = iter(GroupBuffer(self.memory, self._tested(index, blocks, position)))
             settled += len(index.sizes)
         for rows in blocks:
             settled += len(rows)
-            self._watch(Position(f"Listing {pile.added:,} groups", settled, pile.added))
+            self._watch(SearchProgress(f"Listing {pile.added:,} groups", settled, pile.added))
             yield rows
 
-    def _tested(self, index: Index, blocks: Iterable[Rows], position: Position) -> Iterator[Rows]:
+    def _tested(
+        self, index: Index, blocks: Iterable[Rows], position: SearchProgress
+    ) -> Iterator[Rows]:
         """The groups without a superset in the index, and all that there is no time to test."""
         step = _ROWS_PER_TEST
         pieces = (rows[at : at + step] for rows in blocks for at in range(0, len(rows), step))
@@ -227,7 +233,7 @@ class Search:
             yield rows
 
 
-def _pieces(outcome: Outcome, queued: int) -> list[Task]:
+def _pieces(outcome: TaskOutcome, queued: int) -> list[Task]:
     """What a task left undone, split unless that is of no use or the queue is full."""
     if outcome.rest is None:
         return []

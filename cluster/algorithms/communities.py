@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.bicliques import Driver
+from hopscope.cluster.algorithms.bicliques import BicliqueDriver
 from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge, Verdict
-from hopscope.present.communities import Rows
+from hopscope.present.communities import CommunityTable
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.factored import Factored
@@ -21,7 +21,7 @@ _WELL_MINED = 0.9  # a file that keeps more than this share of the arcs says lit
 
 
 @dataclass(frozen=True)
-class Question:
+class CommunityQuery:
     min_sources: int | None
     min_targets: int | None
     suspicious: bool
@@ -48,16 +48,20 @@ class Question:
         return int(self.min_sources or LEAST_SOURCES), int(self.min_targets or LEAST_TARGETS)
 
 
-class Found(NamedTuple):
-    rows: Rows
+class FoundCommunities(NamedTuple):
+    rows: CommunityTable
     seeds: int
     mined: bool
     sites_by: str | None
 
 
 def find(
-    driver: Driver, graph: LabelledGraph, file: VnmFile | None, hosts: Sites | None, asked: Question
-) -> Found:
+    driver: BicliqueDriver,
+    graph: LabelledGraph,
+    file: VnmFile | None,
+    hosts: Sites | None,
+    asked: CommunityQuery,
+) -> FoundCommunities:
     """`file` has the graph's arcs, if there is one."""
     if hosts is not None and asked.across_hosts:
         file, graph = None, LabelledGraph(_across(graph.adjacency, hosts), graph.labels, True)
@@ -68,7 +72,10 @@ def find(
         ranked = driver.grow(graph.adjacency, seeds, asked.least_ranked).bicliques
     else:
         ranked = seeds.pick(seeds.ranking(seeds.at_least(*asked.least_ranked)))
-    rows, sites_by = Rows(ranked, np.arange(1, len(ranked) + 1), graph.labels, hosts), None
+    rows, sites_by = (
+        CommunityTable(ranked, np.arange(1, len(ranked) + 1), graph.labels, hosts),
+        None,
+    )
 
     if asked.suspicious:
         judge = Judge(driver, graph.adjacency, hosts)
@@ -80,7 +87,7 @@ def find(
         by_id = {row + 1: verdict for row, verdict in verdicts.items()}
         rows = replace(rows.pick(np.array(order, np.int64)), verdicts=by_id)
         sites_by = judge.sites_by
-    return Found(rows, len(seeds), stored is None, sites_by)
+    return FoundCommunities(rows, len(seeds), stored is None, sites_by)
 
 
 def _stored_lists(file: VnmFile | None) -> Factored | None:
@@ -100,7 +107,7 @@ def _across(links: Adjacency, hosts: Sites) -> Adjacency:
 
 
 def _once_grown(
-    driver: Driver, judge: Judge, links: Adjacency, seeds: Bicliques, least: tuple[int, int]
+    driver: BicliqueDriver, judge: Judge, links: Adjacency, seeds: Bicliques, least: tuple[int, int]
 ) -> dict[int, Verdict]:
     """A seed may have any few of a site's nodes, which would look unrelated without their hosts."""
     grown = driver.grow(links, seeds, (1, 1))

@@ -49,7 +49,7 @@ class Settings:
 
 
 @dataclass
-class Tally:
+class MiningStatistics:
     """What became of the links in one direction."""
 
     stored_arcs: int = 0
@@ -91,7 +91,7 @@ def pooled(threads: int) -> Iterator[Map]:
 
 def compress_graph(
     engine: Engine, threads: int, graph: Streamed, settings: Settings, file: BinaryIO, watch: Watch
-) -> tuple[VnmFile, Tally]:
+) -> tuple[VnmFile, MiningStatistics]:
     """Write a new local file. Returns it, opened and checked, and the tally of its out-links."""
     with pooled(threads) as each:
         job = _Job(engine, each, graph, settings, layout.Writer(file), watch)
@@ -140,11 +140,13 @@ class _Job:
         wanted = self.settings.in_links and self.graph.directed
         return in_links_of(self.graph, self.settings.batch) if wanted else None
 
-    def write(self) -> Tally:
+    def write(self) -> MiningStatistics:
         graph, settings = self.graph, self.settings
         tally = self._write_links(layout.OUT_LINKS, graph.scan)
         of_in_links = (
-            self._write_links(layout.IN_LINKS, self._in_links) if self._in_links else Tally()
+            self._write_links(layout.IN_LINKS, self._in_links)
+            if self._in_links
+            else MiningStatistics()
         )
         self.watch("Coding the labels", 0.9)
         label_type, first_label = write_labels(self.writer, graph, self.each)
@@ -181,8 +183,8 @@ class _Job:
             raise not_read_back(problem)
         return file
 
-    def _write_links(self, kind: int, scan: Scan) -> Tally:
-        tally, first = Tally(), 0
+    def _write_links(self, kind: int, scan: Scan) -> MiningStatistics:
+        tally, first = MiningStatistics(), 0
         hashing = Hashing(self.settings.hashes, self.settings.seed)
         for batch in batches(scan(), self.settings.batch):
             plain, watch = (

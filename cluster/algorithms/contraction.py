@@ -49,7 +49,7 @@ def write_contracted(
 ) -> dict[str, Any]:
     """Write the smaller graph and the membership, and return what the result says of them."""
     owners = pick_disjoint(largest_first, graph.adjacency.nodes)
-    labels = graph.labels.shown()
+    labels = graph.labels.take()
     groups = joined(_unused_prefix(labels), to_arrow(owners).cast(pa.large_string()))
     smaller = _merged(graph, owners, pc.if_else(to_arrow(owners > 0), groups, labels))
     written = write_graph(Graph._of(smaller, name="contracted", format="hop"), path, Stopwatch())

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.bicliques import Driver
+from hopscope.cluster.algorithms.bicliques import BicliqueDriver
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.labels.hosts import Sites, domain_of
 from hopscope.storage.messages import counted
@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
 
 
 class Judge:
-    def __init__(self, driver: Driver, links: Adjacency, hosts: Sites | None) -> None:
+    def __init__(self, driver: BicliqueDriver, links: Adjacency, hosts: Sites | None) -> None:
         self._driver, self._hosts = driver, hosts
         if hosts is None:
             self._evidence = Evidence(links, None, gap_between_sites(links))

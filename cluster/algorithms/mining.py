@@ -16,8 +16,8 @@ from hopscope.storage.graph.factored import Factored
 from hopscope.storage.native.arrays import Ints, Nodes
 from hopscope.storage.native.limits import MAX_NODES
 from hopscope.workers.mining.clustering import Clusters, Hashing, cluster, cut_up, min_hashes
-from hopscope.workers.mining.draft import Draft
 from hopscope.workers.mining.patterns import Mining, mine
+from hopscope.workers.mining.working_lists import WorkingLists
 
 _TASKS, _SMALLEST_TASK, _LARGEST_TASK = 16, 1 << 16, 1 << 20  # sizes in links
 _LEAST_SAVING = 4  # links: a virtual node that saves fewer costs more bits than it saves
@@ -39,7 +39,7 @@ def mine_passes(
     watch: Callable[[list[Pass], float], None],
 ) -> tuple[Factored, list[Pass]]:
     """Mine until a pass no longer pays. `watch` is told the passes done and how far the next is."""
-    draft, done = Draft(lists), list[Pass]()
+    draft, done = WorkingLists(lists), list[Pass]()
     for number in range(passes):
         arcs, virtual = draft.arcs, draft.virtual
         if not arcs or draft.first_new + arcs // _LEAST_SAVING > MAX_NODES:
@@ -54,7 +54,7 @@ def mine_passes(
     return draft.lists(), done
 
 
-def _clustering_phase(engine: Engine, draft: Draft, hashing: Hashing, size: int) -> Clusters:
+def _clustering_phase(engine: Engine, draft: WorkingLists, hashing: Hashing, size: int) -> Clusters:
     def hashed(hashes: int, tasks: Iterable[Adjacency]) -> Nodes:
         found = engine.run_tasks(min_hashes, hashing._replace(hashes=hashes), tasks)
         return np.concatenate([np.empty((0, hashes), np.uint32), *found])
@@ -67,7 +67,11 @@ def _clustering_phase(engine: Engine, draft: Draft, hashing: Hashing, size: int)
 
 
 def _mining_phase(
-    engine: Engine, draft: Draft, clusters: Clusters, size: int, watch: Callable[[float], None]
+    engine: Engine,
+    draft: WorkingLists,
+    clusters: Clusters,
+    size: int,
+    watch: Callable[[float], None],
 ) -> None:
     shares = draft.share_out(clusters, size)
     mining = Mining(draft.first_new, _LEAST_SAVING)

@@ -13,7 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from hopscope.cluster.engines.protocol import Engine, Group
+from hopscope.cluster.engines.protocol import Engine, WorkerGroup
 from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
 from hopscope.cluster.engines.visibility import check_shared
 from hopscope.cluster.supersteps.planner import Layout, Resources, plan
@@ -21,13 +21,13 @@ from hopscope.cluster.supersteps.recovery import despite_faults
 from hopscope.storage.errors import RunError, WorkLost
 from hopscope.storage.graph.adjacency import adjacency
 from hopscope.storage.graph.parts import InMemory
-from hopscope.storage.graph.source import Divisible
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.io.work_directory import WorkDirectory, new_attempt, sweep
 from hopscope.storage.io.work_folder import WorkFolder
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Floats, Ints
-from hopscope.storage.spill.arrays import Ledger
+from hopscope.storage.spill.arrays import SpilledArray
 from hopscope.workers.pagerank.partition import Preference, Share
 from hopscope.workers.pagerank.shelves import FolderStore, Slices
 from hopscope.workers.pagerank.worker import Assignment, Worker
@@ -38,7 +38,7 @@ _VALUES_AT_ONCE = 1 << 22
 
 
 class Job(NamedTuple):
-    graph: Divisible
+    graph: GraphSource
     """With its arcs reversed. It has a node at least."""
     damping: float
     tolerance: float
@@ -49,7 +49,7 @@ class Job(NamedTuple):
 
 
 class Ranks(NamedTuple):
-    values: Ledger
+    values: SpilledArray
     iterations: int
     residual: float
     virtual_nodes: int
@@ -63,7 +63,7 @@ class Iterate(NamedTuple):
 
 
 class Solver:
-    def __init__(self, engine: Engine, group: Group, job: Job) -> None:
+    def __init__(self, engine: Engine, group: WorkerGroup, job: Job) -> None:
         self._engine, self._group, self._job = engine, group, job
         self._weight = job.graph.nodes if job.preference is None else job.preference.weights.sum()
         self._folder: WorkFolder | None = None
@@ -126,8 +126,8 @@ class Solver:
             self._filed.update(blob.name for blob in blobs.values())
         return slices, np.sum([report.sums for report in reports], axis=0).tolist()
 
-    def _collect(self, layout: Layout, last: Iterate) -> Ledger:
-        ranks = Ledger(self._job.graph.nodes)
+    def _collect(self, layout: Layout, last: Iterate) -> SpilledArray:
+        ranks = SpilledArray(self._job.graph.nodes)
         for worker, partitions in enumerate(layout.partitions):
             for j in (j for pieces in partitions for j in pieces):
                 low, high = layout.bounds[j : j + 2].tolist()

@@ -21,15 +21,15 @@ import numpy as np
 
 from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
 from hopscope.cluster.algorithms.anf.figures import Figures, figures_of, mean_pairs, standard_errors
-from hopscope.cluster.algorithms.anf.question import Counting, NodeSums, Question
-from hopscope.cluster.context import Workplace
+from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery, NodeSums
+from hopscope.cluster.context import Context
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.adjacency import from_arcs
 from hopscope.storage.graph.arc_keys import arc_keys
 from hopscope.storage.graph.scans import degrees, has_arcs, ranges
-from hopscope.storage.graph.source import Divisible
-from hopscope.storage.graph.views import Damaged
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.views import Filtered
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.storage.options import one_of
@@ -38,8 +38,8 @@ from hopscope.workers.traversal.components import weak_components
 
 @dataclass
 class Trials:
-    place: Workplace
-    graph: Divisible
+    context: Context
+    graph: GraphSource
     """With its arcs turned as `direction` says."""
     direction: str
     counting: Counting
@@ -48,22 +48,24 @@ class Trials:
     done: int = 0
 
     def intact(self, exponents: bool) -> tuple[Answer, NodeSums]:
-        return self._count("The intact graph", Question(self.graph, self.direction), exponents)
+        return self._count("The intact graph", DistanceQuery(self.graph, self.direction), exponents)
 
     def without_nodes(self, title: str, nodes: Ints) -> Answer:
         left = np.delete(np.arange(self.graph.nodes), nodes)
-        damaged = Damaged.of(self.graph, nodes=nodes)
-        return self._count(title, Question(damaged, self.direction, left, left))[0]
+        damaged = Filtered.of(self.graph, nodes=nodes)
+        return self._count(title, DistanceQuery(damaged, self.direction, left, left))[0]
 
     def without_arcs(self, title: str, arcs: Ints) -> Answer:
-        return self._count(title, Question(Damaged.of(self.graph, arcs=arcs), self.direction))[0]
+        return self._count(
+            title, DistanceQuery(Filtered.of(self.graph, arcs=arcs), self.direction)
+        )[0]
 
     def _count(
-        self, title: str, question: Question, exponents: bool = False
+        self, title: str, question: DistanceQuery, exponents: bool = False
     ) -> tuple[Answer, NodeSums]:
         self.done += 1
         turn = Turn(title, self.done - 1, self.total)
-        return ask(self.place, question, self.counting, turn, exponents)
+        return ask(self.context, question, self.counting, turn, exponents)
 
 
 STRATEGIES = ("random", "degree", "hop_exponent", "harmonic")
@@ -105,7 +107,7 @@ def _fraction(given: Any) -> float:
 
 
 def removal_order(
-    strategy: str, graph: Divisible, directed: bool, sums: NodeSums, seed: int
+    strategy: str, graph: GraphSource, directed: bool, sums: NodeSums, seed: int
 ) -> Ints:
     """All nodes, from the first to go. Ties go in label order."""
     if strategy == "random":
@@ -164,7 +166,7 @@ class Closure(NamedTuple):
 
 
 def closures(
-    scenarios: Mapping[str, Ints], graph: Divisible, direction: str, labels: Naming
+    scenarios: Mapping[str, Ints], graph: GraphSource, direction: str, labels: LabelTable
 ) -> list[Closure]:
     """What each scenario closes. `direction` is `both` for an undirected graph."""
 
@@ -180,7 +182,7 @@ def closures(
     made = []
     for name, arcs, present in zip(scenarios, listed, presence, strict=True):
         if not present.all():
-            source, target = map(quoted, labels.shown(arcs[present.argmin()].copy()).to_pylist())
+            source, target = map(quoted, labels.take(arcs[present.argmin()].copy()).to_pylist())
             absent = counted(int((~present).sum()), "edge" if direction == "both" else "arc")
             warn(
                 f"Scenario {quoted(name)} names {absent} that the graph does not have, "
@@ -245,10 +247,10 @@ def _standard_error(values: Sequence[Any]) -> float | None:
     return float(statistics.stdev(values)) / math.sqrt(len(values))
 
 
-def parted_pairs(graph: Divisible, closures: Sequence[Ints]) -> list[int]:
+def parted_pairs(graph: GraphSource, closures: Sequence[Ints]) -> list[int]:
     """One scan finds the pieces that no closure parts. The edges left open then join them."""
     every = np.concatenate(closures)
-    roots = _components(Damaged.of(graph, arcs=every))
+    roots = _components(Filtered.of(graph, arcs=every))
     pieces, ends = np.unique(roots[every].ravel(), return_inverse=True)
     sizes, keys = np.bincount(roots)[pieces], arc_keys(*every.T)
 
@@ -261,7 +263,7 @@ def parted_pairs(graph: Divisible, closures: Sequence[Ints]) -> list[int]:
     return [intact - pairs(~np.isin(keys, arc_keys(*arcs.T))) for arcs in closures]
 
 
-def _components(graph: Divisible) -> Nodes:
+def _components(graph: GraphSource) -> Nodes:
     """The least node of each node's component."""
     roots: Nodes = np.arange(graph.nodes, dtype=np.uint32)
     for first, lists in ranges(graph):

@@ -14,8 +14,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from hopscope.cluster.algorithms.compress import (
+    MiningStatistics,
     Settings,
-    Tally,
     Watch,
     batch_size,
     compress_graph,
@@ -35,8 +35,8 @@ from hopscope.storage.formats.vnm.pages import dump_numbers, parse_numbers
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.formats.vnm.segment import MinedLists, dump_segment, stored_sizes
 from hopscope.storage.formats.vnm.updates.changes import (
+    ChangeCounts,
     Changes,
-    Counts,
     Edits,
     changes_after,
     has_arcs,
@@ -51,7 +51,7 @@ from hopscope.storage.graph.factored import unfactored
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.graph.streamed import Streamed, streamed, streamed_file
-from hopscope.storage.io.locking import Turn
+from hopscope.storage.io.locking import LockedFile
 from hopscope.storage.native.arrays import Ints, Words
 from hopscope.workers.mining.clustering import Hashing
 from hopscope.workers.mining.pruning import prune
@@ -59,7 +59,7 @@ from hopscope.workers.mining.pruning import prune
 _PASSES = 2  # a patch is a small share of the file, and later passes save a small share of that
 
 
-class Coded(NamedTuple):
+class CodedPatches(NamedTuple):
     """A patch, as a section."""
 
     kind: int
@@ -69,10 +69,12 @@ class Coded(NamedTuple):
     passes: list[Pass]
 
 
-def coded_patches(engine: Engine, each: Map, changes: Changes, settings: Settings) -> list[Coded]:
+def coded_patches(
+    engine: Engine, each: Map, changes: Changes, settings: Settings
+) -> list[CodedPatches]:
     """Those that have any arcs."""
 
-    def coded(patch: tuple[int, Words]) -> Coded:
+    def coded(patch: tuple[int, Words]) -> CodedPatches:
         sources, lists = by_source(patch[1])
         plain = unfactored(lists, 0, changes.moves.after)
         hashing = Hashing(settings.hashes, settings.seed)
@@ -80,7 +82,7 @@ def coded_patches(engine: Engine, each: Map, changes: Changes, settings: Setting
         mined, passes = mine_passes(engine, plain, most, hashing, lambda *_: None)
         # A trial would double the time of coding so little, to save a few bytes in a hundred.
         segment = dump_segment(prune(mined), None, settings.code, trial=False)
-        return Coded(*patch, dump_numbers(sources) + segment, len(sources), passes)
+        return CodedPatches(*patch, dump_numbers(sources) + segment, len(sources), passes)
 
     sets = [changes.removed, changes.added]
     sets += map(turned, sets[:]) if settings.in_links else []
@@ -89,7 +91,12 @@ def coded_patches(engine: Engine, each: Map, changes: Changes, settings: Setting
 
 
 def write_overlaid(
-    old: VnmFile, changes: Changes, patches: list[Coded], graph: Streamed, file: BinaryIO, each: Map
+    old: VnmFile,
+    changes: Changes,
+    patches: list[CodedPatches],
+    graph: Streamed,
+    file: BinaryIO,
+    each: Map,
 ) -> VnmFile:
     """Write a new local file. Returns it, opened, and with all that is new in it checked."""
     writer, facts = layout.Writer(file), old.facts
@@ -120,12 +127,12 @@ def _copy(old: VnmFile, writer: layout.Writer, *kinds: int) -> None:
 
 
 def _read_back(
-    path: str, changes: Changes, patches: list[Coded], graph: Streamed, each: Map
+    path: str, changes: Changes, patches: list[CodedPatches], graph: Streamed, each: Map
 ) -> VnmFile:
     name = "the new file"
     file = VnmFile(mapped(path, name), name)
 
-    def is_whole(patch: Coded) -> bool:
+    def is_whole(patch: CodedPatches) -> bool:
         return np.array_equal(keys_of(Patch.stored(name, file.directory, patch.kind)), patch.keys)
 
     pairs = [(file.moves.gone, changes.moves.gone), (file.moves.new, changes.moves.new)]
@@ -141,10 +148,10 @@ def _read_back(
 _REORDERED_AT_ONCE = 1 << 14
 
 
-class Outcome(NamedTuple):
+class UpdateOutcome(NamedTuple):
     file: VnmFile
-    tally: Tally
-    counts: Counts
+    tally: MiningStatistics
+    counts: ChangeCounts
     compacted: bool
 
 
@@ -156,7 +163,9 @@ class Updater:
     memory: int | None
     watch: Watch
 
-    def update(self, turn: Turn, old: VnmFile, edits: Edits, compact: bool | None) -> Outcome:
+    def update(
+        self, turn: LockedFile, old: VnmFile, edits: Edits, compact: bool | None
+    ) -> UpdateOutcome:
         """`compact` says whether to mine everything again. By default, the bits decide."""
         with flaws_of(old.name):
             usable = old.facts.code < len(CODES) and old.facts.hashes and old.facts.batch
@@ -165,7 +174,7 @@ class Updater:
             self.watch("Finding the changes", 0)
             changes = changes_after(old, edits, each)
             if not any(changes.counts) and not compact:
-                return Outcome(old, _tally(old, []), changes.counts, False)
+                return UpdateOutcome(old, _tally(old, []), changes.counts, False)
             graph = _graph_after(old, changes, each)
             settings = self._settings(old, graph)
             if (room := _room(old, changes, settings, compact)) >= 0:
@@ -175,13 +184,13 @@ class Updater:
                 if size <= room:
                     with turn.replacing() as draft:
                         file = write_overlaid(old, changes, patches, graph, draft, each)
-                        return Outcome(file, _tally(file, patches), changes.counts, False)
+                        return UpdateOutcome(file, _tally(file, patches), changes.counts, False)
             engine = self.engine()
             with turn.replacing() as draft:
                 file, tally = compress_graph(
                     engine, self.threads, graph, settings, draft, self.watch
                 )
-            return Outcome(file, tally, changes.counts, True)
+            return UpdateOutcome(file, tally, changes.counts, True)
 
     def _settings(self, old: VnmFile, graph: Streamed) -> Settings:
         """Those of the run that made the file, as far as memory allows."""
@@ -220,9 +229,9 @@ def _reordered(lists: UpdatedLists, order: Ints) -> Iterator[Adjacency]:
         yield from_arcs(piece.sources(), places[piece.targets], piece.nodes)
 
 
-def _tally(file: VnmFile, patches: list[Coded]) -> Tally:
+def _tally(file: VnmFile, patches: list[CodedPatches]) -> MiningStatistics:
     """What the file holds of the out-links, and the passes over the added ones."""
-    tally = Tally(
+    tally = MiningStatistics(
         batches=[(len(p.keys), p.passes) for p in patches if p.kind == layout.ADDED_LINKS]
     )
     for kind in (layout.OUT_LINKS, *layout.PATCHES[layout.OUT_LINKS]):

@@ -29,7 +29,7 @@ _MOST_WORKERS = 1 << 14
 
 
 @dataclass(frozen=True)
-class Running:
+class RunOptions:
     """Where to compute. None of it changes a result."""
 
     threads: int | None = None
@@ -63,7 +63,7 @@ class Running:
         return int(_USABLE * share)
 
 
-class Group(Protocol):
+class WorkerGroup(Protocol):
     """Live workers. A call runs a method on all of them and waits: one synchronisation.
 
     If a worker has died, a call raises `WorkerLost`.
@@ -103,7 +103,7 @@ class Engine(Protocol):
     one_machine: bool
     """Whether the workers are sure to see the driver's files."""
 
-    def group(self, warm_up: Callable[[], object]) -> AbstractContextManager[Group]:
+    def group(self, warm_up: Callable[[], object]) -> AbstractContextManager[WorkerGroup]:
         """Start the workers. One in a process of its own first calls `warm_up`."""
 
     def run_tasks(

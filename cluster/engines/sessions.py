@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from hopscope.cluster.engines.protocol import Engine, Running
+from hopscope.cluster.engines.protocol import Engine, RunOptions
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.errors import InputError
 from hopscope.storage.native.threads import available_cores
@@ -15,19 +15,19 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class _Kept:
+class _OpenSessions:
     """What the open sessions hold. A process has one Ray, so it has one of these."""
 
-    sessions: dict[object, Running] = field(default_factory=dict)
+    sessions: dict[object, RunOptions] = field(default_factory=dict)
     """From the oldest."""
     engine: "RayEngine | None" = None
     stack: ExitStack = field(default_factory=ExitStack)
 
 
-_kept = _Kept()
+_kept = _OpenSessions()
 
 
-def in_session(asked: Running) -> Running:
+def in_session(asked: RunOptions) -> RunOptions:
     """A command's options, with those that it leaves out taken from the newest open session."""
     if not _kept.sessions:
         return asked
@@ -39,7 +39,7 @@ def in_session(asked: Running) -> Running:
             f"A session is open with workers={engine.workers} and ray={held.ray!r}.\n"
             "Leave out these two options, or close the session first."
         )
-    return Running(
+    return RunOptions(
         asked.threads or held.threads,
         asked.workers or held.workers,
         asked.ray or held.ray,
@@ -48,7 +48,7 @@ def in_session(asked: Running) -> Running:
 
 
 @contextmanager
-def keeping(running: Running) -> Iterator[None]:
+def keeping(running: RunOptions) -> Iterator[None]:
     """A session: until the last one ends, every engine that is opened uses the same Ray."""
     running, key = in_session(running), object()
     if running.on_ray and _kept.engine is None:
@@ -66,7 +66,7 @@ def keeping(running: Running) -> Iterator[None]:
 
 
 @contextmanager
-def open_engine(running: Running) -> Iterator[Engine]:
+def open_engine(running: RunOptions) -> Iterator[Engine]:
     running = in_session(running)
     if _kept.engine is not None:
         yield _kept.engine.adjusted(running)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import TypeVar
 
-from hopscope.cluster.engines.protocol import Engine, Group
+from hopscope.cluster.engines.protocol import Engine, WorkerGroup
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.errors import HopscopeError, InputError
 from hopscope.storage.io.work_directory import WorkDirectory, new_attempt
@@ -14,7 +14,11 @@ T = TypeVar("T")
 
 
 def sees_alike(
-    engine: Engine, location: str, look: Callable[[T], object], at: T, group: Group | None = None
+    engine: Engine,
+    location: str,
+    look: Callable[[T], object],
+    at: T,
+    group: WorkerGroup | None = None,
 ) -> bool:
     """Whether `look(at)`, which reads at the location, gives every worker what it gives here.
 
@@ -29,7 +33,7 @@ def sees_alike(
     return all(each == ours for each in theirs)
 
 
-def shares(engine: Engine, folder: WorkFolder, group: Group | None = None) -> bool:
+def shares(engine: Engine, folder: WorkFolder, group: WorkerGroup | None = None) -> bool:
     """Whether the workers see what the driver writes in a folder."""
     if (known := _is_reached(engine, folder.url)) is not None:
         return known
@@ -41,7 +45,7 @@ def shares(engine: Engine, folder: WorkFolder, group: Group | None = None) -> bo
         folder.delete([name])
 
 
-def check_shared(engine: Engine, group: Group, directory: WorkDirectory) -> None:
+def check_shared(engine: Engine, group: WorkerGroup, directory: WorkDirectory) -> None:
     """Refuse a work directory that some worker cannot see."""
     if not (
         _is_reached(engine, directory.root.url) or shares(engine, directory.own_folder(), group)

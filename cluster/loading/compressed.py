@@ -3,11 +3,11 @@
 from concurrent.futures import ThreadPoolExecutor
 from weakref import WeakKeyDictionary
 
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.graph import Graph
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.factored import expanded_degrees
-from hopscope.storage.graph.virtual import Layers, Unexpanded, layers_of, turned
+from hopscope.storage.graph.virtual import FactoredPart, Layers, layers_of, oriented
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.threads import available_cores
 
@@ -18,7 +18,7 @@ _decoded: WeakKeyDictionary[VnmFile, tuple[Layers, Ints]] = WeakKeyDictionary()
 """Kept as long as a loaded graph is, as its plain arcs would be."""
 
 
-def unexpanded(graph: Graph, direction: str, running: Running) -> Unexpanded | None:
+def unexpanded(graph: Graph, direction: str, running: RunOptions) -> FactoredPart | None:
     """None unless the graph is a compressed file, and fits in the budget like this."""
     if (file := graph._file) is None or not graph.arcs:
         return None
@@ -33,4 +33,4 @@ def unexpanded(graph: Graph, direction: str, running: Running) -> Unexpanded | N
             return None  # expanding it will say what is damaged
         _decoded[file] = layers_of(lists), degrees
     layers, degrees = _decoded[file]
-    return Unexpanded(graph._stored, turned(layers, direction), degrees)
+    return FactoredPart(graph._stored, oriented(layers, direction), degrees)

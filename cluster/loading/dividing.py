@@ -3,14 +3,14 @@
 import functools
 from typing import Any
 
-from hopscope.cluster.context import Workplace
+from hopscope.cluster.context import Context
 from hopscope.cluster.loading.loader import BYTES_PER_ARC, Loader, is_unread
 from hopscope.cluster.loading.options import GraphOptions
 from hopscope.graph import Graph
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.graph.adjacency import symmetrise, transpose
 from hopscope.storage.graph.parts import InMemory, Stored
-from hopscope.storage.graph.source import Divisible
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.graph.virtual import Compressed
 
 _BYTES_PER_DECODED = {"out": 12, "in": 20, "both": BYTES_PER_ARC}
@@ -18,8 +18,8 @@ _BYTES_PER_DECODED = {"out": 12, "in": 20, "both": BYTES_PER_ARC}
 
 
 def divisible_graph(
-    graph: Any, options: GraphOptions, direction: str, place: Workplace, virtual: bool = False
-) -> tuple[Graph, Divisible]:
+    graph: Any, options: GraphOptions, direction: str, context: Context, virtual: bool = False
+) -> tuple[Graph, GraphSource]:
     """The graph that the user means, and its arcs turned as `direction` says.
 
     One that is large beside the budget stays in its `.hop`, or is made into one in the work
@@ -27,20 +27,20 @@ def divisible_graph(
 
     With `virtual`, a `.vnm` keeps its virtual nodes for a run in this process's memory.
     """
-    loader, growth = Loader(place, options), 2 if direction == "both" else 1
+    loader, growth = Loader(context, options), 2 if direction == "both" else 1
     loaded, spilled = loader.load(loader.open(graph), growth)
     direction = direction if loaded.directed else "out"
     plain = functools.partial(_plain_arcs, loader, loaded, direction, spilled)
-    is_here = virtual and not place.running.on_ray and not place.directory.is_given
+    is_here = virtual and not context.running.on_ray and not context.directory.is_given
     if is_here and loaded._file is not None:
         from hopscope.cluster.loading.compressed import unexpanded  # which brings the decoder
 
-        if whole := unexpanded(loaded, direction, place.running):
+        if whole := unexpanded(loaded, direction, context.running):
             return loaded, Compressed(whole, plain)
     return loaded, plain()
 
 
-def _plain_arcs(loader: Loader, graph: Graph, direction: str, spilled: bool) -> Divisible:
+def _plain_arcs(loader: Loader, graph: Graph, direction: str, spilled: bool) -> GraphSource:
     whole = graph._stored
     if is_unread(graph) and (stored := _in_files(loader, graph, direction, spilled)):
         return stored
@@ -55,7 +55,7 @@ def _plain_arcs(loader: Loader, graph: Graph, direction: str, spilled: bool) -> 
 
 def _in_files(loader: Loader, graph: Graph, direction: str, spilled: bool) -> Stored | None:
     """The arcs where the workers can read them, or None if they had better be in memory."""
-    whole, running = graph._stored, loader.place.running
+    whole, running = graph._stored, loader.context.running
     assert isinstance(whole, StoredGraph)
     stored = Stored(whole.reader.location, whole.reader.manifest)
     if direction != "out":

@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hopscope.cluster.loading.tasks import Site
+from hopscope.cluster.loading.tasks import SortTasks
 from hopscope.storage.formats.bv.decoder import decode_pieces
 from hopscope.storage.formats.bv.properties import Properties
-from hopscope.storage.formats.hop.manifest import Manifest, Partition
+from hopscope.storage.formats.hop.manifest import HopPartition, Manifest
 from hopscope.storage.formats.hop.writing import (
     Contents,
     HopWriter,
@@ -33,7 +33,7 @@ from hopscope.storage.spill.labels import PAGE
 from hopscope.storage.spill.sorted_runs import (
     END,
     Extent,
-    Run,
+    SortedRun,
     count_distinct,
     even_cuts,
     stretches,
@@ -45,17 +45,17 @@ from hopscope.workers.ingest.merging import Merging, deal_rows, gather_rows, mer
 _ROW_COST = 8  # in keys: both ends and their order, in a few copies
 
 
-class Outcome(NamedTuple):
+class WrittenGraph(NamedTuple):
     manifest: Manifest
     mutual: bool = False
     """Whether two nodes were seen to link to each other. If not, some may all the same."""
 
 
-class Draft(Protocol):
+class PendingGraph(Protocol):
     @property
     def labels(self) -> LabelPages: ...
 
-    def write(self, site: Site, writer: HopWriter, labels: LabelPages) -> Outcome:
+    def write(self, site: SortTasks, writer: HopWriter, labels: LabelPages) -> WrittenGraph:
         """Write all but the manifest, once. `labels` are its own, perhaps with names."""
 
 
@@ -63,13 +63,13 @@ class Draft(Protocol):
 class SortedArcs:
     labels: LabelPages
     directed: bool
-    runs: Sequence[Run]
+    runs: Sequence[SortedRun]
     ids: Ids
     columns: Sequence[str] = ()
     tables: Sequence[Extent] = ()
     """The rows, in the order of the input, if there are columns."""
 
-    def write(self, site: Site, writer: HopWriter, labels: LabelPages) -> Outcome:
+    def write(self, site: SortTasks, writer: HopWriter, labels: LabelPages) -> WrittenGraph:
         def written() -> Iterator[Written]:
             for some, has_mutual in results:
                 mutual.append(has_mutual)
@@ -85,9 +85,9 @@ class SortedArcs:
         if self.columns and self.tables and manifest.nodes:
             partitions = self._with_rows(site, writer, manifest)
             manifest = replace(manifest, columns=tuple(self.columns), partitions=partitions)
-        return Outcome(manifest, any(mutual))
+        return WrittenGraph(manifest, any(mutual))
 
-    def _cuts(self, site: Site) -> list[int]:
+    def _cuts(self, site: SortTasks) -> list[int]:
         """Between sources, so that a stretch has neither too many arcs nor too many nodes."""
         keys = sum(run.keys for run in self.runs)
         size = site.capacity(keys + self.ids.nodes)
@@ -98,8 +98,8 @@ class SortedArcs:
         return sorted({min(source << 32, END) for source in sources})
 
     def _with_rows(
-        self, site: Site, writer: HopWriter, manifest: Manifest
-    ) -> tuple[Partition, ...]:
+        self, site: SortTasks, writer: HopWriter, manifest: Manifest
+    ) -> tuple[HopPartition, ...]:
         scratch = site.scratch
         schema = schema_of(scratch, self.tables[0])
         dealt = []
@@ -124,14 +124,14 @@ class CodedLists:
     source: Source
     properties: Properties
 
-    def write(self, site: Site, writer: HopWriter, labels: LabelPages) -> Outcome:
+    def write(self, site: SortTasks, writer: HopWriter, labels: LabelPages) -> WrittenGraph:
         def written() -> Iterator[Written]:
             with self.source.open() as stream:
                 for first, lists in decode_pieces(stream, self.properties, self.source.name):
                     site.watch("Decoding", first, len(labels))
                     yield write_lists(writer, first, lists, len(labels))
 
-        return Outcome(manifest_of(writer, written(), labels, directed=True))
+        return WrittenGraph(manifest_of(writer, written(), labels, directed=True))
 
 
 @dataclass(frozen=True)
@@ -141,13 +141,13 @@ class ScannedLists:
     labels: LabelPages
     graph: LabelledGraph
 
-    def write(self, site: Site, writer: HopWriter, labels: LabelPages) -> Outcome:
+    def write(self, site: SortTasks, writer: HopWriter, labels: LabelPages) -> WrittenGraph:
         def written() -> Iterator[Written]:
             for first, lists in self.graph.pieces():
                 site.watch("Decoding", first, len(labels))
                 yield write_lists(writer, first, lists, len(labels))
 
-        return Outcome(manifest_of(writer, written(), labels, self.graph.directed))
+        return WrittenGraph(manifest_of(writer, written(), labels, self.graph.directed))
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class Copy:
     labels: LabelPages
     graph: Stored
 
-    def write(self, site: Site, writer: HopWriter, labels: LabelPages) -> Outcome:
+    def write(self, site: SortTasks, writer: HopWriter, labels: LabelPages) -> WrittenGraph:
         def written() -> Iterator[Written]:
             for each in old.partitions:
                 site.watch("Copying", each.first_node, old.nodes)
@@ -167,7 +167,7 @@ class Copy:
                 yield Written([writer.partition(contents, old.nodes)], loops)
 
         reader, old = self.graph.reader(), self.graph.manifest
-        return Outcome(
+        return WrittenGraph(
             replace(manifest_of(writer, written(), labels, old.directed), columns=old.columns)
         )
 
@@ -183,17 +183,17 @@ class Generated:
     def labels(self) -> LabelPages:
         return LabelPages.of(Labels(range(self.recipe.nodes)), PAGE)
 
-    def write(self, site: Site, writer: HopWriter, labels: LabelPages) -> Outcome:
+    def write(self, site: SortTasks, writer: HopWriter, labels: LabelPages) -> WrittenGraph:
         recipe = self.recipe
         if isinstance(recipe, RandomGraph):
             return _drawn(site, recipe.sequence, recipe.edges, labels).write(site, writer, labels)
         site = site.writing(writer)
         tasks = _ranges(recipe.nodes, site.capacity(recipe.arcs) // _LATTICE_COST)
         with site.results("Writing partitions", write_lattice, (recipe, writer), tasks) as written:
-            return Outcome(manifest_of(writer, written, labels, directed=False))
+            return WrittenGraph(manifest_of(writer, written, labels, directed=False))
 
 
-def _drawn(site: Site, sequence: EdgeSequence, edges: int, labels: LabelPages) -> SortedArcs:
+def _drawn(site: SortTasks, sequence: EdgeSequence, edges: int, labels: LabelPages) -> SortedArcs:
     def holds(keys: Words) -> Flags:
         ends = [0, *keys.searchsorted(np.array(cuts[1:-1], np.uint64)).tolist(), len(keys)]
         sought = (keys[start:stop] for start, stop in pairwise(ends))

@@ -11,21 +11,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.context import Workplace
+from hopscope.cluster.context import Context
 from hopscope.cluster.engines.threads import ThreadEngine
-from hopscope.cluster.loading.drafts import CodedLists, Copy, Draft, ScannedLists
+from hopscope.cluster.loading.drafts import CodedLists, Copy, PendingGraph, ScannedLists
 from hopscope.cluster.loading.options import GraphOptions, changes_arcs, conditions_in
 from hopscope.cluster.loading.origin import Origin
 from hopscope.cluster.loading.resorting import is_one_way, resort, without_nodes
 from hopscope.cluster.loading.sorting import sort_listing
-from hopscope.cluster.loading.tasks import ScratchWriter, Site
+from hopscope.cluster.loading.tasks import ScratchWriter, SortTasks
 from hopscope.graph import Graph
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.bv.decoder import properties_of
 from hopscope.storage.formats.files import Files
 from hopscope.storage.formats.hop.graph import StoredGraph
 from hopscope.storage.formats.hop.writing import HopWriter, replacing_graph
-from hopscope.storage.formats.reader import Listing, Parsed
+from hopscope.storage.formats.reader import ArcFiles, Parsed
 from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
 from hopscope.storage.formats.side_files.spilled_names import with_spooled_names
 from hopscope.storage.graph import transform as selection
@@ -60,16 +60,16 @@ class Shelved(NamedTuple):
 class Ingest:
     """Graphs on their way last only as long as the run, and go as soon as the next is whole."""
 
-    place: Workplace
+    context: Context
 
     @functools.cached_property
-    def site(self) -> Site:
-        place, running = self.place, self.place.running
+    def site(self) -> SortTasks:
+        context, running = self.context, self.context.running
         # Beside its keys, each thread has blocks of text and their cells.
         most = max(2, running.budget() // _BYTES_PER_THREAD)
-        home = ThreadEngine(min(place.threads, most), running.budget())
-        engine = place.engine if running.on_ray else home
-        return Site(engine, home, place.directory, place.progress.update)
+        home = ThreadEngine(min(context.threads, most), running.budget())
+        engine = context.engine if running.on_ray else home
+        return SortTasks(engine, home, context.directory, context.progress.update)
 
     @functools.cached_property
     def has_room(self) -> bool:
@@ -79,7 +79,7 @@ class Ingest:
     def read(
         self,
         given: Graph | Files,
-        listing: Listing | None,
+        listing: ArcFiles | None,
         options: GraphOptions,
         output: PathOrUrl | None,
     ) -> Graph:
@@ -127,7 +127,9 @@ class Ingest:
         old = Shelved.of(graph)
         return self.shelve(Copy(old.labels, old.stored), old.labels.without_names()).stored
 
-    def shelve(self, draft: Draft, labels: LabelPages, writer: HopWriter | None = None) -> Shelved:
+    def shelve(
+        self, draft: PendingGraph, labels: LabelPages, writer: HopWriter | None = None
+    ) -> Shelved:
         self._check_room()
         writer = writer or ScratchWriter(self.site.scratch.url)
         manifest, mutual = draft.write(self.site, writer, labels)
@@ -141,15 +143,15 @@ class Ingest:
 
     def _check_room(self) -> None:
         if not self.has_room:
-            root = self.place.directory.root
+            root = self.context.directory.root
             raise InputError(
                 f"The graph must go through files, and not every worker can see {root}.\n"
                 "Give --work-dir a URL that all can reach: s3://BUCKET/PATH."
             )
 
     def _draft(
-        self, given: Graph | Files, listing: Listing | None, keeps_columns: bool
-    ) -> tuple[Draft, Callable[[Shelved], Origin]]:
+        self, given: Graph | Files, listing: ArcFiles | None, keeps_columns: bool
+    ) -> tuple[PendingGraph, Callable[[Shelved], Origin]]:
         self._check_room()
         if isinstance(given, Graph):
             assert isinstance(given._stored, StoredGraph)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hopscope.cluster.context import Workplace
+from hopscope.cluster.context import Context
 from hopscope.cluster.loading.options import (
     GraphOptions,
     changes_graph,
@@ -17,7 +17,7 @@ from hopscope.graph import Graph
 from hopscope.loading import as_graph, load, selected
 from hopscope.storage.formats.files import Files, find_files
 from hopscope.storage.formats.hop.graph import StoredGraph
-from hopscope.storage.formats.reader import Listing, NeedsMemory
+from hopscope.storage.formats.reader import ArcFiles, NeedsMemory
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import warn
 from hopscope.storage.native.limits import TooLarge
@@ -38,7 +38,7 @@ class Opened(NamedTuple):
     """Its `Files`, or else a `Graph` or another object."""
     need: int | None = None
     """The bytes to build it in memory, if it can also go through files."""
-    listing: Callable[[], Listing] | None = None
+    listing: Callable[[], ArcFiles] | None = None
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -50,7 +50,7 @@ class Opened(NamedTuple):
 
 @dataclass
 class Loader:
-    place: Workplace
+    context: Context
     options: GraphOptions
 
     @functools.cached_property
@@ -59,7 +59,7 @@ class Loader:
             Ingest,  # which a small graph need not wait for
         )
 
-        return Ingest(self.place)
+        return Ingest(self.context)
 
     def open(self, graph: Any) -> Opened:
         files = find_files(graph, reading_options(self.options))
@@ -75,7 +75,7 @@ class Loader:
 
     def must_spill(self, need: int) -> bool:
         """On Ray the driver holds only a small graph, unless the workers have no common folder."""
-        running = self.place.running
+        running = self.context.running
         return need > running.budget() or (
             running.on_ray and need > _SMALL and self.ingest.has_room
         )
@@ -100,7 +100,10 @@ class Loader:
         except NeedsMemory as refusal:
             reason, advice = refusal.args
         name = given.found.name if isinstance(given, Files) else given._name
-        if self.place.running.memory is not None and need > self.place.running.budget() + _SMALL:
+        if (
+            self.context.running.memory is not None
+            and need > self.context.running.budget() + _SMALL
+        ):
             warn(f"{name} {reason}, so it is read in memory, beyond --memory. {advice}")
         try:
             return self._in_memory(given), False

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.cluster.loading.drafts import SortedArcs
-from hopscope.cluster.loading.tasks import Site
-from hopscope.storage.formats.hop.manifest import Partition
+from hopscope.cluster.loading.tasks import SortTasks
+from hopscope.storage.formats.hop.manifest import HopPartition
 from hopscope.storage.formats.reader import TO_IDS, NeedsMemory
 from hopscope.storage.graph.parts import Stored
 from hopscope.storage.labels.pages import LabelPages
@@ -29,7 +29,7 @@ class Resorted(NamedTuple):
     """Which of the change's `without_arcs` were there."""
 
 
-def resort(site: Site, graph: Stored, labels: LabelPages, steps: Change) -> Resorted:
+def resort(site: SortTasks, graph: Stored, labels: LabelPages, steps: Change) -> Resorted:
     """`labels` are those of the nodes that are left."""
     if graph.nodes > MAX_NODES:
         check_declared(graph.reader().name, graph.nodes)
@@ -52,7 +52,7 @@ def resort(site: Site, graph: Stored, labels: LabelPages, steps: Change) -> Reso
     return Resorted(arcs, matched, removed)
 
 
-def is_one_way(site: Site, graph: Stored, labels: LabelPages) -> bool:
+def is_one_way(site: SortTasks, graph: Stored, labels: LabelPages) -> bool:
     """Whether no arc has its reverse: then turning all arcs upwards makes no two the same."""
     runs = resort(site, graph, labels, Change(turn="up")).arcs.runs
     cuts = even_cuts(runs, site.capacity(graph.arcs))
@@ -77,7 +77,7 @@ def without_nodes(labels: LabelPages, removed: Ints) -> tuple[Ids, LabelPages]:
         kept = np.delete(
             np.arange(len(page)), removed[cuts[old] : cuts[old + 1]] - labels.bounds[old]
         )
-        names = None if page.names is None else page.shown(kept)
+        names = None if page.names is None else page.take(kept)
         if page.kind == "text":
             return Labels(page.column().take(to_arrow(kept)), names)
         return Labels(page.keys(0, len(page)).view(np.int64)[kept], names)
@@ -89,8 +89,8 @@ def without_nodes(labels: LabelPages, removed: Ints) -> tuple[Ids, LabelPages]:
     return Ids(len(left), members=ranked(bits)), left
 
 
-def _groups(graph: Stored, arcs: int) -> Iterator[list[Partition]]:
-    group, size = list[Partition](), 0
+def _groups(graph: Stored, arcs: int) -> Iterator[list[HopPartition]]:
+    group, size = list[HopPartition](), 0
     for partition in graph.manifest.partitions:
         if group and size + partition.arcs > arcs:
             yield group

@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.cluster.loading.drafts import SortedArcs
-from hopscope.cluster.loading.tasks import Site
+from hopscope.cluster.loading.tasks import SortTasks
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import (
     TO_IDS,
-    Batch,
+    ArcBatch,
+    ArcFiles,
     Conclusion,
-    Listing,
     ReadAgain,
     TextLabels,
 )
@@ -31,7 +31,7 @@ from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
 from hopscope.storage.native.bitsets import flags_of, no_bits, ranked
 from hopscope.storage.native.limits import MAX_NODES, TooLarge
 from hopscope.storage.spill.labels import PAGE, spooled_ids
-from hopscope.storage.spill.sorted_runs import Run, Stretch, even_cuts, stretches
+from hopscope.storage.spill.sorted_runs import SortedRun, Stretch, even_cuts, stretches
 from hopscope.workers.ingest.chunks import (
     CHUNK_COST,
     Chunk,
@@ -54,7 +54,7 @@ class Listed(NamedTuple):
     conclusion: Conclusion
 
 
-def sort_listing(site: Site, listing: Listing, keeps_columns: bool) -> Listed:
+def sort_listing(site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> Listed:
     reader, are_texts = site.reading(listing.sources), False
     while True:
         keeps = keeps_columns and bool(listing.columns)
@@ -70,14 +70,14 @@ def sort_listing(site: Site, listing: Listing, keeps_columns: bool) -> Listed:
         site.scratch.delete(site.scratch.names(r".+\.sort"))
 
 
-def _sort_texts(site: Site, listing: Listing, keeps_columns: bool) -> Listed:
+def _sort_texts(site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> Listed:
     chunks, nodes, labels, conclusion = read_texts(site, listing, keeps_columns)
     arcs = _translated(site, listing, LabelPages.of(labels, PAGE), nodes, chunks, repeat(None))
     return Listed(arcs, sum(chunk.rows for chunk in chunks), conclusion)
 
 
 def _sort_ids(
-    site: Site, reader: Site, listing: Listing, keeps_columns: bool
+    site: SortTasks, reader: SortTasks, listing: ArcFiles, keeps_columns: bool
 ) -> tuple[SortedArcs, int]:
     # Each task has a bit for every small id, and the sets of a few more tasks may be waiting.
     small_ids = min(max(min(reader.share // 2, 16 * listing.rows), _SURELY_SMALL), 1 << 32)
@@ -85,7 +85,7 @@ def _sort_ids(
     job = Collecting(site.scratch, capacity, listing.directed, keeps_columns, small_ids)
     # A little under a run, so that most pieces leave no small second one.
     pieces = list(listing.pieces(job.capacity * 9 // (10 if listing.directed else 20)))
-    runs, chunks, seen, rows = list[Run](), list[tuple[Run, Chunk]](), no_bits(0), 0
+    runs, chunks, seen, rows = list[SortedRun](), list[tuple[SortedRun, Chunk]](), no_bits(0), 0
     with reader.results("Reading arcs", collect, job, pieces) as results:
         for each in results:
             listing.absorb(each.report)
@@ -115,7 +115,9 @@ def _ids(labels: LabelPages, seen: Words) -> Ids:
     return Ids(len(labels), labels.page(0).values[0] if len(labels) else 0)
 
 
-def _numbered(site: Site, listing: Listing, written: Sequence[tuple[Run, Chunk]]) -> SortedArcs:
+def _numbered(
+    site: SortTasks, listing: ArcFiles, written: Sequence[tuple[SortedRun, Chunk]]
+) -> SortedArcs:
     def united() -> Iterator[Ints]:
         nodes = 0
         for ids, run in results:
@@ -131,7 +133,7 @@ def _numbered(site: Site, listing: Listing, written: Sequence[tuple[Run, Chunk]]
 
     scratch, runs, chunks = site.scratch, [run for run, _ in written], [c for _, c in written]
     capacity = site.capacity(sum(chunk.rows for chunk in chunks))
-    places, firsts = list[Run](), list[int]()
+    places, firsts = list[SortedRun](), list[int]()
     cuts = even_cuts(runs, capacity // 4)
     tasks = stretches(runs, cuts)
     with site.results("Numbering nodes", unite_ids, scratch, tasks, len(cuts) - 1) as results:
@@ -145,8 +147,8 @@ def _numbered(site: Site, listing: Listing, written: Sequence[tuple[Run, Chunk]]
 
 
 def _translated(
-    site: Site,
-    listing: Listing,
+    site: SortTasks,
+    listing: ArcFiles,
     labels: LabelPages,
     nodes: Nodes,
     chunks: Sequence[Chunk],
@@ -178,7 +180,7 @@ class Spelled(NamedTuple):
     conclusion: Conclusion
 
 
-def read_texts(site: Site, listing: Listing, keeps_columns: bool) -> Spelled:
+def read_texts(site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> Spelled:
     reader = _Reader(site.at_home, listing, keeps_columns)
     try:
         for piece in listing.pieces(None):
@@ -192,7 +194,7 @@ def read_texts(site: Site, listing: Listing, keeps_columns: bool) -> Spelled:
 
 
 class _Reader:
-    def __init__(self, site: Site, listing: Listing, keeps_columns: bool) -> None:
+    def __init__(self, site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> None:
         self._site, self._listing, self._keeps_columns = site, listing, keeps_columns
         self._name = listing.sources[0].name
         self._numbering = TextNumbering(self._name)
@@ -205,7 +207,7 @@ class _Reader:
         self._first: list[int] = []
         self._first_uses = 0
 
-    def take(self, batch: Batch) -> None:
+    def take(self, batch: ArcBatch) -> None:
         if not len(batch.sources):
             return
         self._rows += len(batch.sources)

@@ -33,7 +33,7 @@ _LEAST_SHARED = 1 << 20
 
 
 @dataclass(frozen=True)
-class Site:
+class SortTasks:
     engine: Engine
     home: ThreadEngine
     """The driver's own threads, for what the workers cannot reach."""
@@ -122,17 +122,17 @@ class Site:
     def discard(self, extents: Iterable[Extent]) -> None:
         self.scratch.delete({extent.name for extent in extents})
 
-    def reading(self, sources: Sequence[Source]) -> "Site":
+    def reading(self, sources: Sequence[Source]) -> "SortTasks":
         """The site for tasks that read these files."""
         ends = [sources[0], sources[-1]]
         return self._where(sources[0].name, _heads, ends)
 
-    def reading_graph(self, graph: Stored) -> "Site":
+    def reading_graph(self, graph: Stored) -> "SortTasks":
         return self._where(
             graph.location, _first_degrees, graph.only(graph.manifest.partitions[:1])
         )
 
-    def writing(self, writer: HopWriter) -> "Site":
+    def writing(self, writer: HopWriter) -> "SortTasks":
         is_scratch = isinstance(writer, ScratchWriter)
         return self if is_scratch or self.shares(WorkFolder(writer.folder)) else self.at_home
 
@@ -141,10 +141,10 @@ class Site:
         return shares(self.engine, folder)
 
     @property
-    def at_home(self) -> "Site":
+    def at_home(self) -> "SortTasks":
         return replace(self, engine=self.home)
 
-    def _where(self, location: str, look: Callable[[T], object], at: T) -> "Site":
+    def _where(self, location: str, look: Callable[[T], object], at: T) -> "SortTasks":
         """This site if its workers see what the driver sees, and else the driver's."""
         return self if sees_alike(self.engine, location, look, at) else self.at_home
 

@@ -17,7 +17,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, is_object_name, live_runs
 from hopscope.storage.io.work_folder import Blob, WorkFolder
 from hopscope.storage.native.arrays import Ints
-from hopscope.workers.distances.partition import Step
+from hopscope.workers.distances.partition import HopSummary
 from hopscope.workers.distances.saving import Chains, Link
 
 _MAGIC, _VERSION = "hopscope.anf", 1
@@ -36,7 +36,7 @@ class Place:
     """For each run so far, N(h) − N(h − 1) in units of 1 / SCALE."""
     complete: list[bool] = field(default_factory=list)
 
-    def add_hop(self, run: int, steps: Sequence[Step]) -> None:
+    def add_hop(self, run: int, steps: Sequence[HopSummary]) -> None:
         if run == len(self.growth):
             self.growth.append([])
             self.complete.append(True)

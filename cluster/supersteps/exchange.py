@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import xxhash
 
-from hopscope.cluster.algorithms.anf.question import Counting, Question
-from hopscope.cluster.engines.protocol import Group
+from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
+from hopscope.cluster.engines.protocol import WorkerGroup
 from hopscope.cluster.supersteps.checkpoints import (
     Checkpoint,
     Place,
@@ -123,7 +123,7 @@ def through_files(
 
 
 def identify(
-    group: Group, question: Question, counting: Counting, layout: Layout
+    group: WorkerGroup, question: DistanceQuery, counting: Counting, layout: Layout
 ) -> dict[str, Any]:
     """All that a result depends on. It names no file, so it holds no credential."""
 

@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.graph.source import Divisible, Part
-from hopscope.storage.graph.virtual import Compressed, Unexpanded
+from hopscope.storage.graph.source import GraphSource, Part
+from hopscope.storage.graph.virtual import FactoredPart
 from hopscope.storage.messages import size_text
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.workers.supersteps.chunks import NODE_COST
@@ -52,20 +52,22 @@ class Layout:
     read: int
     """The bytes that all workers fetch in a hop in which every row changes."""
     written: int
-    whole: Unexpanded | None = None
+    whole: FactoredPart | None = None
     """The one partition's arcs, if it works through a compressed graph's virtual nodes."""
 
-    def part(self, graph: Divisible, pieces: range) -> tuple[int, int, Part]:
+    def part(self, graph: GraphSource, pieces: range) -> tuple[int, int, Part]:
         """Where a partition starts and ends, and its arcs."""
         low, high = self.bounds[[pieces.start, pieces.stop]].tolist()
         return low, high, self.whole or graph.part(low, high)
 
 
-def plan(graph: Divisible, width: int, resources: Resources, bounds: Ints | None = None) -> Layout:
+def plan(
+    graph: GraphSource, width: int, resources: Resources, bounds: Ints | None = None
+) -> Layout:
     """A layout for rows of this width. `bounds` are the pieces of a run that is under way."""
-    if isinstance(graph, Compressed) and (layout := _unexpanded(graph.whole, width, resources)):
+    if (whole := graph.factored()) and (layout := _unexpanded(whole, width, resources)):
         return layout
-    held = graph.held if resources.in_driver else 0
+    held = graph.resident_bytes if resources.in_driver else 0
     budget = max(resources.memory - held, resources.memory // 2)
     sizes = _Sizes(graph, width)
     if bounds is None and not resources.checkpoints:
@@ -82,7 +84,7 @@ def plan(graph: Divisible, width: int, resources: Resources, bounds: Ints | None
 class _Sizes(NamedTuple):
     """Work and bytes, summed over the nodes before each bound."""
 
-    graph: Divisible
+    graph: GraphSource
     width: int
 
     def cost(self, bounds: Ints, of_node: float, of_arc: float) -> Floats:
@@ -105,7 +107,7 @@ class _Sizes(NamedTuple):
         return self.graph.nodes * self.width
 
 
-def _unexpanded(whole: Unexpanded, width: int, resources: Resources) -> Layout | None:
+def _unexpanded(whole: FactoredPart, width: int, resources: Resources) -> Layout | None:
     """Virtual nodes serve one worker, which must have all in its memory."""
     lists = whole.layers.lists
     memory = (2 * width + _TALLY + 48) * lists.nodes + 13 * lists.arcs
@@ -120,7 +122,9 @@ def _in_memory(sizes: _Sizes, workers: int) -> Layout:
     candidates = np.append(np.arange(0, nodes, max(1, nodes >> 16)), nodes)
     bounds = candidates[_even_cuts(sizes.work(candidates), workers)]
     alone = workers == 1
-    own = np.diff(sizes.resident(bounds, shares_arcs=alone and sizes.graph.held > 0)).max()
+    own = np.diff(
+        sizes.resident(bounds, shares_arcs=alone and sizes.graph.resident_bytes > 0)
+    ).max()
     # A worker maps the others' slices, and copies its own twice on their way out.
     exchanged = 0 if alone else sizes.rows + sizes.rows // workers
     partitions = [[range(i, i + 1)] for i in range(workers)]
@@ -154,7 +158,9 @@ def _on_files(sizes: _Sizes, bounds: Ints, workers: int, budget: int) -> Layout:
     # The old chains, with their changes, stay until the new ones are whole.
     disk = int(2.5 * written)
 
-    own = np.diff(sizes.resident(bounds[owners], workers == 1 and sizes.graph.held > 0)).max()
+    own = np.diff(
+        sizes.resident(bounds[owners], workers == 1 and sizes.graph.resident_bytes > 0)
+    ).max()
     if own + in_flight <= budget and np.diff(bounds[owners]).max() <= _MOST_LOCAL_NODES:
         partitions = [[share] if share else [] for share in shares]
         read = (workers - 1) * sizes.rows

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from hopscope.cluster.engines.protocol import Group
+from hopscope.cluster.engines.protocol import WorkerGroup
 from hopscope.storage.errors import RunError, WorkerLost, WorkLost
 
 R = TypeVar("R")
@@ -13,7 +13,7 @@ _MOST_FAULTS = 4  # in a row, with no step gained between them
 
 
 def despite_faults(
-    group: Group,
+    group: WorkerGroup,
     work: Callable[[], R],
     furthest: Callable[[], Any],
     go_back: Callable[[RunError], str],

@@ -11,7 +11,7 @@ import hopscope
 from hopscope.cluster.algorithms.anf import driver
 from hopscope.storage.native.arrays import Floats, Ints, Nodes
 from hopscope.workers.distances.counters.fm import Masks, masks
-from hopscope.workers.distances.counters.rows import Run, merge_bits
+from hopscope.workers.distances.counters.rows import RowRun, merge_bits
 
 
 def least_values(graph: hopscope.Graph, ks: Sequence[int], seed: int) -> list[Floats]:
@@ -87,7 +87,7 @@ def figure_8(centre: int = 25_000, ends: int = 100, diameter: int = 6) -> hopsco
 class WholeMasks(Masks):
     """The masks of `fm`, whose leading ones are merged and stored like any other bits."""
 
-    def merge(self, own: int, into: int, run: Run) -> bool:
+    def merge(self, own: int, into: int, run: RowRun) -> bool:
         return merge_bits(own, into, run, 0, self.width)
 
 

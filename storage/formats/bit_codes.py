@@ -62,7 +62,7 @@ TOO_LARGE = 1 << WIDEST
 _MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
-class Bits(NamedTuple):
+class BitStream(NamedTuple):
     """`size` bits, from the highest bit of the first word on, then two words of zeros."""
 
     words: Words
@@ -71,14 +71,14 @@ class Bits(NamedTuple):
     """Whether a number of fixed width starts with its lowest bit."""
 
 
-def bits_in(data: bytes, little_endian: bool = False) -> Bits:
+def bits_in(data: bytes, little_endian: bool = False) -> BitStream:
     """The bits of a file. A little-endian stream starts at the lowest bit of each byte."""
     words = np.zeros(-(-len(data) // 8) + 2, np.uint64)
     in_order = data.translate(_MIRRORED_BYTES) if little_endian else data
     words.view(np.uint8)[: len(data)] = np.frombuffer(in_order, np.uint8)
     if np.little_endian:
         words.byteswap(inplace=True)
-    return Bits(frozen(words), 8 * len(data), little_endian)
+    return BitStream(frozen(words), 8 * len(data), little_endian)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -87,7 +87,7 @@ def _mirror(_: Any, word: Any) -> Any:
 
 
 @inline
-def peek(bits: Bits, at: int) -> np.uint64:
+def peek(bits: BitStream, at: int) -> np.uint64:
     """The next 64 bits, the first one highest."""
     index = np.uint64(min(at >> 6, len(bits.words) - 2))
     used = np.uint64(at & 63)
@@ -96,7 +96,7 @@ def peek(bits: Bits, at: int) -> np.uint64:
 
 
 @inline
-def read_fixed(bits: Bits, at: int, width: int) -> tuple[int, int]:
+def read_fixed(bits: BitStream, at: int, width: int) -> tuple[int, int]:
     """A number of 0 to 63 bits."""
     word = peek(bits, at)
     if bits.little_endian:
@@ -105,7 +105,7 @@ def read_fixed(bits: Bits, at: int, width: int) -> tuple[int, int]:
 
 
 @inline
-def read_unary(bits: Bits, at: int) -> tuple[int, int]:
+def read_unary(bits: BitStream, at: int) -> tuple[int, int]:
     """As many zeros as the number, then a one."""
     start = at
     while at < bits.size:
@@ -117,7 +117,7 @@ def read_unary(bits: Bits, at: int) -> tuple[int, int]:
 
 
 @inline
-def _read_mantissa(bits: Bits, at: int, width: int) -> tuple[int, int]:
+def _read_mantissa(bits: BitStream, at: int, width: int) -> tuple[int, int]:
     """The number n, from the `width` bits that follow the highest one of n + 1."""
     if width >= WIDEST:
         return TOO_LARGE, at
@@ -126,7 +126,7 @@ def _read_mantissa(bits: Bits, at: int, width: int) -> tuple[int, int]:
 
 
 @inline
-def _read_bounded(bits: Bits, at: int, bound: int) -> tuple[int, int]:
+def _read_bounded(bits: BitStream, at: int, bound: int) -> tuple[int, int]:
     """A number below `bound` in minimal binary: the smallest numbers take one bit less."""
     width = floor_log2(bound)
     short = (2 << width) - bound
@@ -138,7 +138,7 @@ def _read_bounded(bits: Bits, at: int, bound: int) -> tuple[int, int]:
 
 
 @inline
-def _read_omega(bits: Bits, at: int) -> tuple[int, int]:
+def _read_omega(bits: BitStream, at: int) -> tuple[int, int]:
     """Blocks that start with a one, each giving the width of the next, then a zero."""
     number = 0
     while number < TOO_LARGE and peek(bits, at) >> np.uint64(63):
@@ -147,7 +147,7 @@ def _read_omega(bits: Bits, at: int) -> tuple[int, int]:
 
 
 @inline
-def _read_nibbles(bits: Bits, at: int) -> tuple[int, int]:
+def _read_nibbles(bits: BitStream, at: int) -> tuple[int, int]:
     """Octal digits, the highest first, each after a bit that says whether it is the last."""
     number = 0
     for _ in range(WIDEST // 3):
@@ -160,7 +160,7 @@ def _read_nibbles(bits: Bits, at: int) -> tuple[int, int]:
 
 
 @inline
-def read_code(bits: Bits, at: int, code: Code) -> tuple[int, int]:
+def read_code(bits: BitStream, at: int, code: Code) -> tuple[int, int]:
     """A number in any code. `code.k` must be below 32."""
     # Nearly every number is in one of WebGraph's default codes, and lies within one word.
     word = peek(bits, at)
@@ -179,7 +179,7 @@ def read_code(bits: Bits, at: int, code: Code) -> tuple[int, int]:
 
 
 @kernel  # not inlined, which would take seconds to compile
-def _read_any(bits: Bits, at: int, code: Code) -> tuple[int, int]:
+def _read_any(bits: BitStream, at: int, code: Code) -> tuple[int, int]:
     family, k = code
     if family == OMEGA:
         return _read_omega(bits, at)

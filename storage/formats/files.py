@@ -14,7 +14,7 @@ from hopscope.storage.formats import registry
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.registry import EDGE_LIST, HOP, Format
 from hopscope.storage.graph.arc_list import ArcList, join_lists, listed_arcs
-from hopscope.storage.io.locate import Found, from_stream, locate
+from hopscope.storage.io.locate import Located, from_stream, locate
 from hopscope.storage.io.source import Source
 from hopscope.storage.messages import counted, quoted
 from hopscope.storage.native.limits import TooLarge
@@ -78,7 +78,7 @@ def read_options(
 class Files:
     """A graph's files, of which no more has been read than shows their format."""
 
-    found: Found
+    found: Located
     format: Format
     sources: list[Source]
     options: ReadOptions
@@ -146,7 +146,7 @@ def _within_memory() -> Iterator[None]:
         ) from None
 
 
-def _parts(found: Found) -> list[Source]:
+def _parts(found: Located) -> list[Source]:
     """The files that make up the graph. Several must be parts of one thing."""
     files = [file for file in found.files() if file.head]
     if not files:

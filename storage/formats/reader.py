@@ -20,7 +20,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.source import Source
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import counted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts
@@ -63,7 +63,7 @@ Conclusion: TypeAlias = Callable[[ArcList | LabelledGraph], Parsed]
 """What was found in the files, waiting for the graph."""
 
 
-class Batch(NamedTuple):
+class ArcBatch(NamedTuple):
     """The arcs of one block. An end's labels are integers if they all can be."""
 
     sources: Ints | Texts
@@ -121,16 +121,16 @@ class TextLabels(NeedsMemory):
 class ReadAgain(Exception):
     """What has been read shows that the files must be read in another way."""
 
-    def __init__(self, listing: "Listing") -> None:
+    def __init__(self, listing: "ArcFiles") -> None:
         self.listing = listing
 
 
 class Piece(Protocol):
-    def read(self, take: Callable[[Batch], None]) -> Any:
+    def read(self, take: Callable[[ArcBatch], None]) -> Any:
         """Hand over the arcs, and return a report for `Listing.absorb`."""
 
 
-class Listing(Protocol):
+class ArcFiles(Protocol):
     sources: Sequence[Source]
     directed: bool
     columns: Sequence[str]
@@ -145,7 +145,7 @@ class Listing(Protocol):
         """Take each piece's report in turn, and refuse what reading in one go would refuse."""
 
     def finish(
-        self, labels: Naming, rows: int, first_is_alone: Callable[[], bool] = bool
+        self, labels: LabelTable, rows: int, first_is_alone: Callable[[], bool] = bool
     ) -> Conclusion:
         """Check the whole, and warn of what was doubtful."""
 

@@ -160,7 +160,7 @@ def pick_rows(lists: Adjacency, rows: Ints) -> Adjacency:
     return adjacency(offsets, targets)
 
 
-def joined(pieces: Sequence[Adjacency]) -> Adjacency:
+def concatenate(pieces: Sequence[Adjacency]) -> Adjacency:
     if len(pieces) == 1:
         return pieces[0]
     degrees = np.concatenate([np.zeros(1, np.int64), *(np.diff(p.offsets) for p in pieces)])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hopscope.storage.formats.hop.manifest import Manifest, Partition, node_type
+from hopscope.storage.formats.hop.manifest import HopPartition, Manifest, node_type
 from hopscope.storage.formats.hop.reading import HopReader
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.source import Part
@@ -31,8 +31,11 @@ class InMemory:
         return self.adjacency.arcs
 
     @property
-    def held(self) -> int:
+    def resident_bytes(self) -> int:
         return sum(array.nbytes for array in self.adjacency)
+
+    def factored(self) -> None:
+        return None
 
     def arcs_before(self, nodes: Ints) -> Ints:
         before: Ints = self.adjacency.offsets[nodes] - self.adjacency.offsets[0]
@@ -62,7 +65,7 @@ class Stored:
     location: str = field(repr=False)
     """An absolute path, or a URL that may hold credentials."""
     manifest: Manifest
-    held = 0
+    resident_bytes = 0
 
     @property
     def nodes(self) -> int:
@@ -75,6 +78,9 @@ class Stored:
     def reader(self) -> HopReader:
         return HopReader.at(self.location, self.manifest)
 
+    def factored(self) -> None:
+        return None
+
     def arcs_before(self, nodes: Ints) -> Floats:
         sizes = np.cumsum([(0, 0), *((p.nodes, p.arcs) for p in self.manifest.partitions)], axis=0)
         before: Floats = np.interp(nodes, sizes[:, 0], sizes[:, 1])
@@ -85,7 +91,7 @@ class Stored:
         mine = [p for p in partitions if max(low, p.first_node) < min(high, p.first_node + p.nodes)]
         return StoredPart(self.only(mine), low, high)
 
-    def only(self, partitions: Sequence[Partition]) -> "Stored":
+    def only(self, partitions: Sequence[HopPartition]) -> "Stored":
         """The same with less to send: its manifest lists just these partitions."""
         return Stored(self.location, replace(self.manifest, partitions=tuple(partitions)))
 
@@ -116,7 +122,7 @@ class StoredPart:
         ]
         return np.concatenate([np.empty(0, np.uint64), *keys])
 
-    def _overlaps(self) -> Iterator[tuple[HopReader, Partition, int, int]]:
+    def _overlaps(self) -> Iterator[tuple[HopReader, HopPartition, int, int]]:
         reader = self.graph.reader()
         for each in reader.manifest.partitions:
             start, stop = self.low - each.first_node, self.high - each.first_node

@@ -13,11 +13,11 @@ import numpy as np
 from hopscope.storage.graph.adjacency import (
     Adjacency,
     adjacency,
-    joined,
+    concatenate,
     pick_rows,
     rows_between,
 )
-from hopscope.storage.graph.source import Divisible
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
 from hopscope.storage.native.jit import kernel
 
@@ -45,10 +45,10 @@ def batches(pieces: Iterable[Adjacency], size: int) -> Iterator[Adjacency]:
                 held.append(rows_between(piece, start, stop))
             room, start = room - int(weights[stop] - weights[start]), stop
             if stop < piece.nodes:
-                held, room = [joined(held)], size
+                held, room = [concatenate(held)], size
                 yield held.pop()
     if held:
-        held = [joined(held)]
+        held = [concatenate(held)]
         yield held.pop()
 
 
@@ -77,7 +77,7 @@ def first_difference(
 ) -> tuple[int, int, bool] | None:
     """The first arc that only one side has, and whether that is ours. Both have the same nodes."""
     others, first = iter(theirs), 0
-    other, used = joined([]), 0
+    other, used = concatenate([]), 0
     for piece in ours:
         start = 0
         while start < piece.nodes:
@@ -127,7 +127,7 @@ def out_and_in_degrees(pieces: Iterable[tuple[int, Adjacency]], nodes: int) -> t
     return out, into
 
 
-def degrees(graph: Divisible, directed: bool) -> Ints:
+def degrees(graph: GraphSource, directed: bool) -> Ints:
     """The arcs to and from each node, or its edges. A self-loop counts twice."""
     if directed:
         out, into = out_and_in_degrees(ranges(graph), graph.nodes)
@@ -139,7 +139,7 @@ def degrees(graph: Divisible, directed: bool) -> Ints:
     return counts
 
 
-def with_successors(graph: Divisible, sets: Sequence[Ints]) -> list[Ints]:
+def with_successors(graph: GraphSource, sets: Sequence[Ints]) -> list[Ints]:
     """Each ascending set of nodes, together with its members' successors."""
     grown = list(sets)
     for first, lists in ranges(graph):
@@ -150,7 +150,7 @@ def with_successors(graph: Divisible, sets: Sequence[Ints]) -> list[Ints]:
     return grown
 
 
-def has_arcs(graph: Divisible, arcs: Ints) -> Flags:
+def has_arcs(graph: GraphSource, arcs: Ints) -> Flags:
     """Which rows of a source and a target are arcs of the graph."""
     found = np.zeros(len(arcs), np.bool_)
     for first, lists in ranges(graph):
@@ -160,7 +160,7 @@ def has_arcs(graph: Divisible, arcs: Ints) -> Flags:
     return found
 
 
-def ranges(graph: Divisible) -> Iterator[tuple[int, Adjacency]]:
+def ranges(graph: GraphSource) -> Iterator[tuple[int, Adjacency]]:
     """The lists of consecutive ranges of nodes, each after its first node."""
     step = max(1, graph.nodes // (1 + graph.arcs // _ARCS_AT_ONCE))
     for first in range(0, graph.nodes, step):

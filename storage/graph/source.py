@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, count_loops
-from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.labels.table import Labels, LabelTable
 from hopscope.storage.native.arrays import Floats, Ints, Words
 
 
@@ -36,7 +36,7 @@ class LabelledGraph:
         return sum(count_loops(lists, first) for first, lists in self.pieces())
 
     @property
-    def naming(self) -> Naming:
+    def naming(self) -> LabelTable:
         """The labels, for looking some up."""
         return self.labels
 
@@ -63,7 +63,7 @@ class Part(Protocol):
         """The keys of its nodes' labels."""
 
 
-class Divisible(Protocol):
+class GraphSource(Protocol):
     @property
     def nodes(self) -> int: ...
 
@@ -71,10 +71,12 @@ class Divisible(Protocol):
     def arcs(self) -> int: ...
 
     @property
-    def held(self) -> int:
+    def resident_bytes(self) -> int:
         """The bytes that its arcs take in this process."""
 
     def arcs_before(self, nodes: Ints) -> Ints | Floats:
         """About how many arcs start before each of these nodes."""
 
     def part(self, low: int, high: int) -> Part: ...
+
+    def factored(self) -> Any: ...

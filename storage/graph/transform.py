@@ -116,7 +116,7 @@ class Survivors:
         nodes = np.zeros(len(labels), np.uint32)
         nodes[kept] = places
         if labels.names is not None:
-            left = replace(left, names=labels.shown(np.flatnonzero(kept)[np.argsort(places)]))
+            left = replace(left, names=labels.take(np.flatnonzero(kept)[np.argsort(places)]))
         return cls(kept, nodes, left)
 
     def graph(self, whole: LabelledGraph) -> LabelledGraph:

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
-from hopscope.storage.graph.source import Divisible, LabelledGraph, Part
+from hopscope.storage.graph.source import GraphSource, LabelledGraph, Part
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Nodes, Words, frozen
 from hopscope.storage.native.jit import inline, kernel
 
 
-class Damage(NamedTuple):
+class Removed(NamedTuple):
     gone: Bytes
     """A bit for each node, set if the node has lost all its arcs."""
     sources: Ints
@@ -28,19 +28,21 @@ class Damage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Damaged:
-    whole: Divisible
-    damage: Damage
+class Filtered:
+    whole: GraphSource
+    damage: Removed
 
     @classmethod
-    def of(cls, whole: Divisible, nodes: Ints | None = None, arcs: Ints | None = None) -> "Damaged":
+    def of(
+        cls, whole: GraphSource, nodes: Ints | None = None, arcs: Ints | None = None
+    ) -> "Filtered":
         """`arcs` has a row of a source and a target for each."""
         gone = np.zeros(whole.nodes, np.bool_)
         if nodes is not None:
             gone[nodes] = True
         ends = np.empty((0, 2), np.int64) if arcs is None else np.unique(arcs, axis=0)
         bits = np.packbits(gone, bitorder="little")
-        return cls(whole, Damage(bits, ends[:, 0].copy(), ends[:, 1].copy()))
+        return cls(whole, Removed(bits, ends[:, 0].copy(), ends[:, 1].copy()))
 
     @property
     def nodes(self) -> int:
@@ -52,28 +54,31 @@ class Damaged:
         return self.whole.arcs
 
     @property
-    def held(self) -> int:
+    def resident_bytes(self) -> int:
         """The whole graph, and the copy of what is left."""
-        return 2 * self.whole.held
+        return 2 * self.whole.resident_bytes
+
+    def factored(self) -> None:
+        return None
 
     def arcs_before(self, nodes: Ints) -> Ints | Floats:
         return self.whole.arcs_before(nodes)
 
-    def part(self, low: int, high: int) -> "DamagedPart":
-        return DamagedPart(self.whole.part(low, high), low, self.damage)
+    def part(self, low: int, high: int) -> "FilteredPart":
+        return FilteredPart(self.whole.part(low, high), low, self.damage)
 
 
 @dataclass(frozen=True)
-class DamagedPart:
+class FilteredPart:
     whole: Part
     first: int
-    damage: Damage
+    damage: Removed
 
     def lists(self) -> Adjacency:
         arcs = self.whole.lists()
         offsets, targets = np.zeros(arcs.nodes + 1, np.int64), np.empty_like(arcs.targets)
         gone, closed_from, closed_to = self.damage
-        damage = Damage(frozen(gone), frozen(closed_from), frozen(closed_to))
+        damage = Removed(frozen(gone), frozen(closed_from), frozen(closed_to))
         _copy_open(arcs, self.first, damage, offsets, targets)
         return adjacency(offsets, targets[: offsets[-1]])
 
@@ -82,7 +87,7 @@ class DamagedPart:
 
 
 @kernel
-def _copy_open(arcs: Adjacency, first: int, damage: Damage, offsets: Ints, targets: Nodes) -> None:
+def _copy_open(arcs: Adjacency, first: int, damage: Removed, offsets: Ints, targets: Nodes) -> None:
     count = closed = 0
     for place in range(len(offsets) - 1):
         x = first + place
@@ -98,13 +103,13 @@ def _copy_open(arcs: Adjacency, first: int, damage: Damage, offsets: Ints, targe
 
 
 @inline
-def _is_gone(damage: Damage, node: int) -> bool:
+def _is_gone(damage: Removed, node: int) -> bool:
     x = np.int64(node)
     return bool(damage.gone[x >> 3] >> (x & 7) & 1)
 
 
 @inline
-def _closed_arc(damage: Damage, index: int) -> tuple[np.int64, np.int64]:
+def _closed_arc(damage: Removed, index: int) -> tuple[np.int64, np.int64]:
     return damage.sources[index], damage.targets[index]
 
 

@@ -20,11 +20,11 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, pick_rows, transpose
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.source import Divisible, LabelledGraph, Part
+from hopscope.storage.graph.source import GraphSource, LabelledGraph, Part
 from hopscope.storage.native.arrays import Floats, Ints, Nodes, Words, frozen
 from hopscope.storage.native.bitsets import bit_in, first_bits, word_of
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.threads import Crew
+from hopscope.storage.native.threads import ThreadPool
 from hopscope.storage.native.words import claim, signed, unsigned
 
 _CHUNK = 1 << 13  # arcs
@@ -69,7 +69,7 @@ def layers_of(lists: Factored) -> Layers:
     return Layers(moved, nodes, [range(*ends) for ends in pairwise(bounds)])
 
 
-def turned(layers: Layers, direction: str) -> Layers:
+def oriented(layers: Layers, direction: str) -> Layers:
     """With the arcs as they are (`out`), reversed (`in`), or `both`."""
     if direction == "out":
         return layers
@@ -128,7 +128,7 @@ class _Search(NamedTuple):
     """For each node, one more than the last node to count it. Empty if none is reached twice."""
 
 
-def count_successors(layers: Layers, wanted: Words, crew: Crew) -> Ints:
+def count_successors(layers: Layers, wanted: Words, thread_pool: ThreadPool) -> Ints:
     """How many wanted nodes each one links to, other than itself.
 
     A virtual node is looked into only if it is wanted too.
@@ -136,9 +136,9 @@ def count_successors(layers: Layers, wanted: Words, crew: Crew) -> Ints:
     nodes, repeats = layers.nodes, layers.repeats
     search = _Search(layers.lists, nodes, frozen(wanted), np.zeros(nodes * repeats, np.uint32))
     counts = np.zeros(nodes, np.int64)
-    stacks = np.empty((crew.size, layers.lists.nodes - nodes + 1), np.uint32)
+    stacks = np.empty((thread_pool.size, layers.lists.nodes - nodes + 1), np.uint32)
     alone = repeats or nodes <= _NODES_AT_ONCE
-    crew.run(lambda cursor, i: _count_chunk(search, stacks[i], counts, cursor), alone)
+    thread_pool.run(lambda cursor, i: _count_chunk(search, stacks[i], counts, cursor), alone)
     return counts
 
 
@@ -174,7 +174,7 @@ def _count(search: _Search, x: int, stack: Nodes) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Unexpanded:
+class FactoredPart:
     """A part that is the whole graph. Its lists link to virtual nodes too."""
 
     graph: LabelledGraph
@@ -192,10 +192,10 @@ class Unexpanded:
 
 @dataclass(frozen=True, eq=False)
 class Compressed:
-    """A `Divisible`. One worker with the room takes it `whole`, and any other plan expands it."""
+    """A `GraphSource`. One worker with the room takes it `whole`, and any other plan expands it."""
 
-    whole: Unexpanded
-    expand: Callable[[], Divisible]
+    whole: FactoredPart
+    expand: Callable[[], GraphSource]
 
     @property
     def nodes(self) -> int:
@@ -206,13 +206,16 @@ class Compressed:
         graph, layers = self.whole.graph, self.whole.layers
         if not layers.repeats:
             return graph.arcs
-        with closing(Crew(1)) as crew:
-            others = count_successors(layers, first_bits(layers.lists.nodes), crew)
+        with closing(ThreadPool(1)) as thread_pool:
+            others = count_successors(layers, first_bits(layers.lists.nodes), thread_pool)
         return int(others.sum()) + graph.self_loops
 
     @property
-    def held(self) -> int:
-        return self._plain.held
+    def resident_bytes(self) -> int:
+        return self._plain.resident_bytes
+
+    def factored(self) -> FactoredPart:
+        return self.whole
 
     def arcs_before(self, nodes: Ints) -> Ints | Floats:
         return self._plain.arcs_before(nodes)
@@ -221,5 +224,5 @@ class Compressed:
         return self._plain.part(low, high)
 
     @functools.cached_property
-    def _plain(self) -> Divisible:
+    def _plain(self) -> GraphSource:
         return self.expand()

@@ -29,7 +29,7 @@ _LEAST_REQUEST, _MOST_AHEAD = 1 << 16, 8 << 20
 
 
 @dataclass(frozen=True)
-class Found:
+class Located:
     """What lies at a location: one file, the matches of a glob, or a folder."""
 
     name: str
@@ -40,7 +40,7 @@ class Found:
     folder: Folder | None = None
 
 
-def locate(location: Location) -> Found:
+def locate(location: Location) -> Located:
     """Find a path, an fsspec URL, a glob or a folder, or take standard input for `-`."""
     path = os.fsdecode(location)
     if path == "-":
@@ -76,7 +76,7 @@ def locate_file(location: Location) -> Source:
     return files[0]
 
 
-def from_stream(stream: IO[bytes], name: str) -> Found:
+def from_stream(stream: IO[bytes], name: str) -> Located:
     """Keep what can be read only once in a temporary file, for as long as it is in use."""
     descriptor, path = tempfile.mkstemp(prefix="hopscope-")
 
@@ -87,7 +87,7 @@ def from_stream(stream: IO[bytes], name: str) -> Found:
     with open(descriptor, "wb") as copy:
         shutil.copyfileobj(stream, copy)
     source = Source(name, opener, seekable=True, size=functools.partial(os.path.getsize, path))
-    return Found(name, (), functools.partial(unpack, source))
+    return Located(name, (), functools.partial(unpack, source))
 
 
 def without_secrets(text: str) -> str:
@@ -117,7 +117,7 @@ class _FileSystem(Protocol):
     def source(self, path: str) -> Source: ...
 
 
-def _find(system: _FileSystem, path: str, name: str, given: str) -> Found:
+def _find(system: _FileSystem, path: str, name: str, given: str) -> Located:
     def file_in(folder: str, filename: str) -> Source | None:
         other = posixpath.join(folder, filename)
         return system.source(other) if system.is_file(other) else None
@@ -136,18 +136,18 @@ def _find(system: _FileSystem, path: str, name: str, given: str) -> Found:
         return [posixpath.join(folder, each) for each in paths]
 
     if system.is_file(path):
-        return Found(name, (system.source(path).name,), lambda: unpacked([path]))
+        return Located(name, (system.source(path).name,), lambda: unpacked([path]))
     if system.is_folder(path):
         itself = system.source(path)
         location = given if itself.local_path is None else os.path.abspath(itself.local_path)
         folder = Folder(name, functools.partial(file_in, path), location, itself.local_path)
-        return Found(name, (itself.name,), lambda: unpacked(parts(path)), folder)
+        return Located(name, (itself.name,), lambda: unpacked(parts(path)), folder)
     if re.search(r"[*?[]", path):
         matches = [m for m in system.matches(path) if not is_side_file(posixpath.basename(m))]
         paths = [p for m in matches for p in (parts(m) if system.is_folder(m) else [m])]
         if not paths:
             raise InputError(f"{name}: no such file, and none matches. Check the pattern.")
-        return Found(name, tuple(system.source(p).name for p in paths), lambda: unpacked(paths))
+        return Located(name, tuple(system.source(p).name for p in paths), lambda: unpacked(paths))
     if system.is_file(f"{path}.graph") and system.is_file(f"{path}.properties"):
         # WebGraph's tools name a graph by its stem.
         return _find(system, f"{path}.graph", name, given)

@@ -20,7 +20,7 @@ _PAUSE_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
-class Turn:
+class LockedFile:
     """The right to replace a file, once."""
 
     path: Path
@@ -54,7 +54,7 @@ class Turn:
 
 
 @contextlib.contextmanager
-def taking_turn(path: Path, name: str, waiting: Callable[[], object]) -> Iterator[Turn]:
+def locked(path: Path, name: str, waiting: Callable[[], object]) -> Iterator[LockedFile]:
     """Wait until no other thread or process has a turn at the file."""
     path = Path(os.path.realpath(path))
     while True:
@@ -65,7 +65,7 @@ def taking_turn(path: Path, name: str, waiting: Callable[[], object]) -> Iterato
                     waiting()
                     time.sleep(_PAUSE_SECONDS)
                 stack.callback(fcntl.flock, file, fcntl.LOCK_UN)  # a fork may share the descriptor
-                turn = Turn(path, name, _identity(os.fstat(file.fileno())))
+                turn = LockedFile(path, name, _identity(os.fstat(file.fileno())))
                 if _identity(path.stat()) != turn._seen:
                     continue  # the turn before has put a new file in its place
                 turn.draft.unlink(missing_ok=True)

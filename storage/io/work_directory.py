@@ -36,7 +36,7 @@ class WorkDirectory:
         self.root = work_folder(tempfile.gettempdir() if given is None else given)
         self._folder = self.root.child(f"hopscope-{secrets.token_hex(8)}")
         self._used: list[WorkFolder] = []
-        self._pulses: dict[WorkFolder, Pulse] = {}
+        self._pulses: dict[WorkFolder, Heartbeat] = {}
         self.kept: WorkFolder | None = None
         """The folder that has a checkpoint, and so outlives a failure."""
 
@@ -58,7 +58,7 @@ class WorkDirectory:
         """Let a folder with a checkpoint outlive a failure, and show that it is in use."""
         self.kept = folder
         if folder not in self._pulses:
-            self._pulses[folder] = Pulse(folder)
+            self._pulses[folder] = Heartbeat(folder)
 
     @contextlib.contextmanager
     def cleaned_up(self) -> Iterator["WorkDirectory"]:
@@ -102,18 +102,18 @@ def _clear(folder: WorkFolder, keep_checkpoint: bool) -> None:
     if keep_checkpoint:
         return folder.delete(folder.names(r"[0-9a-f]{8}(-\d+)+\.arcs"))
     # The checkpoint first, lest it name what is gone.
-    folder.delete(folder.names(rf"({re.escape(CHECKPOINT)}|{PULSE})(\.new)?"))
+    folder.delete(folder.names(rf"({re.escape(CHECKPOINT)}|{HEARTBEAT})(\.new)?"))
     sweep(folder)
     folder.remove_if_empty()
 
 
-PULSE = "pulse"
+HEARTBEAT = "pulse"
 
 _BEAT_SECONDS = 2.0
 _BEATS_WATCHED = 3
 
 
-class Pulse:
+class Heartbeat:
     """Beats in a folder until it is stopped, or its process ends."""
 
     def __init__(self, folder: WorkFolder) -> None:
@@ -126,7 +126,7 @@ class Pulse:
         self._stopped.set()
         self._thread.join()
         with contextlib.suppress(HopscopeError):
-            self._folder.delete([PULSE])
+            self._folder.delete([HEARTBEAT])
 
     def _go_on(self) -> None:
         while not self._stopped.wait(_BEAT_SECONDS):
@@ -134,7 +134,7 @@ class Pulse:
 
     def _beat(self) -> None:
         with contextlib.suppress(HopscopeError):  # the run's own writes will meet the fault
-            self._folder.replace(PULSE, secrets.token_hex(8).encode())
+            self._folder.replace(HEARTBEAT, secrets.token_hex(8).encode())
 
 
 def live_runs(folders: Iterable[WorkFolder]) -> list[WorkFolder]:
@@ -152,5 +152,5 @@ def live_runs(folders: Iterable[WorkFolder]) -> list[WorkFolder]:
 
 
 def _last_beat(folder: WorkFolder) -> bytes | None:
-    content = folder.read(PULSE)
+    content = folder.read(HEARTBEAT)
     return None if content is None else content.tobytes()

@@ -41,10 +41,10 @@ class Sites(NamedTuple):
 
 def hosts_of(labels: Labels) -> Sites | None:
     """Each node's host, if most of the labels are URLs."""
-    sample = labels.shown(np.arange(0, len(labels), max(1, len(labels) // _SAMPLE)))
+    sample = labels.take(np.arange(0, len(labels), max(1, len(labels) // _SAMPLE)))
     if 2 * pc.match_substring_regex(sample, _HOST).true_count <= len(sample):
         return None
-    return _coded(pc.utf8_lower(_extracted(labels.shown(), _HOST)))
+    return _coded(pc.utf8_lower(_extracted(labels.take(), _HOST)))
 
 
 def site_columns(labels: Labels) -> dict[str, Sites]:

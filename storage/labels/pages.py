@@ -62,13 +62,13 @@ class LabelPages:
     def whole(self) -> Labels:
         return self.between(0, len(self))
 
-    def shown(self, nodes: Ints) -> Texts:
+    def take(self, nodes: Ints) -> Texts:
         """The text by which the user knows these nodes."""
         order = np.argsort(nodes, kind="stable")
         ascending = nodes[order]
         cuts = np.searchsorted(ascending, self.bounds)
         texts = [
-            self.page(i).shown(ascending[cuts[i] : cuts[i + 1]] - self.bounds[i])
+            self.page(i).take(ascending[cuts[i] : cuts[i + 1]] - self.bounds[i])
             for i in np.flatnonzero(np.diff(cuts)).tolist()
         ]
         return _joined(texts).take(to_arrow(np.argsort(order, kind="stable")))

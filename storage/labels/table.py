@@ -56,7 +56,7 @@ class TextIndex:
 _MINUS, _ZERO = b"-0"
 
 
-class Naming(Protocol):
+class LabelTable(Protocol):
     """From nodes to the texts that the user knows them by, and back."""
 
     @property
@@ -64,7 +64,7 @@ class Naming(Protocol):
 
     def __len__(self) -> int: ...
 
-    def shown(self, nodes: Ints) -> Texts: ...
+    def take(self, nodes: Ints) -> Texts: ...
 
     def find(self, texts: Texts) -> Ints: ...
 
@@ -93,7 +93,7 @@ class Labels:
         """The labels of a range of nodes."""
         return Labels(self.values[low:high], None if self.names is None else self.names[low:high])
 
-    def shown(self, nodes: Ints | None = None) -> Texts:
+    def take(self, nodes: Ints | None = None) -> Texts:
         """The text by which the user knows these nodes, or all nodes."""
         values = self.values if self.names is None else self.names
         if isinstance(values, pa.Array):
@@ -117,7 +117,7 @@ class Labels:
 
     @functools.cached_property
     def _index(self) -> TextIndex:
-        return TextIndex(self.shown(), ascending=self.names is None)
+        return TextIndex(self.take(), ascending=self.names is None)
 
     def keys(self, start: int, stop: int) -> Words:
         """64 bits that stand for each label in a range of nodes, whatever the graph around it."""

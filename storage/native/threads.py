@@ -47,10 +47,10 @@ def in_order(
             cancel(future)
 
 
-SHIFT = 256
+CHUNKS_PER_CALL = 256
 """Chunks that a kernel takes before it returns to Python, which only then sees Ctrl-C."""
 
-Job = Callable[[Ints, int], bool]
+ChunkJob = Callable[[Ints, int], bool]
 """Given the shared cursor and a thread's number, claim and do a shift of chunks.
 
 Returns whether any may be left.
@@ -59,14 +59,14 @@ Returns whether any may be left.
 _ABANDONED = 1 << 62
 
 
-class Crew:
+class ThreadPool:
     """The calling thread and its helpers. Whichever is free claims the next chunk."""
 
     def __init__(self, size: int) -> None:
         self.size = size
         self._helpers = ThreadPoolExecutor(max(1, size - 1), "hopscope")
 
-    def run(self, job: Job, alone: bool = False) -> None:
+    def run(self, job: ChunkJob, alone: bool = False) -> None:
         """Do a job to its end. `alone` suits one too short to be worth waking a thread for."""
         cursor = np.zeros(1, np.int64)
 

@@ -13,7 +13,7 @@ from hopscope.storage.native.arrays import Floats
 _IN_MEMORY = 16 << 20
 
 
-class Ledger:
+class SpilledArray:
     """Any number of rows of one length. What was never written reads as zero."""
 
     def __init__(self, length: int, content: bytes = b"") -> None:
@@ -51,4 +51,4 @@ class Ledger:
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
             self._file.seek(0)
-            return Ledger, (self.length, self._file.read())
+            return SpilledArray, (self.length, self._file.read())

@@ -19,7 +19,7 @@ PAGE = 1 << 18
 """The nodes in a page of labels."""
 
 
-class Place(NamedTuple):
+class SpoolEntry(NamedTuple):
     start: int
     size: int
 
@@ -34,10 +34,10 @@ class Spool:
             raise self._failure(error) from None
         weakref.finalize(self, self._file.close)
 
-    def put(self, *columns: pa.Array) -> Place:
+    def put(self, *columns: pa.Array) -> SpoolEntry:
         table = pa.Table.from_arrays(list(columns), list(map(str, range(len(columns)))))
         data = memoryview(arrow_stream(table, "lz4"))
-        place = Place(self._size, len(data))
+        place = SpoolEntry(self._size, len(data))
         try:
             with self._lock:
                 self._file.seek(place.start)
@@ -48,7 +48,7 @@ class Spool:
         self._size += place.size
         return place
 
-    def get(self, place: Place) -> list[pa.Array]:
+    def get(self, place: SpoolEntry) -> list[pa.Array]:
         with self._lock:
             self._file.seek(place.start)
             data = self._file.read(place.size)

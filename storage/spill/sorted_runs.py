@@ -109,7 +109,7 @@ END = 1 << 64
 _BLOCKS, _LEAST_BLOCK = 2048, 64
 
 
-class Run(NamedTuple):
+class SortedRun(NamedTuple):
     extent: Extent
     firsts: Words
     last: int
@@ -132,7 +132,7 @@ class Sorter:
 
     def __init__(self, scratch: Scratch, capacity: int) -> None:
         self._scratch, self._keys, self._count = scratch, np.empty(capacity, np.uint64), 0
-        self._runs: list[Run] = []
+        self._runs: list[SortedRun] = []
 
     def add(self, keys: Words) -> None:
         while len(keys):
@@ -142,7 +142,7 @@ class Sorter:
             if self._count == len(self._keys):
                 self.flush()
 
-    def flush(self) -> list[Run]:
+    def flush(self) -> list[SortedRun]:
         """Write what it holds, and return all runs so far."""
         if self._count:
             self._runs.append(write_run(self._scratch, sort_distinct(self._keys[: self._count])))
@@ -156,13 +156,13 @@ def sort_distinct(keys: Words) -> Words:
     return keys[: _drop_repeats(keys)]
 
 
-def write_run(scratch: Scratch, keys: Words) -> Run:
+def write_run(scratch: Scratch, keys: Words) -> SortedRun:
     """Store some keys, which ascend."""
     block = max(_LEAST_BLOCK, len(keys) // _BLOCKS)
-    return Run(scratch.put(keys, 8 * block), keys[::block].copy(), int(keys[-1]))
+    return SortedRun(scratch.put(keys, 8 * block), keys[::block].copy(), int(keys[-1]))
 
 
-def even_cuts(runs: Sequence[Run], size: int) -> list[int]:
+def even_cuts(runs: Sequence[SortedRun], size: int) -> list[int]:
     """Keys between which the runs hold about `size` keys in all, from 0 to `END`."""
     if not runs:
         return [0, END]
@@ -175,7 +175,7 @@ def even_cuts(runs: Sequence[Run], size: int) -> list[int]:
     return sorted({0, *firsts[order[np.searchsorted(before, goals)]].tolist(), END})
 
 
-def stretches(runs: Sequence[Run], cuts: Iterable[int]) -> Iterator[Stretch]:
+def stretches(runs: Sequence[SortedRun], cuts: Iterable[int]) -> Iterator[Stretch]:
     for low, high in pairwise(cuts):
         yield Stretch(low, high, [_blocks_between(run, low, high) for run in runs])
 
@@ -197,7 +197,7 @@ def count_distinct(scratch: Scratch, stretch: Stretch) -> int:
     return len(sort_distinct(read_stretch(scratch, stretch)[0]))
 
 
-def _blocks_between(run: Run, low: int, high: int) -> Extent:
+def _blocks_between(run: SortedRun, low: int, high: int) -> Extent:
     name, _, size, block, checksums = run.extent
     stop = _below(run.firsts, high) if low <= run.last else 0
     start = min(max(0, _below(run.firsts, low + 1) - 1), stop)

@@ -8,19 +8,19 @@ import pytest
 from nx_oracle import figures_only
 
 import hopscope
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.engines.sessions import open_engine
 from hopscope.present.progress import Progress
 
 
 def processes():
     """Those that a call with no options of its own would compute in."""
-    with open_engine(Running()) as engine, engine.group(int) as group:
+    with open_engine(RunOptions()) as engine, engine.group(int) as group:
         return set(group.map(lambda _: os.getpid(), range(group.size)))
 
 
 def settings(**options):
-    with open_engine(Running(**options)) as engine:
+    with open_engine(RunOptions(**options)) as engine:
         return engine.threads, engine.memory
 
 
@@ -82,7 +82,7 @@ def test_actors_stay_up_across_calls_and_no_mishap_spoils_the_session(monkeypatc
         assert len(last - actors) == 2
 
         # Idle actors hold every CPU.
-        with open_engine(Running()) as engine:
+        with open_engine(RunOptions()) as engine:
             assert list(engine.run_tasks(operator.add, 10, [1, 2])) == [11, 12]
     assert processes() == {os.getpid()}
     left = [p for p in psutil.process_iter() if p.pid in last | actors]

@@ -53,7 +53,7 @@ def test_a_killed_driver_resumes_from_s3_which_holds_no_credential(
     left = fsspec.filesystem("s3", skip_instance_cache=True).cat(objects(s3))
     (checkpoint,) = (json.loads(left[name]) for name in left if name.endswith(".json"))
     assert checkpoint["place"]["hop"] == 3
-    assert any(name.endswith(pulse.PULSE) for name in left)
+    assert any(name.endswith(pulse.HEARTBEAT) for name in left)
     assert not any(SECRET.encode() in content for content in left.values())
 
     monkeypatch.setattr(pulse, "_BEATS_WATCHED", 0.5)

@@ -21,8 +21,8 @@ from servers import is_root_on_linux, kill_tree, needs, objects, wait_for
 import hopscope
 from hopscope.cluster.algorithms import mining as passes
 from hopscope.cluster.algorithms.anf.driver import Count, Job
-from hopscope.cluster.algorithms.anf.question import Counting, Question
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.engines.ray import actors, internals, session
 from hopscope.cluster.engines.sessions import keeping, open_engine
 from hopscope.cluster.loading import drafts
@@ -83,7 +83,7 @@ def has_died(death):
 
 def counted(graph, running):
     """The curve and the nodes' sums by each method, from one group of workers."""
-    question, found = Question(InMemory(graph._stored.adjacency, graph._stored.labels)), []
+    question, found = DistanceQuery(InMemory(graph._stored.adjacency, graph._stored.labels)), []
     with open_engine(running) as engine, engine.group(int) as group:
         processes = set(group.map(lambda _: os.getpid(), range(group.size)))
         for counting in COUNTINGS:
@@ -98,8 +98,8 @@ def counted(graph, running):
 class TestOnTheCallersRay:
     @pytest.mark.parametrize("workers", [1, 3])
     def test_any_number_of_actors_gives_the_bits_of_one_thread(self, graph, workers):
-        wanted, _ = counted(graph, Running(threads=1))
-        found, processes = counted(graph, Running(workers=workers))
+        wanted, _ = counted(graph, RunOptions(threads=1))
+        found, processes = counted(graph, RunOptions(workers=workers))
         assert found == wanted
         assert len(processes - {os.getpid()}) == workers
 
@@ -124,7 +124,7 @@ class TestOnTheCallersRay:
         options = {"method": "ull", "curves": True}
         wanted = outcome(hopscope.anf(graph, **options))
         monkeypatch.setattr(actors.ActorGroup, "publish", publish_once_fatally)
-        with keeping(Running(workers=2)):
+        with keeping(RunOptions(workers=2)):
             for work_dir, hop_after_loss in ((None, 0), (tmp_path, 4)):
                 hops.clear()
                 assert outcome(hopscope.anf(graph, **options, work_dir=work_dir)) == wanted

@@ -38,5 +38,5 @@ def test_nodes_are_numbered_in_label_order(pool):
     labels, nodes = number(*map(to_texts, columns))
     distinct = {text for column in columns for text in column}
     ordered = sorted(distinct, key=int if all(map(is_plain, distinct)) else str.encode)
-    assert labels.shown().to_pylist() == ordered
+    assert labels.take().to_pylist() == ordered
     assert [[ordered[node] for node in piece] for piece in nodes] == columns

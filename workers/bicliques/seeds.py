@@ -8,8 +8,8 @@ import numpy as np
 from hopscope.storage.graph.adjacency import (
     Adjacency,
     adjacency,
+    concatenate,
     from_arcs,
-    joined,
     pick_rows,
     spans,
     transpose,
@@ -28,7 +28,7 @@ class Bicliques:
 
     @classmethod
     def joined(cls, parts: Sequence["Bicliques"]) -> "Bicliques":
-        return cls(joined([p.sources for p in parts]), joined([p.targets for p in parts]))
+        return cls(concatenate([p.sources for p in parts]), concatenate([p.targets for p in parts]))
 
     def __len__(self) -> int:
         return self.sources.nodes

@@ -30,7 +30,7 @@ MATRIX_WORDS = 1 << 20
 
 
 @dataclass(frozen=True)
-class Question:
+class GroupQuery:
     min_ref: Fraction
     min_size: int
     maximal: bool = True
@@ -53,7 +53,7 @@ class Problem(NamedTuple):
     matrix_words: int
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     problem: Problem
     roots: dict[Band, range]
     known: list[Rows]
@@ -67,12 +67,12 @@ class Plan(NamedTuple):
 _Prepared: TypeAlias = tuple[Problem, dict[Band, range], list[Rows]]
 
 
-def plan(arcs: Adjacency, directed: bool, question: Question) -> Plan:
+def plan(arcs: Adjacency, directed: bool, question: GroupQuery) -> SearchPlan:
     """Cut the graph down to where groups can be, and list the subproblems."""
-    return Plan(*_prepare(arcs, directed, question), arcs.nodes, question.min_ref < 1)
+    return SearchPlan(*_prepare(arcs, directed, question), arcs.nodes, question.min_ref < 1)
 
 
-def _prepare(arcs: Adjacency, directed: bool, question: Question) -> _Prepared:
+def _prepare(arcs: Adjacency, directed: bool, question: GroupQuery) -> _Prepared:
     parts = strong_components(arcs) if question.strong else np.zeros(arcs.nodes, np.uint32)
     edges = symmetrise(arcs) if directed else arcs
     sources = edges.sources()
@@ -89,7 +89,7 @@ def _prepare(arcs: Adjacency, directed: bool, question: Question) -> _Prepared:
     return _plan_by_parts(graph, bounds, question)
 
 
-def _plan_by_nodes(edges: Adjacency, original: Nodes, question: Question) -> _Prepared:
+def _plan_by_nodes(edges: Adjacency, original: Nodes, question: GroupQuery) -> _Prepared:
     order, cores = degeneracy_order(edges)
     in_core = cores >= needed_links(question.min_ref, question.min_size)
     order, cores = order[in_core], cores[in_core]
@@ -112,7 +112,7 @@ def _plan_by_nodes(edges: Adjacency, original: Nodes, question: Question) -> _Pr
     return problem, roots, known
 
 
-def _plan_by_parts(graph: Ordered, parts: Ints, question: Question) -> _Prepared:
+def _plan_by_parts(graph: Ordered, parts: Ints, question: GroupQuery) -> _Prepared:
     """Nearly every node of a large complement is near every other, so a part is not divided."""
     threshold, sizes = tabulate(question.min_ref, graph.edges.nodes), np.diff(parts)
     known: list[Rows] = []

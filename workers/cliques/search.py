@@ -40,7 +40,7 @@ from hopscope.workers.cliques.pruning import (
     size_bounds,
     size_within_misses,
 )
-from hopscope.workers.cliques.subproblem import Room, Subproblem, build, new_room, release
+from hopscope.workers.cliques.subproblem import Subproblem, Workspace, build, new_workspace, release
 from hopscope.workers.cliques.threshold import Band, allowed_misses
 
 _MOST_MEMBERS = 1 << 18
@@ -50,7 +50,7 @@ _USUAL_SWEEPS = 8
 _COUNTS = np.dtype([("groups", np.int64), ("members", np.int64), ("dead_ends", np.int64)])
 
 
-class Found(NamedTuple):
+class FoundGroups(NamedTuple):
     counts: Any
     """Of the `groups`, their `members` and the `dead_ends` so far."""
     members: Nodes
@@ -59,10 +59,10 @@ class Found(NamedTuple):
     """The fewest links that a member of each group has."""
 
 
-def new_found(band: Band) -> Found:
+def new_found(band: Band) -> FoundGroups:
     members = np.empty(_MOST_MEMBERS + band.most, np.uint32)
     sizes, fewest = np.empty((2, len(members) // band.least), np.int64)
-    return Found(np.zeros(1, _COUNTS)[0], members, sizes, fewest)
+    return FoundGroups(np.zeros(1, _COUNTS)[0], members, sizes, fewest)
 
 
 @kernel
@@ -70,7 +70,7 @@ def search(
     problem: Problem,
     band: Band,
     roots: tuple[int, int, int],
-    buffers: tuple[Room, Branch, Found],
+    buffers: tuple[Workspace, Branch, FoundGroups],
     work: int,
 ) -> int:
     """Search a range of roots, the first of them from the end of the branch's trail.
@@ -108,7 +108,9 @@ def search(
 
 
 @view  # as `inline`, it would be optimised twice: alone, and again within its caller
-def _advance(problem: Problem, band: Band, sub: Subproblem, branch: Branch, found: Found) -> bool:
+def _advance(
+    problem: Problem, band: Band, sub: Subproblem, branch: Branch, found: FoundGroups
+) -> bool:
     """Make at least one move, or return False if the branch has no more to give."""
     threshold, counts = problem.threshold, branch.counts
     chosen, pool, moves = counts.chosen, counts.pool, counts.moves
@@ -177,7 +179,9 @@ def _fewest(degrees: Ints, nodes: Ints) -> int:
 
 
 @inline
-def _report(problem: Problem, sub: Subproblem, members: Ints, fewest: int, found: Found) -> None:
+def _report(
+    problem: Problem, sub: Subproblem, members: Ints, fewest: int, found: FoundGroups
+) -> None:
     counts = found.counts
     for u in members:
         found.members[counts.members] = problem.graph.original[sub.room.nodes[u]]
@@ -209,29 +213,29 @@ class Task(NamedTuple):
         ]
 
 
-class Outcome(NamedTuple):
+class TaskOutcome(NamedTuple):
     groups: list[Rows]
     rest: Task | None
     descending: bool = False
     """Whether it met no dead end. The parts of such a task would each repeat its long descent."""
 
 
-def run_task(problem: Problem, task: Task) -> Outcome:
+def run_task(problem: Problem, task: Task) -> TaskOutcome:
     branch, found = new_branch(problem.graph.edges.nodes), new_found(task.band)
     branch.trail[: len(task.trail)] = task.trail
     branch.counts["moves"] = len(task.trail)
     roots = task.roots.start, task.roots.stop, task.roots.step
-    finished = search(problem, task.band, roots, (new_room(problem), branch, found), task.work)
+    finished = search(problem, task.band, roots, (new_workspace(problem), branch, found), task.work)
 
     count = found.counts["groups"]
     groups = as_rows(found.members, found.sizes[:count], found.fewest[:count])
     if finished == len(task.roots):
-        return Outcome(groups, None)
+        return TaskOutcome(groups, None)
     trail = branch.trail[: branch.counts["moves"]].copy()
     rest = task._replace(roots=task.roots[finished:], trail=trail)
     if problem.maximal and len(problem.parts) and not groups:
         groups = _greedy_group(problem, rest)
-    return Outcome(groups, rest, not finished and not found.counts["dead_ends"])
+    return TaskOutcome(groups, rest, not finished and not found.counts["dead_ends"])
 
 
 def _greedy_group(problem: Problem, task: Task) -> list[Rows]:

@@ -21,7 +21,7 @@ class _OnDisk(NamedTuple):
     shape: tuple[int, ...]
 
 
-class Shelf:
+class GroupBuffer:
     """Blocks of groups in the order of their coming. Those past `memory` go to a temporary file."""
 
     def __init__(self, memory: int, blocks: Iterable[Rows] = ()) -> None:
@@ -58,7 +58,7 @@ class Shelf:
             yield from self.read(number)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shelf, (self._memory, list(self))
+        return GroupBuffer, (self._memory, list(self))
 
     def _spill(self, rows: Rows) -> _OnDisk:
         with write_errors(f"{tempfile.gettempdir()} (TMPDIR)"):
@@ -72,14 +72,14 @@ class Shelf:
         return _OnDisk(offset, rows.shape)
 
 
-class Pile:
+class GroupSorter:
     """Groups that come in any order, and leave largest first and then by their nodes, once each.
 
     It is a merge sort, whose runs lie on a shelf.
     """
 
     def __init__(self, memory: int, blocks: Iterable[Rows] = ()) -> None:
-        self._shelf, self._run_bytes = Shelf(memory), min(memory, _RUN_BYTES)
+        self._shelf, self._run_bytes = GroupBuffer(memory), min(memory, _RUN_BYTES)
         self._runs: dict[int, list[int]] = defaultdict(list)
         self._loose: dict[int, list[Rows]] = defaultdict(list)
         self._loose_bytes = 0

@@ -19,7 +19,7 @@ from hopscope.workers.cliques.problem import Problem
 from hopscope.workers.cliques.threshold import Band
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """The buffers that one subproblem after another is built in."""
 
     nodes: Ints
@@ -33,7 +33,7 @@ class Room(NamedTuple):
 
 class Subproblem(NamedTuple):
     edges: Adjacency
-    room: Room
+    room: Workspace
     candidates: int
     nodes: int
     words: int
@@ -47,13 +47,13 @@ class Subproblem(NamedTuple):
     """And how many it took to build this."""
 
 
-def new_room(problem: Problem) -> Room:
+def new_workspace(problem: Problem) -> Workspace:
     nodes, places, counts = np.zeros((3, problem.graph.edges.nodes), np.int64)
-    return Room(nodes, places, counts, np.empty(problem.matrix_words, np.uint64))
+    return Workspace(nodes, places, counts, np.empty(problem.matrix_words, np.uint64))
 
 
 @inline
-def build(problem: Problem, band: Band, root: int, room: Room) -> Subproblem:
+def build(problem: Problem, band: Band, root: int, room: Workspace) -> Subproblem:
     """The subproblem of a root. It has no nodes if it plainly holds no group."""
     graph, inverted = problem.graph, len(problem.parts) > 0
     if inverted:
@@ -153,7 +153,9 @@ def _listed_links(sub: Subproblem, u: int, bits: Words, size: int) -> int:
 
 
 @inline
-def _gather(graph: Ordered, band: Band, need: int, root: int, room: Room) -> tuple[int, int, int]:
+def _gather(
+    graph: Ordered, band: Band, need: int, root: int, room: Workspace
+) -> tuple[int, int, int]:
     """Number the root's candidates and outsiders. Returns their two ends, and the cost."""
     if len(later_neighbours(graph, root)) < need:
         return 0, 0, 1
@@ -190,7 +192,9 @@ def _gather(graph: Ordered, band: Band, need: int, root: int, room: Room) -> tup
 
 
 @inline
-def _next_hop(graph: Ordered, room: Room, start: int, stop: int, wanted: int) -> tuple[int, int]:
+def _next_hop(
+    graph: Ordered, room: Workspace, start: int, stop: int, wanted: int
+) -> tuple[int, int]:
     """Add the nodes after the root that have `wanted` links to those from `start` to `stop`."""
     root, end, cost = room.nodes[0], stop, 0
     # A node that needs two links is in some other list too, so a hub's need only be searched.
@@ -212,7 +216,7 @@ def _next_hop(graph: Ordered, room: Room, start: int, stop: int, wanted: int) ->
 
 
 @inline
-def _hub_among(edges: Adjacency, room: Room, start: int, stop: int) -> int:
+def _hub_among(edges: Adjacency, room: Workspace, start: int, stop: int) -> int:
     """The node that has over two thirds of these nodes' links, or -1."""
     hub, most, links = -1, 0, 0
     for x in room.nodes[start:stop]:
@@ -224,7 +228,7 @@ def _hub_among(edges: Adjacency, room: Room, start: int, stop: int) -> int:
 
 
 @inline
-def _peel(graph: Ordered, room: Room, start: int, end: int, least: int) -> tuple[int, int]:
+def _peel(graph: Ordered, room: Workspace, start: int, end: int, least: int) -> tuple[int, int]:
     """Drop the nodes from `start` on that have too few links to the others, while that pays."""
     cost, before = 0, 2 * end
     while least > 0 and 8 * (before - end) > end:
@@ -244,7 +248,7 @@ def _peel(graph: Ordered, room: Room, start: int, end: int, least: int) -> tuple
 
 
 @inline
-def _fill_matrix(graph: Ordered, room: Room, candidates: int, nodes: int, words: int) -> int:
+def _fill_matrix(graph: Ordered, room: Workspace, candidates: int, nodes: int, words: int) -> int:
     """Each edge is seen from its earlier end, whose list is short. Returns the cost."""
     cost = nodes * words
     for word in range(cost):
@@ -262,13 +266,13 @@ def _fill_matrix(graph: Ordered, room: Room, candidates: int, nodes: int, words:
 
 
 @inline
-def _number(room: Room, x: int, u: int) -> int:
+def _number(room: Workspace, x: int, u: int) -> int:
     """Give a node of the graph the number `u`, and return the next."""
     room.nodes[u], room.places[x] = x, u + 1
     return u + 1
 
 
 @inline
-def _forget(room: Room, end: int) -> None:
+def _forget(room: Workspace, end: int) -> None:
     for x in room.nodes[:end]:
         room.places[x] = 0

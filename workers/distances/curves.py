@@ -12,7 +12,7 @@ import numpy as np
 
 from hopscope.storage.native.arrays import Floats
 from hopscope.storage.native.jit import kernel
-from hopscope.storage.spill.arrays import Ledger
+from hopscope.storage.spill.arrays import SpilledArray
 
 
 class Tracing(NamedTuple):
@@ -32,14 +32,14 @@ class Curves:
     """Sums over the runs, for a partition's sources: row 0 of exponents, row 1 + h of IN(x, h)."""
 
     def __init__(self, tracing: Tracing, sources: int) -> None:
-        self.sums, self._tracing = Ledger(sources), tracing
+        self.sums, self._tracing = SpilledArray(sources), tracing
         # A run of several passes adds them up first: the logarithm needs the whole count.
-        self._passes: Ledger | None = None
+        self._passes: SpilledArray | None = None
         self._hop, self._last_pass = 0, True
 
     def begin_pass(self, last: bool) -> None:
         if self._last_pass:
-            self._passes = None if last else Ledger(self.sums.length)
+            self._passes = None if last else SpilledArray(self.sums.length)
         self._hop, self._last_pass = 0, last
 
     def record(self, counts: Floats, last_hop: int) -> None:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Words
 from hopscope.storage.native.bitsets import Ranked, bit_in, mask_of, rank, word_of
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.threads import SHIFT
+from hopscope.storage.native.threads import CHUNKS_PER_CALL
 from hopscope.storage.native.vectors import LINE
 from hopscope.storage.native.words import ONE, address_of, claim, prefetch, trailing_zeros, unsigned
 from hopscope.workers.distances.counters.counter import Counter
-from hopscope.workers.distances.counters.rows import AHEAD, SCALE, Run
-from hopscope.workers.distances.rows import Table, carry_over, copy_row, row_at
+from hopscope.workers.distances.counters.rows import AHEAD, SCALE, RowRun
+from hopscope.workers.distances.rows import RowTable, carry_over, copy_row, row_at
 from hopscope.workers.distances.window import LISTS_AHEAD, Queue, Sweep, fill
 from hopscope.workers.supersteps.buckets import Bucket
 
@@ -60,13 +60,13 @@ def seed_rows(
     counter: Counter,
     blank: Bytes,
     targets: Targets,
-    table: Table,
+    table: RowTable,
     tally: Tally,
     chunks: Ints,
     cursor: Ints,
 ) -> bool:
     """Hop 0: each target reaches itself. The table's marks must be clear."""
-    for _ in range(SHIFT):
+    for _ in range(CHUNKS_PER_CALL):
         chunk = claim(cursor)
         if chunk >= len(chunks) - 1:
             return False
@@ -89,14 +89,14 @@ def seed_rows(
 def merge_bucket(
     counter: Counter,
     sweep: Sweep,
-    table: Table,
+    table: RowTable,
     tally: Tally,
     chunks: Ints,
     cursor: Ints,
     queue: Queue,
 ) -> bool:
     """Merge each successor's row from the last hop into its predecessor's row."""
-    for _ in range(SHIFT):
+    for _ in range(CHUNKS_PER_CALL):
         chunk = claim(cursor)
         if chunk >= len(chunks) - 1:
             return False
@@ -119,7 +119,9 @@ def merge_bucket(
 
 
 @inline
-def _merge_lists(counter: Counter, bucket: Bucket, lists: int, queue: Queue, table: Table) -> None:
+def _merge_lists(
+    counter: Counter, bucket: Bucket, lists: int, queue: Queue, table: RowTable
+) -> None:
     for i in range(min(queue.ends[unsigned(lists)], AHEAD)):
         prefetch(queue.rows[i])
         prefetch(queue.rows[i] + LINE)
@@ -131,13 +133,15 @@ def _merge_lists(counter: Counter, bucket: Bucket, lists: int, queue: Queue, tab
         x = bucket.sources[unsigned(queue.lists[unsigned(i)])]
         new = row_at(table.new, x)
         own = new if bit_in(table.marks[word_of(x)], x) else row_at(table.old, x)
-        run = Run(queue.rows, queue.ends[unsigned(i - 1)], queue.ends[unsigned(i)])
+        run = RowRun(queue.rows, queue.ends[unsigned(i - 1)], queue.ends[unsigned(i)])
         if counter.merge(own, new, run):
             table.marks[word_of(x)] |= mask_of(x)
 
 
 @inline
-def _count_successors(bucket: Bucket, lists: int, queue: Queue, table: Table, tally: Tally) -> None:
+def _count_successors(
+    bucket: Bucket, lists: int, queue: Queue, table: RowTable, tally: Tally
+) -> None:
     """Count hop 1 exactly: each queued row is one target, unless it is the node's own."""
     for i in range(1, lists + 1):
         x = bucket.sources[queue.lists[i]]
@@ -149,7 +153,7 @@ def _count_successors(bucket: Bucket, lists: int, queue: Queue, table: Table, ta
 
 
 @inline
-def _tally_successors(first: int, stop: int, table: Table, tally: Tally) -> int:
+def _tally_successors(first: int, stop: int, table: RowTable, tally: Tally) -> int:
     """Add hop 1 to the sums in one step: bucket by bucket, rounding would depend on the layout."""
     growth = 0
     for x in range(first, stop):
@@ -161,7 +165,9 @@ def _tally_successors(first: int, stop: int, table: Table, tally: Tally) -> int:
 
 
 @inline
-def _settle(counter: Counter, word: int, hop: int, table: Table, tally: Tally, queue: Queue) -> int:
+def _settle(
+    counter: Counter, word: int, hop: int, table: RowTable, tally: Tally, queue: Queue
+) -> int:
     """Estimate those of 64 rows that changed. Returns the growth of their counts.
 
     The processor overlaps the rounds of two short loops, but not those of one long one.

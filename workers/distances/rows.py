@@ -20,7 +20,7 @@ from hopscope.storage.native.bitsets import (
     word_of,
 )
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.threads import Crew
+from hopscope.storage.native.threads import ThreadPool
 from hopscope.storage.native.vectors import LINE, aligned_rows, load, store
 from hopscope.storage.native.words import ONE, address_of, claim, signed, trailing_zeros
 
@@ -48,7 +48,7 @@ def packed_slice(rows: Bytes, places: Ranked) -> Slice:
     return Slice(frozen(rows), frozen(places[:, 0].copy()), len(rows), places)
 
 
-class Table(NamedTuple):
+class RowTable(NamedTuple):
     """Mcur during a hop."""
 
     old: Bytes
@@ -65,15 +65,17 @@ class Table(NamedTuple):
     def sides(self) -> list[Bytes]:
         return [self.old] if self.old is self.new else [self.old, self.new]
 
-    def next_hop(self) -> "Table":
+    def next_hop(self) -> "RowTable":
         self.before.fill(0)
-        return Table(self.new, self.old, self.marks, self.before)
+        return RowTable(self.new, self.old, self.marks, self.before)
 
 
-def table_in(rows: Bytes, nodes: int, sides: int) -> Table:
+def table_in(rows: Bytes, nodes: int, sides: int) -> RowTable:
     """A table in which nothing has changed."""
     old = rows[:nodes]
-    return Table(old, rows[nodes : 2 * nodes] if sides == 2 else old, *map(no_bits, (nodes, nodes)))
+    return RowTable(
+        old, rows[nodes : 2 * nodes] if sides == 2 else old, *map(no_bits, (nodes, nodes))
+    )
 
 
 @inline
@@ -100,7 +102,7 @@ def copy_row(row: int, into: int, width: int) -> None:
 
 
 @inline
-def carry_over(table: Table, word: int) -> None:
+def carry_over(table: RowTable, word: int) -> None:
     """Bring to the new side those of 64 rows that the last hop changed and this one did not."""
     waiting = table.before[word] & ~table.marks[word]
     while waiting and address_of(table.old) != address_of(table.new):
@@ -109,18 +111,20 @@ def carry_over(table: Table, word: int) -> None:
         copy_row(row_at(table.old, x), row_at(table.new, x), table.old.shape[1])
 
 
-def pack(last: Slice, chosen: Words, crew: Crew, room: Bytes | None = None) -> Slice:
+def pack(last: Slice, chosen: Words, thread_pool: ThreadPool, room: Bytes | None = None) -> Slice:
     """A copy of some of a slice's rows, in new memory or at the start of `room`."""
     count, places = count_bits(chosen), ranked(chosen)
     rows = aligned_rows(count, last.rows.shape[1]) if room is None else room[:count]
-    crew.run(lambda cursor, _: _copy_rows(last, places, rows, cursor), count < _WORTH_A_THREAD)
+    thread_pool.run(
+        lambda cursor, _: _copy_rows(last, places, rows, cursor), count < _WORTH_A_THREAD
+    )
     return packed_slice(rows, places)
 
 
-def copied(last: Slice, crew: Crew, room: Bytes) -> Slice:
+def copied(last: Slice, thread_pool: ThreadPool, room: Bytes) -> Slice:
     """The same slice, at the start of `room`."""
     held = last.marks if len(last.places) else first_bits(len(last.rows))
-    return last._replace(rows=pack(last, held, crew, room).rows)
+    return last._replace(rows=pack(last, held, thread_pool, room).rows)
 
 
 @kernel

@@ -65,7 +65,7 @@ def link_arrays(
     if whole:
         marks = np.column_stack([last.marks, np.zeros_like(last.marks)])
     else:
-        last = pack(last, last.marks, partition.crew)
+        last = pack(last, last.marks, partition.thread_pool)
         marks, kept = last.places, np.flatnonzero(flags_of(last.marks, high - low))
         values = [array.take(kept, axis=0) for array in values]
     return [marks, *_squeezed(last.rows, counter)], [marks, *values]

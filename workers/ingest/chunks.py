@@ -17,8 +17,8 @@ from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes, Words
 from hopscope.storage.spill.sorted_runs import (
     Extent,
-    Run,
     Scratch,
+    SortedRun,
     Sorter,
     Stretch,
     read_stretch,
@@ -54,7 +54,7 @@ def columns_table(columns: Mapping[str, pa.Array]) -> pa.Table:
     return pa.Table.from_arrays(list(columns.values()), list(columns))
 
 
-def write_chunk(scratch: Scratch, ends: Ints, columns: pa.Table) -> tuple[Run, Chunk]:
+def write_chunk(scratch: Scratch, ends: Ints, columns: pa.Table) -> tuple[SortedRun, Chunk]:
     """The ids and the arcs. `ends` has the sources of some rows, and then their targets."""
     ids, places = _distinct(ends)
     chunk = write_places(scratch, places[: len(ends) // 2], places[len(ends) // 2 :], columns)
@@ -66,7 +66,7 @@ def write_places(scratch: Scratch, sources: Ints, targets: Ints, columns: pa.Tab
     return Chunk(scratch.put(arc_keys(sources, targets)), table)
 
 
-def run_as_chunks(job: tuple[Scratch, int], run: Run) -> list[tuple[Run, Chunk]]:
+def run_as_chunks(job: tuple[Scratch, int], run: SortedRun) -> list[tuple[SortedRun, Chunk]]:
     """For arcs between small ids, in a graph that has proved to have others too."""
     scratch, capacity = job
     keys = next(scratch.get([run.extent])).view(np.uint64)
@@ -76,7 +76,7 @@ def run_as_chunks(job: tuple[Scratch, int], run: Run) -> list[tuple[Run, Chunk]]
     ]
 
 
-def unite_ids(scratch: Scratch, stretch: Stretch) -> tuple[Ints, Run | None]:
+def unite_ids(scratch: Scratch, stretch: Stretch) -> tuple[Ints, SortedRun | None]:
     """The distinct ids of a stretch, and keys of a chunk's index and a place among them."""
     listed, counts = read_stretch(scratch, stretch)
     ids = sort_distinct(listed.copy())
@@ -87,7 +87,7 @@ def unite_ids(scratch: Scratch, stretch: Stretch) -> tuple[Ints, Run | None]:
 
 def translate(
     job: Translating, chunks: Sequence[tuple[Chunk, Stretch | None]]
-) -> tuple[list[Run], list[Extent]]:
+) -> tuple[list[SortedRun], list[Extent]]:
     """Chunks, each with its places, as runs of arcs between nodes and as tables of rows."""
     scratch, tables = job.scratch, []
     sorter = Sorter(scratch, job.capacity)

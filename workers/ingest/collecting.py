@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.formats.reader import Batch, Piece, TextLabels
+from hopscope.storage.formats.reader import ArcBatch, Piece, TextLabels
 from hopscope.storage.graph.arc_keys import flipped
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.bitsets import no_bits
-from hopscope.storage.spill.sorted_runs import Run, Scratch, Sorter
+from hopscope.storage.spill.sorted_runs import Scratch, SortedRun, Sorter
 from hopscope.workers.ingest.chunks import CHUNK_COST, Chunk, columns_table, write_chunk
 from hopscope.workers.ingest.keys import pack_and_mark
 
@@ -30,10 +30,10 @@ class Collecting(NamedTuple):
 class Collected(NamedTuple):
     report: Any
     rows: int
-    runs: list[Run]
+    runs: list[SortedRun]
     seen: Words
     """The ids in the runs."""
-    chunks: list[tuple[Run, Chunk]]
+    chunks: list[tuple[SortedRun, Chunk]]
 
 
 def collect(job: Collecting, piece: Piece) -> Collected:
@@ -46,10 +46,10 @@ class _Collector:
         self._job, self._sorter = job, Sorter(job.scratch, job.capacity)
         self._seen, self._highest = no_bits(job.small_ids), -1
         self._waiting: list[tuple[Ints, Ints, pa.Table]] = []
-        self._chunks: list[tuple[Run, Chunk]] = []
+        self._chunks: list[tuple[SortedRun, Chunk]] = []
         self._rows = self._cost = 0
 
-    def take(self, batch: Batch) -> None:
+    def take(self, batch: ArcBatch) -> None:
         if not all(isinstance(end, np.ndarray) for end in (batch.sources, batch.targets)):
             raise TextLabels
         job, sources, targets = self._job, frozen(batch.sources), frozen(batch.targets)

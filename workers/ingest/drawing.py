@@ -7,8 +7,8 @@ from hopscope.storage.graph.arc_keys import flipped
 from hopscope.storage.graph.generators import EdgeSequence, Lattice, among
 from hopscope.storage.native.arrays import Flags, Words
 from hopscope.storage.spill.sorted_runs import (
-    Run,
     Scratch,
+    SortedRun,
     Stretch,
     read_stretch,
     sort_distinct,
@@ -18,12 +18,12 @@ from hopscope.storage.spill.sorted_runs import (
 _KEYS_AT_ONCE = 1 << 15
 
 
-def draw(job: tuple[Scratch, EdgeSequence], places: range) -> tuple[Run, Run]:
+def draw(job: tuple[Scratch, EdgeSequence], places: range) -> tuple[SortedRun, SortedRun]:
     scratch, sequence = job
     return write_edges(scratch, sort_distinct(sequence.edges(places.start, len(places))))
 
 
-def write_edges(scratch: Scratch, keys: Words) -> tuple[Run, Run]:
+def write_edges(scratch: Scratch, keys: Words) -> tuple[SortedRun, SortedRun]:
     """A run of these ascending arcs, and one of their reverses. Overwrites the keys."""
     upward = write_run(scratch, keys)
     for at in range(0, len(keys), _KEYS_AT_ONCE):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from hopscope.storage.formats.hop.manifest import Partition
+from hopscope.storage.formats.hop.manifest import HopPartition
 from hopscope.storage.formats.hop.reading import by_source
 from hopscope.storage.formats.hop.writing import HopWriter, Written, write_lists
 from hopscope.storage.graph.adjacency import any_mutual, from_keys
@@ -41,8 +41,8 @@ def deal_rows(job: tuple[Scratch, Sequence[int]], rows: Extent) -> list[Extent |
 
 
 def gather_rows(
-    job: tuple[Scratch, HopWriter, pa.Schema], task: tuple[Partition, list[Extent]]
-) -> Partition:
+    job: tuple[Scratch, HopWriter, pa.Schema], task: tuple[HopPartition, list[Extent]]
+) -> HopPartition:
     (scratch, writer, schema), (entry, extents) = job, task
     table = pa.concat_tables([pa.Table.from_batches([], schema), *scratch.get_tables(extents)])
     (rows,) = by_source(table, [entry.first_node, entry.first_node + entry.nodes])

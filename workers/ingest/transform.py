@@ -15,7 +15,7 @@ from hopscope.storage.graph.scans import arc_batches
 from hopscope.storage.graph.transform import Condition, rows_meeting, rows_without
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Flags, Ints, Words, frozen
-from hopscope.storage.spill.sorted_runs import Extent, Run, Scratch, Sorter
+from hopscope.storage.spill.sorted_runs import Extent, Scratch, SortedRun, Sorter
 from hopscope.workers.ingest.keys import Ids, ends_of, keep_between
 
 _ARCS_AT_ONCE = 1 << 17
@@ -35,7 +35,7 @@ class Change:
 
 
 class Changed(NamedTuple):
-    runs: list[Run]
+    runs: list[SortedRun]
     """Their ids are the old nodes."""
     tables: list[Extent]
     matched: Flags

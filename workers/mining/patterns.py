@@ -33,7 +33,7 @@ class Mining(NamedTuple):
     least_saving: int = 1
 
 
-class Batch(NamedTuple):
+class ClusterBatch(NamedTuple):
     """Clusters for one task. Cluster i is the lists from `bounds[i]` to `bounds[i + 1]`."""
 
     bounds: Ints
@@ -88,7 +88,7 @@ class _Tree(NamedTuple):
     ranking: Ints
 
 
-def mine(mining: Mining, batch: Batch) -> Mined:
+def mine(mining: Mining, batch: ClusterBatch) -> Mined:
     """Mine each cluster of a batch by itself. New virtual nodes are numbered in that order."""
     lists = batch.lists
     most_links = int(np.diff(lists.offsets[batch.bounds]).max(initial=0))
@@ -117,7 +117,7 @@ def saving(frequency: int, size: int) -> int:
 
 
 @kernel
-def _mine(mining: Mining, batch: Batch, links: _Links, tree: _Tree, mined: Mined) -> int:
+def _mine(mining: Mining, batch: ClusterBatch, links: _Links, tree: _Tree, mined: Mined) -> int:
     made = 0
     for i in range(len(batch.bounds) - 1):
         first, stop = batch.bounds[i], batch.bounds[i + 1]

@@ -11,7 +11,7 @@ from numba import types
 
 from hopscope.storage.native.arrays import Floats, Ints, Nodes
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.threads import SHIFT
+from hopscope.storage.native.threads import CHUNKS_PER_CALL
 from hopscope.storage.native.words import address_of, claim, intrinsic, prefetch, unsigned
 from hopscope.workers.pagerank.inlinks import InLinks, add_chunk
 
@@ -23,7 +23,7 @@ STRETCH = 1 << 15
 _BLOCK = 512  # values of each of a few vectors that fit in the first cache together
 
 
-class Sweep(NamedTuple):
+class RankSweep(NamedTuple):
     links: InLinks
     shares: Floats
     """Of the nodes that the lists hold."""
@@ -33,7 +33,7 @@ class Sweep(NamedTuple):
     """The final bucket is the partition's own, so its shares are those that the new replace."""
 
 
-class Update(NamedTuple):
+class RankUpdate(NamedTuple):
     """How a partition's inflow becomes its shares."""
 
     damping: float
@@ -52,9 +52,11 @@ class Update(NamedTuple):
 
 
 @kernel
-def add_bucket(sweep: Sweep, update: Update, inflow: Floats, scratch: Floats, cursor: Ints) -> bool:
+def add_bucket(
+    sweep: RankSweep, update: RankUpdate, inflow: Floats, scratch: Floats, cursor: Ints
+) -> bool:
     """Add to the inflow what comes through a bucket. The final one turns it into the new shares."""
-    for _ in range(SHIFT):
+    for _ in range(CHUNKS_PER_CALL):
         chunk = claim(cursor)
         if chunk >= len(sweep.links.cuts) - 1:
             return False
@@ -73,7 +75,7 @@ def add_bucket(sweep: Sweep, update: Update, inflow: Floats, scratch: Floats, cu
 
 
 @inline
-def _settle(update: Update, chunk: int, inflow: Floats, old: Floats, new: Floats) -> None:
+def _settle(update: RankUpdate, chunk: int, inflow: Floats, old: Floats, new: Floats) -> None:
     low, change, linked = unsigned(update.chunks[chunk]), 0.0, 0.0
     for x in range(low, unsigned(update.chunks[chunk + 1])):
         weight = update.weights[x] if len(update.weights) else 1.0

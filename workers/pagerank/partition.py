@@ -12,12 +12,12 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.source import Part
-from hopscope.storage.graph.virtual import Unexpanded
+from hopscope.storage.graph.virtual import FactoredPart
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen
-from hopscope.storage.native.threads import Crew
+from hopscope.storage.native.threads import ThreadPool
 from hopscope.workers.pagerank.inlinks import InLinks, bucket_in_runs, count_uses, in_runs
-from hopscope.workers.pagerank.iteration import Sweep, Update, add_bucket
+from hopscope.workers.pagerank.iteration import RankSweep, RankUpdate, add_bucket
 from hopscope.workers.pagerank.shelves import Arrays, Shelf, Slices, joined
 from hopscope.workers.pagerank.virtual import Merged, flow_through, merge_twins, no_flow
 from hopscope.workers.supersteps.buckets import split
@@ -47,9 +47,9 @@ class Share:
 
 
 class Partition:
-    def __init__(self, share: Share, bounds: Ints, crew: Crew, shelf: Shelf) -> None:
+    def __init__(self, share: Share, bounds: Ints, thread_pool: ThreadPool, shelf: Shelf) -> None:
         """Sort the in-links into a bucket for each other piece, and one for the own pieces."""
-        self.share, self._bounds, self._crew, self._shelf = share, bounds, crew, shelf
+        self.share, self._bounds, self._thread_pool, self._shelf = share, bounds, thread_pool, shelf
         self._buckets: Slices = Published(shelf.store, {})
         self._degrees: Slices = Published(shelf.store, {})
         self.uses: dict[int, Any] = {}
@@ -57,7 +57,7 @@ class Partition:
 
         cut = partial(chunks_of, cost=_CHUNK_COST, bounds=bounds)
         self._twins: Merged | None = None
-        if isinstance(part := share.part, Unexpanded):
+        if isinstance(part := share.part, FactoredPart):
             apart = np.empty(0, np.int64) if share.preference is None else share.preference.nodes
             self._twins = merge_twins(part.layers, part.out_degrees, apart, cut)
         lists = self._twins.layers.real_lists() if self._twins else part.lists()
@@ -88,18 +88,18 @@ class Partition:
         new[0 if others else self.nodes :] = 0
         copies = self._twins.copies if self._twins else _NO_COPIES
         nodes = self._weights(), frozen(self._own(self._degrees, np.uint32)), copies
-        update = Update(damping, jump, *nodes, self._chunks, flow.outlets, sums)
+        update = RankUpdate(damping, jump, *nodes, self._chunks, flow.outlets, sums)
 
         if flow.stages:
             old[flow.virtual] = 0
         for links, alone in flow.stages:
-            self._sweep(Sweep(links, frozen(old), False, False), update, old, alone)
+            self._sweep(RankSweep(links, frozen(old), False, False), update, old, alone)
         slices = iter(()) if last is None else last.fetch(others)
         for j, (runs, cuts) in self._buckets.fetch([*others, own]):
             links = InLinks(frozen(runs.view(np.uint32)), frozen(cuts.view(np.int64)))
             shares = old if j == own else next(slices)[1][0].view(np.float64)
             work = len(links.runs) + self.nodes * (j == own)
-            sweep = Sweep(links, frozen(shares), not others, j == own)
+            sweep = RankSweep(links, frozen(shares), not others, j == own)
             self._sweep(sweep, update, new, work < _WORTH_A_THREAD)
         if len(self.share.pieces) == 1:
             return {own: new}, sums.sum(axis=0)
@@ -157,7 +157,7 @@ class Partition:
         weights[nodes] = preference.weights
         return weights
 
-    def _sweep(self, sweep: Sweep, update: Update, inflow: Floats, alone: bool) -> None:
-        scratch = np.empty((self._crew.size, self._largest_chunk * sweep.final))
+    def _sweep(self, sweep: RankSweep, update: RankUpdate, inflow: Floats, alone: bool) -> None:
+        scratch = np.empty((self._thread_pool.size, self._largest_chunk * sweep.final))
         work = sweep, update, inflow
-        self._crew.run(lambda cursor, i: add_bucket(*work, scratch[i], cursor), alone)
+        self._thread_pool.run(lambda cursor, i: add_bucket(*work, scratch[i], cursor), alone)

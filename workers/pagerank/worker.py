@@ -8,7 +8,7 @@ import numpy as np
 
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.arrays import Floats, Ints, frozen
-from hopscope.storage.native.threads import Crew
+from hopscope.storage.native.threads import ThreadPool
 from hopscope.workers.pagerank.iteration import STRETCH, add_products, add_weighted
 from hopscope.workers.pagerank.partition import Partition, Share
 from hopscope.workers.pagerank.shelves import Arrays, Shelf, Slices, joined
@@ -37,9 +37,9 @@ class Worker:
         folder, attempt, resident = self._filing or (None, "", True)
         self._slices = Shelf(folder, f"{attempt}-{assignment.number}")
         self._shelf = Shelf(None, "") if resident else self._slices
-        self._crew = Crew(assignment.threads)
+        self._thread_pool = ThreadPool(assignment.threads)
         self._partitions = [
-            Partition(share, bounds, self._crew, self._shelf) for share in assignment.shares
+            Partition(share, bounds, self._thread_pool, self._shelf) for share in assignment.shares
         ]
         self._owners = {j: each for each in self._partitions for j in each.share.pieces}
 
@@ -95,10 +95,12 @@ class Worker:
         return self._owners[j].ranks(last, j, start, stop)
 
     def close(self) -> None:
-        self._crew.close()
+        self._thread_pool.close()
 
     def _share_out(self, job: Callable[..., bool], vectors: Sequence[Floats], *rest: Any) -> None:
-        self._crew.run(lambda cursor, _: job(vectors, *rest, cursor), len(vectors[0]) <= STRETCH)
+        self._thread_pool.run(
+            lambda cursor, _: job(vectors, *rest, cursor), len(vectors[0]) <= STRETCH
+        )
 
     def _published(self, handles: dict[int, Any], sums: Floats) -> tuple[Any, Report]:
         """What goes to the engine's object store, and what to the driver."""

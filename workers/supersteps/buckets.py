@@ -128,7 +128,7 @@ def targets_of(bucket: Bucket, columns: int) -> Words:
     return bits_of(flags)
 
 
-class Agenda:
+class ActiveBlocks:
     """Says which blocks of a bucket may hold an arc to a changed row.
 
     At first that is every block. An index from each target to its blocks costs as much as many

@@ -20,7 +20,7 @@ from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.partition import Inputs, Partition, Room, new_room
 from hopscope.workers.distances.rows import Slice
 from hopscope.workers.distances.saving import Arrays, Chains, Link
-from hopscope.workers.supersteps.buckets import Agenda, Bucket
+from hopscope.workers.supersteps.buckets import ActiveBlocks, Bucket
 
 R = TypeVar("R")
 T = TypeVar("T")
@@ -49,7 +49,7 @@ class FileStore:
         self._writing: deque[Future[tuple[int, Link]]] = deque()
         self._written: dict[int, Link] = {}
         self._objects = 0
-        self._buckets: dict[Partition, dict[int, Agenda | Blob]] = {}
+        self._buckets: dict[Partition, dict[int, ActiveBlocks | Blob]] = {}
         for partition in partitions:
             (self._keep_buckets if self._resident else self._file_buckets)(partition)
 
@@ -63,13 +63,13 @@ class FileStore:
         return sorted(self._partitions, key=lambda partition: partition is not self._occupant)
 
     def inputs(self, partition: Partition, last: Chains) -> Inputs | None:
-        def fetch(j: int) -> tuple[Agenda, Slice]:
+        def fetch(j: int) -> tuple[ActiveBlocks, Slice]:
             bucket = buckets[j]
             if isinstance(bucket, Blob):
                 bucket = self._agenda(_bucket_from(read_blob(self._folder, bucket)), j)
             return bucket, self._slice(last.pieces[j][-1], j)
 
-        def pairs() -> Iterator[tuple[Agenda, Slice]]:
+        def pairs() -> Iterator[tuple[ActiveBlocks, Slice]]:
             yield from self._read_ahead(fetch, changed)
             if self._resident:
                 yield self._own_bucket, partition.table.last(0, partition.nodes)
@@ -127,7 +127,7 @@ class FileStore:
         own = partition.share.pieces
         pieces = [*range(own.start + 1), *range(own.stop, len(self._bounds))]
         made = partition.make_buckets(self._bounds[pieces], own_in_place=True)
-        self._own_bucket = Agenda(made[own.start], partition.nodes, self._threads)
+        self._own_bucket = ActiveBlocks(made[own.start], partition.nodes, self._threads)
         self._buckets[partition] = {
             j: self._agenda(bucket, j)
             for j, bucket in zip(pieces[:-1], made, strict=True)
@@ -135,7 +135,7 @@ class FileStore:
         }
 
     def _file_buckets(self, partition: Partition) -> None:
-        def write(job: tuple[int, str, Bucket]) -> tuple[int, Agenda | Blob]:
+        def write(job: tuple[int, str, Bucket]) -> tuple[int, ActiveBlocks | Blob]:
             j, name, bucket = job
             return j, write_blob(self._folder, f"{name}.arcs", bucket)
 
@@ -143,8 +143,8 @@ class FileStore:
         jobs = [(j, self._name(j), bucket) for j, bucket in enumerate(made) if len(bucket.targets)]
         self._buckets[partition] = dict(self._pool.map(write, jobs))
 
-    def _agenda(self, bucket: Bucket, j: int) -> Agenda:
-        return Agenda(bucket, self._nodes(j), self._threads)
+    def _agenda(self, bucket: Bucket, j: int) -> ActiveBlocks:
+        return ActiveBlocks(bucket, self._nodes(j), self._threads)
 
     def _nodes(self, j: int) -> int:
         return int(self._bounds[j + 1] - self._bounds[j])

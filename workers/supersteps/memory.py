@@ -11,7 +11,7 @@ from hopscope.storage.native.vectors import aligned_rows
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.partition import Inputs, Partition, new_room
 from hopscope.workers.distances.rows import Slice, copied, pack, whole_slice
-from hopscope.workers.supersteps.buckets import Agenda, targets_of
+from hopscope.workers.supersteps.buckets import ActiveBlocks, targets_of
 
 _WORTH_ALL = 0.75  # of the rows: a whole slice needs no packing, and is quicker to read
 
@@ -22,7 +22,7 @@ class MemoryStore:
         self._sizes = np.diff(bounds).tolist()
         self._sizes[self._own] = partition.rows
         self._agendas = {
-            j: Agenda(bucket, self._sizes[j], threads)
+            j: ActiveBlocks(bucket, self._sizes[j], threads)
             for j, bucket in enumerate(partition.make_buckets(bounds, own_in_place=True))
             if len(bucket.targets) or j == self._own
         }
@@ -55,12 +55,12 @@ class MemoryStore:
         return [self._partition]
 
     def inputs(self, partition: Partition, last: Published[Slice]) -> Inputs:
-        def pairs() -> Iterator[tuple[Agenda, Slice]]:
+        def pairs() -> Iterator[tuple[ActiveBlocks, Slice]]:
             for j, published in last.fetch(others):
                 # The store's pages are small, so rows that are read often repay a copy into ours.
                 often = len(self._agendas[j].bucket.targets) >= 2 * self._sizes[j]
                 if often and self._scratch is not None:
-                    published = copied(published, partition.crew, self._scratch)
+                    published = copied(published, partition.thread_pool, self._scratch)
                 yield self._agendas[j], published
             yield self._agendas[self._own], partition.table.last(0, partition.rows)
 
@@ -77,7 +77,7 @@ class MemoryStore:
             if count_bits(chosen) > _WORTH_ALL * partition.nodes:
                 self._published = whole_slice(whole.rows, whole.marks.copy())
             else:
-                self._published = pack(whole, chosen, partition.crew, self._scratch)
+                self._published = pack(whole, chosen, partition.thread_pool, self._scratch)
 
     def finish(self) -> tuple[Slice | None, None]:
         published, self._published = self._published, None

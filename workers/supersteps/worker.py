@@ -5,15 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from hopscope.storage.graph.virtual import Unexpanded
+from hopscope.storage.graph.virtual import FactoredPart
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.arrays import Floats, Ints, Words
 from hopscope.storage.native.bitsets import count_bits, flags_of
-from hopscope.storage.native.threads import Crew
+from hopscope.storage.native.threads import ThreadPool
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.counters.ull import RANKS, census
 from hopscope.workers.distances.curves import Curves, Tracing
-from hopscope.workers.distances.partition import Partition, Share, Step, VirtualPartition
+from hopscope.workers.distances.partition import (
+    HopSummary,
+    Partition,
+    PartitionSpec,
+    VirtualPartition,
+)
 from hopscope.workers.supersteps.exchange import Store
 from hopscope.workers.supersteps.files import FileStore, Filing
 from hopscope.workers.supersteps.memory import MemoryStore
@@ -21,7 +26,7 @@ from hopscope.workers.supersteps.memory import MemoryStore
 
 @dataclass(frozen=True)
 class Assignment:
-    shares: list[Share]
+    shares: list[PartitionSpec]
     bounds: Ints
     """Where each piece of the graph starts, and where the last ends."""
     threads: int
@@ -31,8 +36,8 @@ class Assignment:
 
 class Worker:
     def __init__(self, assignment: Assignment) -> None:
-        self._crew = Crew(assignment.threads)
-        self._partitions = [_partition(share, self._crew) for share in assignment.shares]
+        self._thread_pool = ThreadPool(assignment.threads)
+        self._partitions = [_partition(share, self._thread_pool) for share in assignment.shares]
         setting = assignment.bounds, assignment.threads
         self._store: Store
         if assignment.filing is None:
@@ -60,7 +65,7 @@ class Worker:
             if partition.curves is not None:
                 partition.curves.begin_pass(last_pass)
 
-    def hop(self, hop: int, last: Any) -> tuple[Any, tuple[list[Step], Any]]:
+    def hop(self, hop: int, last: Any) -> tuple[Any, tuple[list[HopSummary], Any]]:
         """Merge the slices that the last hop published, and publish the next. Hop 0 seeds."""
         steps = []
         for partition in self._store.order():
@@ -102,10 +107,10 @@ class Worker:
 
     def close(self) -> None:
         self._store.close()
-        self._crew.close()
+        self._thread_pool.close()
 
 
-def _partition(share: Share, crew: Crew) -> Partition:
-    if isinstance(share.part, Unexpanded):
-        return VirtualPartition(share, crew, share.part.layers)
-    return Partition(share, crew)
+def _partition(share: PartitionSpec, thread_pool: ThreadPool) -> Partition:
+    if isinstance(share.part, FactoredPart):
+        return VirtualPartition(share, thread_pool, share.part.layers)
+    return Partition(share, thread_pool)

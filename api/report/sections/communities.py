@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hopscope.cluster.algorithms.bicliques import Driver
-from hopscope.cluster.algorithms.communities import Question, find
+from hopscope.cluster.algorithms.bicliques import BicliqueDriver
+from hopscope.cluster.algorithms.communities import CommunityQuery, find
 from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge
 from hopscope.report.content import Column, Finding, Section, Table, apart, members, number
 from hopscope.report.drawing import Axis, Chart, Point, Series, spread
@@ -24,8 +24,13 @@ def communities(study: Study) -> Section:
         raise NeedsWholeGraph
     study.budget.check()
     graph, seed = study.graph._stored, int(study.asked.seed)
-    driver, hosts = Driver(study.place.engine, study.progress.update), hosts_of(graph.labels)
-    asked = Question(_LEAST, _LEAST, suspicious=False, across_hosts=False, grow=True, seed=seed)
+    driver, hosts = (
+        BicliqueDriver(study.context.engine, study.progress.update),
+        hosts_of(graph.labels),
+    )
+    asked = CommunityQuery(
+        _LEAST, _LEAST, suspicious=False, across_hosts=False, grow=True, seed=seed
+    )
     found = find(driver, graph, None, hosts, asked).rows.bicliques
 
     flags = {"grow": True, "seed": seed or None}
@@ -58,7 +63,9 @@ def _count(count: int) -> str:
     return f"{count:,} {'community' if count == 1 else 'communities'}"
 
 
-def _farms(study: Study, driver: Driver, hosts: Sites, found: Bicliques) -> Bicliques | None:
+def _farms(
+    study: Study, driver: BicliqueDriver, hosts: Sites, found: Bicliques
+) -> Bicliques | None:
     judge = Judge(driver, study.graph._stored.adjacency, hosts)
     verdicts = judge.verdicts(found, (LEAST_SOURCES, LEAST_TARGETS))
     rows = sorted(row for row, verdict in verdicts.items() if verdict.kind == FARM)

@@ -3,7 +3,12 @@
 import tempfile
 from pathlib import Path
 
-from hopscope.cluster.algorithms.compress import Settings, Tally, batch_size, compress_graph
+from hopscope.cluster.algorithms.compress import (
+    MiningStatistics,
+    Settings,
+    batch_size,
+    compress_graph,
+)
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
 from hopscope.report.content import Figure, Finding, Section
 from hopscope.report.drawing import Axis, Chart, Point, Series
@@ -41,18 +46,18 @@ def compression(study: Study) -> Section:
     )
 
 
-def _compress(study: Study) -> tuple[int, Tally]:
+def _compress(study: Study) -> tuple[int, MiningStatistics]:
     """The bytes without the labels, and what mining did."""
     study.budget.check()
-    place, source = study.place, streamed(study.graph._stored)
-    seed, batch = int(study.asked.seed), batch_size(place.memory_asked, source)
+    context, source = study.context, streamed(study.graph._stored)
+    seed, batch = int(study.asked.seed), batch_size(context.memory_asked, source)
     with (
         tempfile.TemporaryDirectory(prefix="hopscope-") as folder,
         Path(folder, "graph.vnm").open("wb") as file,
     ):
         written, tally = compress_graph(
-            place.engine,
-            place.threads,
+            context.engine,
+            context.threads,
             source,
             Settings(PASSES, HASHES, "huffman", False, seed, batch),
             file,
@@ -73,7 +78,7 @@ def _finding(size: int, bits: float, saved: float) -> Finding:
     return Finding(f"It compresses to {bits:.1f} bits a link.", detail)
 
 
-def _chart(arcs: int, tally: Tally) -> Chart:
+def _chart(arcs: int, tally: MiningStatistics) -> Chart:
     points = [Point(0, 1, f"Before mining: {counted(arcs, 'arc')}")]
     for number, done in enumerate(tally.passes(), 1):
         left = f"{counted(done.arcs, 'arc')} ({percent(done.arcs / arcs, 3)})"

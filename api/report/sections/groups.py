@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
-from hopscope.present.groups import Tally
+from hopscope.present.groups import GroupCollector
 from hopscope.report.budget import OutOfTime
 from hopscope.report.content import Cell, Column, Finding, Section, Table, apart, members, number
 from hopscope.report.drawing import Axis, Chart, Point, Series
@@ -23,7 +23,7 @@ from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Nodes
 from hopscope.workers.cliques.ordering import degeneracy_order, in_order, only_arcs
-from hopscope.workers.cliques.problem import Question, plan
+from hopscope.workers.cliques.problem import GroupQuery, plan
 from hopscope.workers.cliques.threshold import needed_links
 
 _MIN_REF = Fraction(9, 10)
@@ -34,7 +34,7 @@ _SHARE_OF_A_SEARCH = 0.2  # one that takes longer has met the exponential, and w
 
 class _Found(NamedTuple):
     min_size: int
-    tally: Tally
+    tally: GroupCollector
     complete: bool
 
     @property
@@ -103,7 +103,7 @@ def _descend(study: Study) -> _Found:
     edges = symmetrise(arcs) if study.graph.directed else arcs
     edges = only_arcs(edges, edges.sources() != edges.targets)
     order, cores = degeneracy_order(edges)
-    warm_up(Question(_MIN_REF, _LEAST_SIZE), directed=False)
+    warm_up(GroupQuery(_MIN_REF, _LEAST_SIZE), directed=False)
 
     whole = None
     for size in _sizes(int(cores.max(initial=0) / _MIN_REF) + 1):
@@ -131,10 +131,10 @@ def _sizes(largest: int) -> Iterator[int]:
 
 def _search(study: Study, edges: Adjacency, core: Nodes, size: int) -> _Found:
     """Only the core can hold such groups, and is far quicker to plan for than the graph."""
-    planned = plan(in_order(edges, core).edges, False, Question(_MIN_REF, size))
+    planned = plan(in_order(edges, core).edges, False, GroupQuery(_MIN_REF, size))
     stop = Stop(_MOST_GROUPS, min(study.budget.left(), _SHARE_OF_A_SEARCH * study.budget.seconds))
-    search = Search(study.place.engine, planned, stop, lambda at: study.progress.show(*at))
-    tally = Tally(search.memory, spill=True)
+    search = Search(study.context.engine, planned, stop, lambda at: study.progress.show(*at))
+    tally = GroupCollector(search.memory, spill=True)
     with closing(search.maximal_groups()) as blocks:
         renamed = (np.column_stack([core[rows[:, :-1]], rows[:, -1]]) for rows in blocks)
         deque(tally.counting(renamed), maxlen=0)

@@ -91,7 +91,7 @@ def _searched(study: Study, candidates: Sequence[_Node]) -> list[_Node]:
             else study.arcs.part(0, study.graph.nodes)
         )
         numbers, last = [node.number for node in candidates], study.asked.max_hops
-        curves = ThreadEngine(study.place.threads, 0).run_tasks(
+        curves = ThreadEngine(study.context.threads, 0).run_tasks(
             within_each_hop, whole.lists(), numbers
         )
         for x, curve in zip(numbers, curves, strict=True):

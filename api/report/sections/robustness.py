@@ -57,7 +57,7 @@ def _measure(study: Study, wanted: Mapping[int, float]) -> _Rounds:
         name: removals.removal_order(name, arcs, directed, found.sums, seed)[: max(wanted)].copy()
         for name in _STRATEGIES
     }
-    trials = Trials(study.place, arcs, direction, found.counting, len(wanted) * len(orders))
+    trials = Trials(study.context, arcs, direction, found.counting, len(wanted) * len(orders))
     rounds: _Rounds = {}
     with suppress(OutOfTime):
         for removed, fraction in wanted.items():

@@ -11,8 +11,8 @@ from hopscope.cluster.algorithms.anf.figures import (
     figures_of,
     mean_pairs,
 )
-from hopscope.cluster.algorithms.anf.question import Counting, Curve, NodeSums, Question
-from hopscope.cluster.context import Workplace
+from hopscope.cluster.algorithms.anf.question import Counting, Curve, DistanceQuery, NodeSums
+from hopscope.cluster.context import Context
 
 
 class Answer(NamedTuple):
@@ -36,25 +36,29 @@ class Turn(NamedTuple):
 
 
 def ask(
-    place: Workplace, question: Question, counting: Counting, turn: Turn, exponents: bool = False
+    context: Context,
+    question: DistanceQuery,
+    counting: Counting,
+    turn: Turn,
+    exponents: bool = False,
 ) -> tuple[Answer, NodeSums]:
     """The curve, and each source's sums. `exponents` adds its hop exponent, by a second pass."""
 
     def watch(at: Position) -> None:
         done = turn.done + at.passes_done / at.passes
-        place.progress.update(f"{turn.title}, hop {at.hop}", done, turn.total)
+        context.progress.update(f"{turn.title}, hop {at.hop}", done, turn.total)
 
     try:
         with ExitStack() as stack:
-            with place.stopwatch.phase("start"):
-                job = Job(question, counting, place.directory, False, watch)
-                count = stack.enter_context(start_count(place.engine, job))
-            with place.stopwatch.phase("compute"):
+            with context.stopwatch.phase("start"):
+                job = Job(question, counting, context.directory, False, watch)
+                count = stack.enter_context(start_count(context.engine, job))
+            with context.stopwatch.phase("compute"):
                 runs, sums = count.count()
                 pairs = mean_pairs(runs)
                 figures = figures_of(pairs)
                 if exponents:
                     count.trace(sums, exponent_weights(figures.effective_diameter), 0)
     finally:
-        place.directory.kept = None  # nothing resumes one count of many
+        context.directory.kept = None  # nothing resumes one count of many
     return Answer(counting, runs, pairs, figures), sums

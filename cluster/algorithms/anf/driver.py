@@ -11,11 +11,11 @@ import numpy as np
 from hopscope.cluster.algorithms.anf.question import (
     Counting,
     Curve,
+    DistanceQuery,
     NodeSums,
-    Question,
     members_before,
 )
-from hopscope.cluster.engines.protocol import Engine, Group
+from hopscope.cluster.engines.protocol import Engine, WorkerGroup
 from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
 from hopscope.cluster.engines.visibility import check_shared
 from hopscope.cluster.supersteps.exchange import Exchange, ThroughEngine, identify, through_files
@@ -33,7 +33,7 @@ from hopscope.workers.distances.counters.fm import masks
 from hopscope.workers.distances.counters.rows import SCALE
 from hopscope.workers.distances.counters.ull import ultraloglog
 from hopscope.workers.distances.curves import Tracing
-from hopscope.workers.distances.partition import Share
+from hopscope.workers.distances.partition import PartitionSpec
 from hopscope.workers.supersteps.worker import Assignment, Worker
 
 R = TypeVar("R")
@@ -52,7 +52,7 @@ class Position(NamedTuple):
 
 
 class Job(NamedTuple):
-    question: Question
+    question: DistanceQuery
     counting: Counting
     directory: WorkDirectory
     resume: bool = False
@@ -62,7 +62,7 @@ class Job(NamedTuple):
 class Count:
     """One question, put to a group of workers."""
 
-    def __init__(self, engine: Engine, group: Group, job: Job) -> None:
+    def __init__(self, engine: Engine, group: WorkerGroup, job: Job) -> None:
         self._engine, self._group, self._job = engine, group, job
         self._question, self._counting = job.question, job.counting
         self._targets, self._runs = job.question.target_count, len(job.counting.seeds)
@@ -192,7 +192,7 @@ class Count:
         passes = self._counting.passes_in_a_run(self._targets)
         return through_files(directory, layout, identity, passes, self._job.resume)
 
-    def _share(self, layout: Layout, pieces: range) -> Share:
+    def _share(self, layout: Layout, pieces: range) -> PartitionSpec:
         def within(nodes: Ints | None) -> Ints | None:
             return None if nodes is None else nodes[slice(*nodes.searchsorted([low, high]))] - low
 
@@ -200,9 +200,9 @@ class Count:
         low, high, part = layout.part(question.graph, pieces)
         members = within(question.sources), within(question.targets)
         before = members_before(question.targets, low)
-        return Share(pieces, low, high, part, *members, before)
+        return PartitionSpec(pieces, low, high, part, *members, before)
 
-    def _batches(self, values_each: int) -> Iterator[tuple[int, int, Share, int, int]]:
+    def _batches(self, values_each: int) -> Iterator[tuple[int, int, PartitionSpec, int, int]]:
         """Ranges of each partition's nodes, few enough to pass through the driver at once."""
         step = 64 * max(1, _VALUES_AT_ONCE // values_each // 256)
         for worker, shares in enumerate(self._shares):
@@ -222,6 +222,8 @@ def start_count(engine: Engine, job: Job) -> Iterator[Count]:
 def _load_kernels(method: str) -> None:
     """Count a graph of two nodes, on two workers."""
     arcs = adjacency(np.arange(3), np.array([1, 0], np.uint32))
-    job = Job(Question(InMemory(arcs, Labels(range(2)))), Counting(method, 16), WorkDirectory(None))
+    job = Job(
+        DistanceQuery(InMemory(arcs, Labels(range(2)))), Counting(method, 16), WorkDirectory(None)
+    )
     with start_count(ThreadEngine(threads=1, memory=1 << 20, workers=2), job) as count:
         count.count()

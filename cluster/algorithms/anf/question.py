@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hopscope.storage.errors import HopscopeWarning
-from hopscope.storage.graph.source import Divisible
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.native.vectors import whole_lines
 from hopscope.storage.options import DIRECTIONS, checked_seed, one_of, whole_number
-from hopscope.storage.spill.arrays import Ledger
+from hopscope.storage.spill.arrays import SpilledArray
 from hopscope.workers.distances.counters import exact, fm
 
 
 @dataclass(frozen=True)
-class Question:
+class DistanceQuery:
     """How many targets lie within h arcs of each source?"""
 
-    graph: Divisible
+    graph: GraphSource
     """With its arcs already turned as `direction` says."""
     direction: str = "out"
     sources: Ints | None = None
@@ -81,26 +81,26 @@ class NodeSums:
         self.traced = False
         self.has_exponents = False
         self.curve_points = 0
-        self._ledger = Ledger(sources)
+        self._values = SpilledArray(sources)
 
     def totals(self, start: int, stop: int) -> list[Floats]:
         """Reach, the sum of distances, and the sum of their inverses."""
-        return [self._ledger.read(row, start, stop) for row in range(self._TOTALS)]
+        return [self._values.read(row, start, stop) for row in range(self._TOTALS)]
 
     def exponents(self, start: int, stop: int) -> Floats:
-        values = self._ledger.read(self._TOTALS, start, stop)
+        values = self._values.read(self._TOTALS, start, stop)
         return values if self.has_exponents else values + np.nan
 
     def within(self, hop: int, start: int, stop: int) -> Floats:
-        return self._ledger.read(self._TOTALS + 1 + hop, start, stop)
+        return self._values.read(self._TOTALS + 1 + hop, start, stop)
 
     def set_totals(self, start: int, totals: Floats) -> None:
         for row, values in enumerate(totals.T):
-            self._ledger.write(row, values, start)
+            self._values.write(row, values, start)
 
     def set_curves(self, start: int, exponents_and_counts: Floats) -> None:
         for row, values in enumerate(exponents_and_counts, self._TOTALS):
-            self._ledger.write(row, values, start)
+            self._values.write(row, values, start)
 
 
 METHODS = ("auto", "ull", "fm", "exact")

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import ray
 
-from hopscope.cluster.engines.protocol import Running
+from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.engines.ray import session
 from hopscope.cluster.engines.ray.actors import ActorGroup, Setup, ray_errors
 from hopscope.cluster.engines.threads import TASKS_PER_THREAD
@@ -32,7 +32,7 @@ class RayEngine:
     actors: ActorGroup
     """They stay up from one group to the next, until tasks need their CPUs."""
 
-    def adjusted(self, running: Running) -> "RayEngine":
+    def adjusted(self, running: RunOptions) -> "RayEngine":
         """The same Ray and actors, for a later command with threads and memory of its own."""
         memory = self.memory
         if running.memory is not None:
@@ -82,7 +82,7 @@ def _cancel(reference: Any) -> None:
 
 
 @contextmanager
-def ray_engine(running: Running) -> Iterator[RayEngine]:
+def ray_engine(running: RunOptions) -> Iterator[RayEngine]:
     workers = running.workers
     if running.ray is None and workers is not None and not session.has_cluster():
         threads = running.threads or max(1, available_cores() // workers)
@@ -104,7 +104,7 @@ def _engine(
         actors.dismiss()
 
 
-def _fit_cluster(running: Running) -> Iterator[RayEngine]:
+def _fit_cluster(running: RunOptions) -> Iterator[RayEngine]:
     """By default one worker on each machine, with a thread for each of its CPUs."""
     machines = session.machines()
     workers = running.workers or max(1, len(machines))

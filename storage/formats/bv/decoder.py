@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.bit_codes import Bits, bits_in, read_code, unfold_sign
+from hopscope.storage.formats.bit_codes import BitStream, bits_in, read_code, unfold_sign
 from hopscope.storage.formats.bv.properties import Coding, Properties, parse_properties
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
@@ -105,7 +105,7 @@ def _mismatch(name: str, problem: str) -> InputError:
 
 @kernel
 def _decode_lists(
-    bits: Bits, at: int, coding: Coding, window: _Window, row: int, parts: Ints
+    bits: BitStream, at: int, coding: Coding, window: _Window, row: int, parts: Ints
 ) -> tuple[int, int, int, int]:
     """Fill in lists from this row on, until one is damaged or lacks room or bits.
 
@@ -140,7 +140,7 @@ def _decode_lists(
 
 @inline
 def _read_copies(
-    bits: Bits, at: int, coding: Coding, lists: Adjacency, x: int, out: Ints
+    bits: BitStream, at: int, coding: Coding, lists: Adjacency, x: int, out: Ints
 ) -> tuple[int, int]:
     """Copy successors from an earlier list. Return how many, and the next position."""
     back, at = read_code(bits, at, coding.references)
@@ -169,7 +169,7 @@ def _read_copies(
 
 
 @inline
-def _read_intervals(bits: Bits, at: int, coding: Coding, x: int, out: Ints) -> tuple[int, int]:
+def _read_intervals(bits: BitStream, at: int, coding: Coding, x: int, out: Ints) -> tuple[int, int]:
     """Spell out the intervals. Return how many successors they hold, and the next position."""
     intervals, at = read_code(bits, at, coding.intervals)
     count = 0
@@ -187,7 +187,7 @@ def _read_intervals(bits: Bits, at: int, coding: Coding, x: int, out: Ints) -> t
 
 
 @inline
-def _read_residuals(bits: Bits, at: int, coding: Coding, x: int, out: Ints) -> int:
+def _read_residuals(bits: BitStream, at: int, coding: Coding, x: int, out: Ints) -> int:
     for i in range(len(out)):
         gap, at = read_code(bits, at, coding.residuals)
         out[i] = out[i - 1] + 1 + gap if i else x + unfold_sign(gap)

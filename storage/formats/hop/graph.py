@@ -15,7 +15,7 @@ from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import LabelledGraph, join_pieces
 from hopscope.storage.io.source import Folder
 from hopscope.storage.labels.pages import LabelPages
-from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.labels.table import Labels, LabelTable
 from hopscope.storage.messages import counted
 from hopscope.storage.native.limits import MAX_NODES, check_declared, check_room
 
@@ -64,7 +64,7 @@ class StoredGraph(LabelledGraph):
         return sum(count_loops(lists, first) for first, lists in self.pieces())
 
     @property
-    def naming(self) -> Naming:
+    def naming(self) -> LabelTable:
         is_free = self.pages.kind == "range" and not self.pages.named
         return self.labels if is_free or "labels" in vars(self) else self.pages
 

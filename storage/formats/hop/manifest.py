@@ -28,7 +28,7 @@ class StoredObject:
 
 
 @dataclass(frozen=True)
-class Partition:
+class HopPartition:
     """The nodes from `first_node` on, and the arcs that start at them."""
 
     first_node: int
@@ -49,7 +49,7 @@ class Manifest:
     """The label of node 0, if the labels are a range."""
     named: bool
     columns: tuple[str, ...]
-    partitions: tuple[Partition, ...]
+    partitions: tuple[HopPartition, ...]
     self_loops: int | None = None
     """None if the writer did not count them."""
 
@@ -126,13 +126,13 @@ def _from_members(members: Any) -> Manifest:
     )
 
 
-def _partition(members: Any) -> Partition:
+def _partition(members: Any) -> HopPartition:
     objects = {
         role: StoredObject(_member(o, "name", str), _count(o, "bytes"), _member(o, "crc32", str))
         for role, o in _member(members, "objects", dict).items()
     }
     first_node, nodes, arcs = (_count(members, key) for key in ("first_node", "nodes", "arcs"))
-    return Partition(first_node, nodes, arcs, objects)
+    return HopPartition(first_node, nodes, arcs, objects)
 
 
 def _member(members: Any, key: str, kind: type) -> Any:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from hopscope.storage.errors import DamagedFile, InputError
 from hopscope.storage.formats.hop.manifest import (
     MANIFEST,
+    HopPartition,
     Manifest,
-    Partition,
     StoredObject,
     checksum,
     damaged,
@@ -65,7 +65,7 @@ class HopReader:
         if "://" not in self.location and len(known) <= _MOST_HELD:
             self._held = {each.name: self._unchecked(each) for each in known}
 
-    def lists(self, partition: Partition) -> tuple[Ints, NDArray[Any]]:
+    def lists(self, partition: HopPartition) -> tuple[Ints, NDArray[Any]]:
         """The partition's offsets, from 0, and its targets, as node numbers of the whole graph."""
         kind = node_type(self.manifest.nodes)
         degrees = np.frombuffer(self._fetch(partition, "degrees"), kind)
@@ -78,7 +78,7 @@ class HopReader:
             raise self._damaged(partition, "its lists are not ascending nodes of the graph")
         return offsets, targets
 
-    def labels(self, partition: Partition) -> range | Ints | Texts:
+    def labels(self, partition: HopPartition) -> range | Ints | Texts:
         if self.manifest.label_type == "range":
             first = self.manifest.first_label + partition.first_node
             return range(first, first + partition.nodes)
@@ -86,10 +86,10 @@ class HopReader:
             return np.frombuffer(self._fetch(partition, "labels"), "<i8")
         return self._texts(partition, "labels")
 
-    def names(self, partition: Partition) -> Texts:
+    def names(self, partition: HopPartition) -> Texts:
         return self._texts(partition, "names")
 
-    def rows(self, partition: Partition) -> pa.Table:
+    def rows(self, partition: HopPartition) -> pa.Table:
         """The listed arcs: source, target, whether the row is an edge, then the other columns."""
         import pyarrow.compute as pc
 
@@ -109,7 +109,7 @@ class HopReader:
             raise self._damaged(partition, "its rows are not arcs of the graph")
         return table
 
-    def _texts(self, partition: Partition, role: str) -> Texts:
+    def _texts(self, partition: HopPartition, role: str) -> Texts:
         data = self._fetch(partition, role)
         start = 4 * partition.nodes
         if len(data) < start:
@@ -124,14 +124,14 @@ class HopReader:
             raise self._damaged(partition, f"its {role} are not UTF-8") from None
         return texts
 
-    def _offsets(self, partition: Partition, sizes: NDArray[Any], total: int) -> Ints:
+    def _offsets(self, partition: HopPartition, sizes: NDArray[Any], total: int) -> Ints:
         offsets = np.zeros(len(sizes) + 1, np.int64)
         np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
         if offsets[-1] != total or (offsets[1:] < offsets[:-1]).any():
             raise self._damaged(partition, "its lengths do not add up")
         return offsets
 
-    def _fetch(self, partition: Partition, role: str) -> pa.Buffer:
+    def _fetch(self, partition: HopPartition, role: str) -> pa.Buffer:
         stored = partition.objects[role]
         data = self._unchecked(stored)
         if checksum(data) != stored.crc32:
@@ -163,7 +163,7 @@ class HopReader:
         except OSError as error:
             raise InputError(f"{self.name}/{stored.name} cannot be read: {error}") from None
 
-    def _damaged(self, partition: Partition, problem: str) -> InputError:
+    def _damaged(self, partition: HopPartition, problem: str) -> InputError:
         return damaged(self.name, f"in the partition at node {partition.first_node:,}, {problem}")
 
 

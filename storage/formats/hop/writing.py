@@ -24,8 +24,8 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.hop.manifest import (
     MAGIC,
     MANIFEST,
+    HopPartition,
     Manifest,
-    Partition,
     StoredObject,
     checksum,
     dump_manifest,
@@ -73,23 +73,23 @@ class HopWriter:
         self.folder = os.fspath(folder).rstrip("/") if local is None else os.path.abspath(local)
         self._name = folder if name is None else name
 
-    def partition(self, contents: Contents, graph_nodes: int) -> Partition:
+    def partition(self, contents: Contents, graph_nodes: int) -> HopPartition:
         """Write one partition's objects, and return its entry for the manifest."""
         kind = node_type(graph_nodes)
-        entry = Partition(contents.first_node, len(contents.degrees), len(contents.targets), {})
+        entry = HopPartition(contents.first_node, len(contents.degrees), len(contents.targets), {})
         entry = self._with(entry, "degrees", np.ascontiguousarray(contents.degrees, kind))
         entry = self._with(entry, "targets", np.ascontiguousarray(contents.targets, kind))
         entry = self.with_labels(entry, Labels(contents.labels, contents.names))
         return entry if contents.rows is None else self.with_rows(entry, contents.rows)
 
-    def with_labels(self, entry: Partition, labels: Labels) -> Partition:
+    def with_labels(self, entry: HopPartition, labels: Labels) -> HopPartition:
         if isinstance(labels.values, np.ndarray):
             entry = self._with(entry, "labels", np.ascontiguousarray(labels.values, "<i8"))
         elif not isinstance(labels.values, range):
             entry = self._with(entry, "labels", _packed(labels.values))
         return entry if labels.names is None else self._with(entry, "names", _packed(labels.names))
 
-    def with_rows(self, entry: Partition, rows: pa.Table) -> Partition:
+    def with_rows(self, entry: HopPartition, rows: pa.Table) -> HopPartition:
         return self._with(entry, "rows", arrow_stream(rows, "zstd"))
 
     def commit(self, manifest: Manifest) -> None:
@@ -99,7 +99,7 @@ class HopWriter:
         with replacing(f"{self.folder}/{name}", self._name) as file:
             file.write(data)
 
-    def _with(self, entry: Partition, role: str, content: Any) -> Partition:
+    def _with(self, entry: HopPartition, role: str, content: Any) -> HopPartition:
         # Named by content, so that neither a retry nor another graph can change what a manifest
         # refers to.
         data = np.frombuffer(content, np.uint8).data
@@ -204,7 +204,7 @@ PARTITION_SIZE = 1 << 22
 class Written(NamedTuple):
     """Consecutive partitions, as yet without labels."""
 
-    partitions: list[Partition]
+    partitions: list[HopPartition]
     self_loops: int
 
 

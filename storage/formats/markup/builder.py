@@ -28,7 +28,7 @@ _ITEM_BYTES = 100  # about what Python needs to keep one string in a dictionary
 _SERIAL_ID = re.compile(r"-?[0-9]+|n[0-9]+(::n[0-9]+)*")  # igraph and yEd count n0, n1, ...
 
 
-class Listing:
+class GraphBuilder:
     """Arcs between numbered nodes, with their attributes as columns of text."""
 
     def __init__(self, name: str) -> None:
@@ -84,7 +84,7 @@ class Description:
     def __init__(self, name: str, unit: str = "line") -> None:
         """Messages give a place in the file as `unit` and a number."""
         self._name, self._unit = name, unit
-        self._arcs = Listing(name)
+        self._arcs = GraphBuilder(name)
         self._numbers: dict[str, int] = {}
         self._names: dict[str, str] = {}  # of each declared node
         self._undeclared: dict[str, int] = {}  # where each was first used

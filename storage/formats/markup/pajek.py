@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.markup.builder import (
-    Listing,
+    GraphBuilder,
     described,
     naming_note,
     without_entities,
@@ -71,7 +71,7 @@ class _Network:
     """The network so far. `take` reads a line of the current section."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._arcs = name, Listing(name)
+        self._name, self._arcs = name, GraphBuilder(name)
         self.nodes: int | None = None
         self.take: Callable[[list[str]], None] = self._before_vertices
         self._first_mode = 0  # how many nodes are on one side, in a two-mode network

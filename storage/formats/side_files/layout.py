@@ -22,7 +22,7 @@ from hopscope.storage.formats.text.sample import (
 from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.formats.text.split import MARKED, REMARK
 from hopscope.storage.io.text import Text
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import to_texts
@@ -42,7 +42,7 @@ class Kind(NamedTuple):
     """The usual headings of the column of names."""
 
 
-class Columns(NamedTuple):
+class KeyedColumns(NamedTuple):
     delimiter: str
     name: int
     ends: tuple[int, ...]
@@ -53,7 +53,7 @@ class Columns(NamedTuple):
 
 
 class _Guess(NamedTuple):
-    columns: Columns
+    columns: KeyedColumns
     has_header: bool
     rows: list[Row]
     """Those from the columns' start."""
@@ -65,7 +65,7 @@ class _Guess(NamedTuple):
         return bool(self.fits.any()), self.has_header, int(self.fits.sum()), splits
 
 
-def find_columns(kind: Kind, labels: Naming, text: Text, headed: bool) -> Columns:
+def find_columns(kind: Kind, labels: LabelTable, text: Text, headed: bool) -> KeyedColumns:
     """`headed` says that the text was made from a table: it has commas, and a header."""
     guesses = []
     for delimiter in "," if headed else DELIMITERS:
@@ -78,14 +78,14 @@ def find_columns(kind: Kind, labels: Naming, text: Text, headed: bool) -> Column
 
 
 def _layouts(
-    kind: Kind, labels: Naming, delimiter: str, rows: list[Row], headed: bool
-) -> Iterator[tuple[Columns, bool]]:
+    kind: Kind, labels: LabelTable, delimiter: str, rows: list[Row], headed: bool
+) -> Iterator[tuple[KeyedColumns, bool]]:
     """The columns that a header names. Else the documented order first, then the name elsewhere."""
     size = kind.ends + 1
     for row in rows[: 1 if headed else PREAMBLE_ROWS]:
         is_label = labels.find(to_texts(row.cells[:100])) >= 0
         if (named := _named_columns(kind, row, rows, is_label & (not headed))) is not None:
-            yield Columns(delimiter, *named, row.width, row.line + 1), True
+            yield KeyedColumns(delimiter, *named, row.width, row.line + 1), True
             return
         if len(row.cells) >= size and is_label.any():
             break  # the data has begun
@@ -96,7 +96,7 @@ def _layouts(
     first = int(is_wide and any(is_index(row.cells[0]) for row in rows[:PREAMBLE_ROWS]))
     for name in (kind.name_at, kind.ends - kind.name_at):
         ends = tuple(first + column for column in range(size) if column != name)
-        yield Columns(delimiter, first + name, ends, first + size, start), False
+        yield KeyedColumns(delimiter, first + name, ends, first + size, start), False
 
 
 def _named_columns(
@@ -124,7 +124,7 @@ def _named_columns(
     return None if recurs else (names[0], tuple(ends))
 
 
-def _fitting(labels: Naming, columns: Columns, rows: list[Row]) -> Flags:
+def _fitting(labels: LabelTable, columns: KeyedColumns, rows: list[Row]) -> Flags:
     """Which rows have a name, and a node in each column of labels."""
     fits = np.array([bool(row.cell(columns.name)) for row in rows], np.bool_)
     for end in columns.ends:
@@ -132,7 +132,7 @@ def _fitting(labels: Naming, columns: Columns, rows: list[Row]) -> Flags:
     return fits
 
 
-def _below_top(kind: Kind, labels: Naming, origin: str, guess: _Guess) -> Columns:
+def _below_top(kind: Kind, labels: LabelTable, origin: str, guess: _Guess) -> KeyedColumns:
     """Step over a title and a header of unusual names, but not over data with a wrong label."""
     columns, rows, start = guess.columns, guess.rows, guess.columns.start
     names = [row.cell(columns.name) for row in rows]

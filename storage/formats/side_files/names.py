@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.text.sample import Sample, as_integers, share, take_sample
 from hopscope.storage.formats.text.spellings import find_cells
-from hopscope.storage.formats.text.split import REMARK, SPACES, UNCLOSED, Rows, split
+from hopscope.storage.formats.text.split import REMARK, SPACES, UNCLOSED, TextRows, split
 from hopscope.storage.io.locate import locate
 from hopscope.storage.io.text import SideText, Text, head_text
-from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.labels.table import Labels, LabelTable
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, text_scalar, to_arrow, to_numpy, to_texts, whole
@@ -38,12 +38,12 @@ def with_names(labels: Labels, given: Any) -> Labels:
     ids, names = (whole(pa.chunked_array([p[i] for p in pairs], pa.large_string())) for i in (0, 1))
     shown, unnamed = chosen_names(origin, labels, ids, names)
     check_named(origin, len(labels), unnamed)
-    while (renamed := distinct_names(origin, shown, labels.shown())) is not shown:
+    while (renamed := distinct_names(origin, shown, labels.take())) is not shown:
         shown = renamed
     return replace(labels, names=shown)
 
 
-def name_rows(given: Any, labels: Naming) -> tuple[str, Iterator[tuple[Texts, Texts]]]:
+def name_rows(given: Any, labels: LabelTable) -> tuple[str, Iterator[tuple[Texts, Texts]]]:
     """What messages call a file or mapping, and its ids and names in batches."""
     if isinstance(given, Mapping):
         return "--labels", iter([(to_texts(map(str, given)), to_texts(map(str, given.values())))])
@@ -61,7 +61,7 @@ def chosen_names(origin: str, labels: Labels, ids: Texts, names: Texts) -> tuple
     chosen[nodes[rows]] = rows
     _check_agreement(origin, ids, names, rows, chosen[nodes[rows]])
     unnamed = int((chosen >= len(names)).sum())
-    known = pa.concat_arrays([names, labels.shown()]) if unnamed else names
+    known = pa.concat_arrays([names, labels.take()]) if unnamed else names
     return known.take(to_arrow(chosen)), unnamed
 
 
@@ -72,7 +72,7 @@ def check_named(origin: str, nodes: int, unnamed: int) -> None:
         warn(f"{origin} has no name for {counted(unnamed, 'node')}. They go by their ids.")
 
 
-def _read(text: Text, labels: Naming) -> Iterator[tuple[Texts, Texts]]:
+def _read(text: Text, labels: LabelTable) -> Iterator[tuple[Texts, Texts]]:
     """Ids and their names, block by block."""
     # A name may hold any delimiter, so the one that counts is the one after the id.
     after_ids = re.findall(
@@ -104,7 +104,7 @@ def _read(text: Text, labels: Naming) -> Iterator[tuple[Texts, Texts]]:
         yield rows.texts(rows.firsts + id_column), names
 
 
-def _columns(sample: Sample, labels: Naming) -> tuple[int, int, int]:
+def _columns(sample: Sample, labels: LabelTable) -> tuple[int, int, int]:
     """The columns of the id and the name, and the first line after any header."""
     first = sample.plain[0]
     ids = [i for i, cell in enumerate(first.cells) if _ID_COLUMN.fullmatch(cell)]
@@ -122,7 +122,7 @@ def _columns(sample: Sample, labels: Naming) -> tuple[int, int, int]:
     return id_column, (names or [1 - id_column])[0], first.line
 
 
-def _rest_of_line(rows: Rows, column: int) -> Texts:
+def _rest_of_line(rows: TextRows, column: int) -> Texts:
     _, cells = rows.from_column(column)
     bounds = np.append(0, np.cumsum(np.maximum(rows.filled - column, 0)))
     words = pa.LargeListArray.from_arrays(to_arrow(bounds), rows.texts(cells))

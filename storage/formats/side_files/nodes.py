@@ -19,11 +19,11 @@ from hopscope.storage.formats.registry import format_shown
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.sample import is_number
 from hopscope.storage.formats.text.spellings import find_cells
-from hopscope.storage.formats.text.split import REMARK, UNCLOSED, Rows, split
+from hopscope.storage.formats.text.split import REMARK, UNCLOSED, TextRows, split
 from hopscope.storage.graph.arc_list import ArcList, listed_arcs
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import SideText, Text
-from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.labels.table import Labels, LabelTable
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_texts
@@ -33,14 +33,14 @@ SEPARATORS = ",; \t"
 """What a spreadsheet writes for the empty cells beside a column."""
 
 
-def named_nodes(labels: Naming, given: Any, flag: str) -> Ints:
+def named_nodes(labels: LabelTable, given: Any, flag: str) -> Ints:
     """The distinct nodes, ascending, of a file with one label a line or of an iterable."""
     if isinstance(given, str | os.PathLike):
         return _nodes_in_file(labels, SideText(locate_file(given)), flag)
     return np.unique(_known(labels, [_label(each) for each in _items(given, flag)], flag))
 
 
-def named_arcs(labels: Naming, given: Any, flag: str) -> tuple[Ints, Ints]:
+def named_arcs(labels: LabelTable, given: Any, flag: str) -> tuple[Ints, Ints]:
     """The sources and targets of the arcs in an edge list or in an iterable of pairs."""
     if isinstance(given, str | os.PathLike):
         return _arcs_in_file(labels, given, flag)
@@ -51,7 +51,7 @@ def named_arcs(labels: Naming, given: Any, flag: str) -> tuple[Ints, Ints]:
     return ends[0::2], ends[1::2]
 
 
-def listed_labels(labels: Naming, given: Any, flag: str) -> Texts:
+def listed_labels(labels: LabelTable, given: Any, flag: str) -> Texts:
     """What `named_nodes` takes, as texts, whether the graph has such nodes or not."""
     if not isinstance(given, str | os.PathLike):
         items = _items(given, flag)
@@ -73,7 +73,7 @@ def listed_labels(labels: Naming, given: Any, flag: str) -> Texts:
             f"{text.name}, line {unknown[0].line} is read as one label: {quoted(unknown[0].label)}."
             ' If these are columns, give the file a header that calls one of them "node".'
         )
-    return pa.concat_arrays([labels.shown(nodes), to_texts(each.label for each in unknown)])
+    return pa.concat_arrays([labels.take(nodes), to_texts(each.label for each in unknown)])
 
 
 def arc_rows(given: Any, options: ReadOptions) -> tuple[str, ArcList, Sequence[str]]:
@@ -99,7 +99,7 @@ def filled_lines(text: Text) -> list[tuple[int, str]]:
     return [(number, line) for number, line in text.lines() if line.strip()]
 
 
-def find_lines(labels: Naming, lines: list[str]) -> Ints:
+def find_lines(labels: LabelTable, lines: list[str]) -> Ints:
     """The node whose label each line spells exactly, or else holds as its only cell, or -1."""
     nodes = labels.find(to_texts(lines))
     for meaning in (cell_of, lambda line: cell_of(line.rstrip(SEPARATORS))):
@@ -112,7 +112,7 @@ def is_comment(line: str) -> bool:
     return bool(re.match(r"#(\s|$)", cell_of(line)))
 
 
-def _nodes_in_file(labels: Naming, text: Text, flag: str) -> Ints:
+def _nodes_in_file(labels: LabelTable, text: Text, flag: str) -> Ints:
     nodes, unknown = _read_nodes(labels, text)
     if unknown:
         raise unknown_node(f"{text.name}, line {unknown[0].line}", unknown[0].label, flag, labels)
@@ -126,7 +126,7 @@ class _Unknown(NamedTuple):
     """Whether it is a whole line without quotes, and so may be several cells."""
 
 
-def _read_nodes(labels: Naming, text: Text) -> tuple[Ints, list[_Unknown]]:
+def _read_nodes(labels: LabelTable, text: Text) -> tuple[Ints, list[_Unknown]]:
     """The nodes that a file names, and its labels that are not the graph's."""
     if table := NodeTable.of(text, labels):
         rows = table.nodes(labels)
@@ -144,9 +144,9 @@ def _read_nodes(labels: Naming, text: Text) -> tuple[Ints, list[_Unknown]]:
     return nodes[nodes >= 0], unknown
 
 
-def _arcs_in_file(labels: Naming, location: Any, flag: str) -> tuple[Ints, Ints]:
+def _arcs_in_file(labels: LabelTable, location: Any, flag: str) -> tuple[Ints, Ints]:
     name, rows, _ = arc_rows(location, ReadOptions())
-    texts = rows.labels.shown()
+    texts = rows.labels.take()
     nodes = find_cells(labels, texts)
     sources, targets = nodes[rows.sources], nodes[rows.targets]
     if len(unknown := np.flatnonzero((sources < 0) | (targets < 0))):
@@ -157,14 +157,14 @@ def _arcs_in_file(labels: Naming, location: Any, flag: str) -> tuple[Ints, Ints]
     return np.append(sources, targets[back]), np.append(targets, sources[back])
 
 
-def _known(labels: Naming, texts: list[str], flag: str) -> Ints:
+def _known(labels: LabelTable, texts: list[str], flag: str) -> Ints:
     nodes = labels.find(to_texts(texts))
     if (nodes < 0).any():
         raise unknown_node(flag, texts[int(nodes.argmin())], flag, labels)
     return nodes
 
 
-def unknown_node(where: str, label: str, flag: str, labels: Naming) -> InputError:
+def unknown_node(where: str, label: str, flag: str, labels: LabelTable) -> InputError:
     advice = " With --labels, nodes go by their names." if labels.named else ""
     return InputError(
         f"{where}: the graph has no node {quoted(label)}.\n"
@@ -203,7 +203,7 @@ class NodeTable(NamedTuple):
     """The header's."""
 
     @classmethod
-    def of(cls, text: Text, labels: Naming) -> "NodeTable | None":
+    def of(cls, text: Text, labels: LabelTable) -> "NodeTable | None":
         """None unless the first row names several columns, one of them as nodes usually are."""
         lines = (each for each in text.lines() if not _ABOVE_HEADER.fullmatch(each[1]))
         number, line = next(lines, (0, ""))
@@ -219,7 +219,7 @@ class NodeTable(NamedTuple):
         table = cls(text, delimiter, headings, number)
         return table if any(map(NODE_HEADING.fullmatch, headings)) else None
 
-    def nodes(self, labels: Naming) -> list[tuple[int, str]]:
+    def nodes(self, labels: LabelTable) -> list[tuple[int, str]]:
         """Each row's line and label. Of an id and a name, that counts which finds more nodes."""
 
         def merit(cells: list[tuple[int, str]]) -> int:
@@ -241,7 +241,7 @@ class NodeTable(NamedTuple):
             found += [(line, cell * is_there) for line, cell, is_there in each_row]
         return found
 
-    def _check(self, rows: Rows) -> None:
+    def _check(self, rows: TextRows) -> None:
         if (bad := (rows.filled > len(self.headings)) | rows.having(UNCLOSED)).any():
             row = int(bad.argmax())
             raise InputError(

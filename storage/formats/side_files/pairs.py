@@ -15,7 +15,7 @@ from hopscope.storage.formats.text.edge_scan import integer_pairs
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.source import Source
-from hopscope.storage.labels.table import Naming, plain_integers
+from hopscope.storage.labels.table import LabelTable, plain_integers
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Nodes
 from hopscope.storage.native.arrow import to_arrow, to_texts
@@ -41,12 +41,12 @@ class Pairs(NamedTuple):
         places, back = np.cumsum(used, dtype=np.uint32) - np.uint32(1), rows.edge_rows()
         nodes, is_plain = np.flatnonzero(used), not rows.labels.named and rows.labels.kind != "text"
         return cls(
-            to_arrow(rows.labels.numbers(nodes)) if is_plain else rows.labels.shown(nodes),
+            to_arrow(rows.labels.numbers(nodes)) if is_plain else rows.labels.take(nodes),
             places[np.append(rows.sources, rows.targets[back])],
             places[np.append(rows.targets, rows.sources[back])],
         )
 
-    def spelled_as_in(self, graph: Naming) -> "Pairs":
+    def spelled_as_in(self, graph: LabelTable) -> "Pairs":
         """With 2.0 for 2 again, if that is the label that the graph has."""
         if not self.has_decimals:
             return self

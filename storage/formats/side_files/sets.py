@@ -14,10 +14,10 @@ from hopscope.storage.formats.side_files.layout import Kind, find_columns
 from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
 from hopscope.storage.formats.tables.as_text import file_as_text, table_as_text
 from hopscope.storage.formats.text.spellings import find_cells, lookalikes
-from hopscope.storage.formats.text.split import MARKED, REMARK, UNCLOSED, Rows, split
+from hopscope.storage.formats.text.split import MARKED, REMARK, UNCLOSED, TextRows, split
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import Text
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_numpy
@@ -40,17 +40,19 @@ SCENARIOS = Kind(
 )
 
 
-def named_sets(labels: Naming, given: Any, options: ReadOptions) -> dict[str, Ints]:
+def named_sets(labels: LabelTable, given: Any, options: ReadOptions) -> dict[str, Ints]:
     """Each set's distinct nodes, ascending. The sets are in the order of their names."""
     return {name: nodes[:, 0] for name, nodes in _collections(SETS, labels, given, options).items()}
 
 
-def named_scenarios(labels: Naming, given: Any, options: ReadOptions) -> dict[str, Ints]:
+def named_scenarios(labels: LabelTable, given: Any, options: ReadOptions) -> dict[str, Ints]:
     """Each scenario's distinct rows of a source and a target."""
     return _collections(SCENARIOS, labels, given, options)
 
 
-def _collections(kind: Kind, labels: Naming, given: Any, options: ReadOptions) -> dict[str, Ints]:
+def _collections(
+    kind: Kind, labels: LabelTable, given: Any, options: ReadOptions
+) -> dict[str, Ints]:
     if isinstance(given, str | os.PathLike):
         text, headed = file_as_text(locate_file(given), options.encoding)
         origin, found = text.name, _read(kind, labels, text, headed, options)
@@ -88,12 +90,12 @@ def _by_name(kind: Kind, given: Any) -> Mapping[Any, Any]:
 
 
 def _read(
-    kind: Kind, labels: Naming, text: Text, headed: bool, options: ReadOptions
+    kind: Kind, labels: LabelTable, text: Text, headed: bool, options: ReadOptions
 ) -> dict[str, Ints]:
     columns, bad_lines = find_columns(kind, labels, text, headed), BadLines(options)
     used = [columns.name, *columns.ends]
 
-    def well_formed(rows: Rows) -> Rows:
+    def well_formed(rows: TextRows) -> TextRows:
         bad = (rows.filled <= max(used)) | (rows.filled > columns.width) | rows.having(UNCLOSED)
         for column in used:
             bad[~bad] = rows.lengths[rows.firsts[~bad] + column] == 0
@@ -104,7 +106,7 @@ def _read(
             bad_lines.add(text.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
         return rows.only(~bad)
 
-    def known(rows: Rows) -> tuple[Rows, Ints]:
+    def known(rows: TextRows) -> tuple[TextRows, Ints]:
         ends = [find_cells(labels, rows.texts(rows.firsts + end)) for end in columns.ends]
         nodes = np.column_stack(ends)
         bad, marked = nodes.min(axis=1) < 0, rows.having(MARKED)

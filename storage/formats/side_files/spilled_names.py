@@ -21,7 +21,7 @@ from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels, plain_integers
 from hopscope.storage.native.arrays import Ints, Words
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_texts
-from hopscope.storage.spill.labels import Place, Spool
+from hopscope.storage.spill.labels import Spool, SpoolEntry
 from hopscope.storage.spill.sorted_runs import (
     Scratch,
     even_cuts,
@@ -54,8 +54,8 @@ def with_spooled_names(
 
     # A name that was told apart by its id may now equal yet another.
     while len(nodes := _sharing_hashes(named(), scratch, capacity)):
-        before = named().shown(nodes)
-        after = distinct_names(origin, before, labels.shown(nodes))
+        before = named().take(nodes)
+        after = distinct_names(origin, before, labels.take(nodes))
         if after is before:
             break
         for index, own in _by_page(np.searchsorted(nodes, labels.bounds)):
@@ -70,10 +70,10 @@ def with_spooled_names(
 
 def _dealt(
     labels: LabelPages, rows: Iterator[tuple[Texts, Texts]], spool: Spool, size: int
-) -> list[list[Place]]:
+) -> list[list[SpoolEntry]]:
     """For each page, where the ids and names that may be its own were put."""
     firsts = np.array([page.values[0] for page in labels], np.int64)
-    dealt: list[list[Place]] = [[] for _ in firsts]
+    dealt: list[list[SpoolEntry]] = [[] for _ in firsts]
     for texts, names in _gathered(rows, min(size, 1 << 26)):
         plain, ids = plain_integers(texts)
         pages = np.where(plain, np.searchsorted(firsts, ids, "right") - 1, -1)
@@ -121,5 +121,5 @@ def _sharing_hashes(labels: LabelPages, scratch: Scratch, capacity: int) -> Ints
 
 def _hashes(page: Labels) -> Words:
     hashes = np.empty(len(page), np.uint64)
-    hash_texts(*text_buffers(page.shown()), hashes)
+    hash_texts(*text_buffers(page.take()), hashes)
     return hashes

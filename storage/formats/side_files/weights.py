@@ -27,7 +27,7 @@ from hopscope.storage.formats.tables.column_names import is_index, is_weight
 from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import SideText
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.native.arrow import to_texts
@@ -37,7 +37,7 @@ Entry = tuple[int, int, str, str]
 """A line's number, its node or -1, and its label and weight as they are written."""
 
 
-def weighted_nodes(labels: Naming, location: Any, flag: str) -> tuple[Ints, list[float]]:
+def weighted_nodes(labels: LabelTable, location: Any, flag: str) -> tuple[Ints, list[float]]:
     """The distinct nodes of a file, and their weights."""
     text = SideText(locate_file(location))
     table, lines = NodeTable.of(text, labels), filled_lines(text)
@@ -60,7 +60,7 @@ def weighted_nodes(labels: Naming, location: Any, flag: str) -> tuple[Ints, list
     return np.array(list(weights), np.int64), list(weights.values())
 
 
-def _in_table(labels: Naming, table: NodeTable) -> Iterator[Entry]:
+def _in_table(labels: LabelTable, table: NodeTable) -> Iterator[Entry]:
     others = {
         at: heading
         for at, heading in enumerate(table.headings)
@@ -79,7 +79,7 @@ def _in_table(labels: Naming, table: NodeTable) -> Iterator[Entry]:
         yield at, node, label, weight
 
 
-def _in_lines(labels: Naming, lines: list[tuple[int, str]]) -> Iterator[Entry]:
+def _in_lines(labels: LabelTable, lines: list[tuple[int, str]]) -> Iterator[Entry]:
     """A line is the label that it spells, and failing that a label and a weight."""
     pairs = [_last_cell_apart(line) for _, line in lines]
     alone = find_lines(labels, [line for _, line in lines]).tolist()
@@ -113,7 +113,7 @@ def _number(text: str) -> float:
 _FLAG = "--personalize"
 
 
-def preference_of(labels: Naming, given: Any) -> tuple[Ints, Floats]:
+def preference_of(labels: LabelTable, given: Any) -> tuple[Ints, Floats]:
     """From a file, a mapping of labels to weights, or labels."""
     if isinstance(given, str | os.PathLike):
         nodes, weights = weighted_nodes(labels, given, _FLAG)
@@ -129,7 +129,7 @@ def preference_of(labels: Naming, given: Any) -> tuple[Ints, Floats]:
     return distinct, np.array(weights)[first] / max(weights)
 
 
-def _mapped(labels: Naming, items: Sequence[tuple[Any, Any]]) -> tuple[Ints, list[float]]:
+def _mapped(labels: LabelTable, items: Sequence[tuple[Any, Any]]) -> tuple[Ints, list[float]]:
     texts = [str(label) for label, _ in items]
     weights = [
         number(f"{_FLAG}: the weight of {quoted(text)}", weight, "of 0 or more", lambda w: w >= 0)

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.markup.builder import Listing, described
+from hopscope.storage.formats.markup.builder import GraphBuilder, described
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.arcs import in_classic_layouts, read_table
 from hopscope.storage.formats.tables.column_names import usual_ends
@@ -46,7 +46,7 @@ def _is_a(given: Any, module: str, kind: str) -> bool:
 
 def _from_networkx(graph: Any) -> Parsed:
     numbers = {node: number for number, node in enumerate(graph)}
-    arcs = Listing("the NetworkX graph")
+    arcs = GraphBuilder("the NetworkX graph")
     for source, target, data in graph.edges(data=True):
         arcs.add(numbers[source], numbers[target], _attributes(data), mutual=False)
     rows = arcs.finish(Labels(range(len(numbers))), graph.is_directed())

@@ -17,8 +17,8 @@ import pyarrow.parquet as pq
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import (
     DIRECTIONS,
+    ArcBatch,
     BadLines,
-    Batch,
     Conclusion,
     NeedsMemory,
     Parsed,
@@ -41,7 +41,7 @@ from hopscope.storage.graph.scans import arc_batches
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.source import Source
-from hopscope.storage.labels.table import Naming, plain_integers
+from hopscope.storage.labels.table import LabelTable, plain_integers
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_numpy, whole
 from hopscope.storage.native.limits import check_fits
@@ -113,7 +113,7 @@ class ParquetListing:
             self._bad_lines[index].add(self.sources[index].name, row, NO_END, count)
 
     def finish(
-        self, labels: Naming, rows: int, first_is_alone: Callable[[], bool] = bool
+        self, labels: LabelTable, rows: int, first_is_alone: Callable[[], bool] = bool
     ) -> Conclusion:
         notes = [ends_note(file.schema.names, file.ends) for file in self._files]
         return functools.partial(
@@ -145,7 +145,7 @@ class _Groups:
     rows_before: int
     types: dict[str, pa.DataType]
 
-    def read(self, take: Callable[[Batch], None]) -> tuple[int, int, int]:
+    def read(self, take: Callable[[ArcBatch], None]) -> tuple[int, int, int]:
         """Reports the file, its first row that lacks an end, and how many do."""
         name, rows, first_bad, bad = self.file.source.name, 0, 0, 0
         for table in self._tables():
@@ -162,7 +162,7 @@ class _Groups:
                 )
                 for each, kind in self.types.items()
             }
-            take(Batch(_labels(ends[0]), _labels(ends[1]), others))
+            take(ArcBatch(_labels(ends[0]), _labels(ends[1]), others))
         check_rows(name, sum(self.file.groups[i] for i in self.groups), rows)
         return self.index, first_bad, bad
 
@@ -196,5 +196,5 @@ def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": are_texts}
     with replacing(path) as file, pq.ParquetWriter(file, schema, **options) as writer:
         for ends in arc_batches(graph.pieces(), _ROW_GROUP):
-            columns = [labels.shown(n) if are_texts else to_arrow(labels.numbers(n)) for n in ends]
+            columns = [labels.take(n) if are_texts else to_arrow(labels.numbers(n)) for n in ends]
             writer.write_table(pa.Table.from_arrays(columns, schema=schema))

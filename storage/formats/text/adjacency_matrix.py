@@ -7,7 +7,7 @@ from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.formats.text.sample import take_sample
 from hopscope.storage.formats.text.shapes import ENTRY, ZERO, below_title, matrix_frame
 from hopscope.storage.formats.text.spellings import lookalikes
-from hopscope.storage.formats.text.split import MARKED, Rows, split
+from hopscope.storage.formats.text.split import MARKED, TextRows, split
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
@@ -70,7 +70,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     return Parsed(arcs, weighted, notes, skipped_lines=bad_lines.finish(), direction_known=False)
 
 
-def entries(rows: Rows, cells: Ints) -> tuple[Flags, Flags]:
+def entries(rows: TextRows, cells: Ints) -> tuple[Flags, Flags]:
     """Which cells are numbers or empty, and which are neither zero nor empty."""
     plain, numbers = rows.integers
     valid, nonzero = plain[cells], numbers[cells] != 0

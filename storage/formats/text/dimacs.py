@@ -15,7 +15,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.text.numbered import NumberedArcs
 from hopscope.storage.formats.text.sample import as_integers
-from hopscope.storage.formats.text.split import MARKED, SPACES, Rows, split
+from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import quoted
@@ -70,7 +70,7 @@ def _problem_line(text: Text) -> tuple[int, str, int, int]:
     raise InputError(f'{text.name} has no line "p problem nodes arcs": it is cut short.')
 
 
-def _statements(rows: Rows) -> Rows:
+def _statements(rows: TextRows) -> TextRows:
     """The rows that should be arcs or edges."""
     ignored = (rows.filled == 0) | rows.having(MARKED) | _comments(rows)
     for letter in _IGNORED:
@@ -78,7 +78,7 @@ def _statements(rows: Rows) -> Rows:
     return rows.only(~ignored)
 
 
-def _comments(rows: Rows) -> Flags:
+def _comments(rows: TextRows) -> Flags:
     """A comment starts with a c, and needs no space after it."""
     offsets, data = text_buffers(rows.cells)
     found: Flags = rows.filled > 0

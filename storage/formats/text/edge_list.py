@@ -12,14 +12,14 @@ from hopscope.storage.formats.reader import Conclusion, Parsed, ReadOptions
 from hopscope.storage.formats.tables.arcs import with_columns
 from hopscope.storage.formats.tables.column_names import is_weight, usual_ends
 from hopscope.storage.formats.text.edge_scan import Scan
-from hopscope.storage.formats.text.layout import Declared, Layout, find_layout
+from hopscope.storage.formats.text.layout import Declared, EdgeListLayout, find_layout
 from hopscope.storage.formats.text.sample import PREAMBLE_ROWS, Row, Sample, is_number, take_sample
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.graph.arc_list import ArcList, labelled_arcs
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import Numbering, join_nodes
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import warn
 from hopscope.storage.native.arrays import Nodes
 from hopscope.storage.native.arrow import Texts, text_scalar, to_texts
@@ -66,7 +66,7 @@ class EdgeFiles:
         ]
         self.declared = Declared.of(self.sample)
 
-    def header_recurs(self, labels: Naming) -> bool:
+    def header_recurs(self, labels: LabelTable) -> bool:
         """Whether the row that was taken for a header has labels of nodes, and so is an arc."""
         top = self.layout.top
         if top.header is None or top.certain:
@@ -97,7 +97,7 @@ class EdgeFiles:
         )
 
 
-def _shared_layout(sample: Sample, others: list[list[Row]], options: ReadOptions) -> Layout:
+def _shared_layout(sample: Sample, others: list[list[Row]], options: ReadOptions) -> EdgeListLayout:
     """The first part's layout. A row of words that opens every part is a header."""
     layout = find_layout(sample, options)
     if options.header is not None or layout.top.header is not None or not (others and sample.plain):
@@ -109,7 +109,9 @@ def _shared_layout(sample: Sample, others: list[list[Row]], options: ReadOptions
     return replace(layout, top=layout.top._replace(certain=False))
 
 
-def _start_of_part(text: Text, rows: list[Row], layout: Layout, options: ReadOptions) -> int:
+def _start_of_part(
+    text: Text, rows: list[Row], layout: EdgeListLayout, options: ReadOptions
+) -> int:
     """The first line of a later part that may hold an arc."""
     header = layout.top.header
     for row in rows[: len(layout.top.title) + 1]:
@@ -179,7 +181,7 @@ def _two_sided(arcs: ArcList) -> ArcList:
     import pyarrow.compute as pc
 
     def side(prefix: str, nodes: Nodes) -> Texts:
-        labels = arcs.labels.shown(nodes.astype(np.int64))
+        labels = arcs.labels.take(nodes.astype(np.int64))
         return pc.binary_join_element_wise(text_scalar(prefix), labels, text_scalar(""))
 
     return labelled_arcs(side("L", arcs.sources), side("R", arcs.targets))

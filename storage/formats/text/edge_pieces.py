@@ -13,9 +13,9 @@ from typing import IO, Any, NamedTuple
 from hopscope.storage.formats.reader import (
     DIRECTIONS,
     TO_IDS,
+    ArcBatch,
     BadLine,
     BadLines,
-    Batch,
     Conclusion,
     NeedsMemory,
     Piece,
@@ -25,12 +25,12 @@ from hopscope.storage.formats.reader import (
 from hopscope.storage.formats.tables.arcs import may_give_directions
 from hopscope.storage.formats.text.edge_list import EdgeFiles
 from hopscope.storage.formats.text.edge_scan import Asides, Scan
-from hopscope.storage.formats.text.layout import Layout
+from hopscope.storage.formats.text.layout import EdgeListLayout
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import NotText, Text, marked_encoding
-from hopscope.storage.labels.table import Naming
+from hopscope.storage.labels.table import LabelTable
 
 _GROWTH = 5  # of a compressed edge list, as it is unpacked
 _LEAST_PIECE = 1 << 12
@@ -84,7 +84,7 @@ class TextListing:
         self._lines = 0 if report.is_last else self._lines + report.lines
 
     def finish(
-        self, labels: Naming, rows: int, first_is_alone: Callable[[], bool] = bool
+        self, labels: LabelTable, rows: int, first_is_alone: Callable[[], bool] = bool
     ) -> Conclusion:
         if self._files.header_recurs(labels):
             raise ReadAgain(TextListing(self.sources, replace(self._options, header=False)))
@@ -115,10 +115,10 @@ class _Lines:
     span: tuple[int, int] | None
     is_last: bool
     start: int
-    layout: Layout
+    layout: EdgeListLayout
     options: ReadOptions
 
-    def read(self, take: Callable[[Batch], None]) -> _Report:
+    def read(self, take: Callable[[ArcBatch], None]) -> _Report:
         source = self.source
         if (span := self.span) is not None:
             source = Source(source.name, lambda: _lines_within(self.source, *span))

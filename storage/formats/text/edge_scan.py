@@ -10,17 +10,17 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.formats.bit_codes import leading_zeros
-from hopscope.storage.formats.reader import BadLines, Batch, ReadOptions
+from hopscope.storage.formats.reader import ArcBatch, BadLines, ReadOptions
 from hopscope.storage.formats.tables.arcs import other_columns
-from hopscope.storage.formats.text.layout import Layout
+from hopscope.storage.formats.text.layout import EdgeListLayout
 from hopscope.storage.formats.text.split import (
     MARKED,
     REMARK,
     SPACES,
     SPANNING,
     UNCLOSED,
-    Rows,
     Splitter,
+    TextRows,
 )
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import counted, quoted, warn
@@ -65,7 +65,7 @@ class Scan:
     """Yields the arcs, block by block, and accounts for every other line."""
 
     def __init__(
-        self, layout: Layout, options: ReadOptions, bad_lines: BadLines | None = None
+        self, layout: EdgeListLayout, options: ReadOptions, bad_lines: BadLines | None = None
     ) -> None:
         self._layout = layout
         self._chosen = options.format is not None
@@ -76,7 +76,7 @@ class Scan:
         """In the last text that was read to its end."""
         self.ended_in_quotes = False
 
-    def batches(self, text: Text, start: int) -> Iterator[Batch]:
+    def batches(self, text: Text, start: int) -> Iterator[ArcBatch]:
         """The arcs of one file, from line `start` on."""
         layout = self._layout
         splitter = Splitter(layout.delimiter)
@@ -84,7 +84,7 @@ class Scan:
             bare = len(layout.names) == 2 and splitter.line >= start and not splitter.held
             if bare and (pairs := integer_pairs(block, layout.delimiter)) is not None:
                 splitter.line += pairs.shape[1]
-                yield Batch(pairs[layout.ends[0]].copy(), pairs[layout.ends[1]].copy(), {})
+                yield ArcBatch(pairs[layout.ends[0]].copy(), pairs[layout.ends[1]].copy(), {})
             else:
                 yield self._batch(text.name, splitter.rows(block), start)
         if splitter.held:
@@ -92,14 +92,14 @@ class Scan:
             yield self._batch(text.name, splitter.rows(b""), start)
         self.lines = splitter.line - 1
 
-    def _batch(self, name: str, rows: Rows, start: int) -> Batch:
+    def _batch(self, name: str, rows: TextRows, start: int) -> ArcBatch:
         rows = self._arcs(name, rows.only((rows.filled > 0) & (rows.lines >= start)))
         sources, targets = (rows.labels(rows.firsts + end) for end in self._layout.ends)
-        return Batch(
+        return ArcBatch(
             sources, targets, {n: _column(rows, place) for place, n in self.others.items()}
         )
 
-    def _arcs(self, name: str, rows: Rows) -> Rows:
+    def _arcs(self, name: str, rows: TextRows) -> TextRows:
         fits = self._fitting(rows)
         ignored = self._repeated_headers(rows)
         if rows.having(MARKED).any():
@@ -110,7 +110,7 @@ class Scan:
             self.bad_lines.add(name, int(rows.lines[row]), problem, int(bad.sum()), advice)
         return rows.only(fits & ~ignored)
 
-    def _fitting(self, rows: Rows) -> Flags:
+    def _fitting(self, rows: TextRows) -> Flags:
         layout = self._layout
         fits = (rows.widths >= layout.widths.start) & (rows.filled < layout.widths.stop)
         fits &= ~rows.having(UNCLOSED)
@@ -127,7 +127,7 @@ class Scan:
                 fits[spanning] &= ~to_numpy(pc.match_substring_regex(labels, pattern))
         return fits
 
-    def _repeated_headers(self, rows: Rows) -> Flags:
+    def _repeated_headers(self, rows: TextRows) -> Flags:
         repeats = np.zeros(len(rows), np.bool_)
         if (header := self._layout.top.header) is not None:
             source, target = self._layout.ends
@@ -137,7 +137,7 @@ class Scan:
                 self.asides.headers += int(repeats.sum())
         return repeats
 
-    def _comments_in(self, name: str, rows: Rows, fits: Flags) -> Flags:
+    def _comments_in(self, name: str, rows: TextRows, fits: Flags) -> Flags:
         layout, marked, remarks = self._layout, rows.having(MARKED), rows.having(REMARK)
         after_header = layout.top.header is not None and layout.delimiter != SPACES
         data = marked & fits & (after_header | (~remarks & layout.marks_are_labels))
@@ -149,7 +149,7 @@ class Scan:
         self.asides.comments += int(comments.sum())
         return comments
 
-    def _problem(self, rows: Rows, row: int) -> tuple[str, str]:
+    def _problem(self, rows: TextRows, row: int) -> tuple[str, str]:
         layout, width, filled = self._layout, int(rows.widths[row]), int(rows.filled[row])
         shown = quoted(layout.delimiter.join(rows.strings(row)))
         if rows.traits[row] & (UNCLOSED | SPANNING):
@@ -167,7 +167,7 @@ class Scan:
         return f"expected {expected} columns, found {found}: {shown}", " ".join(advice)
 
 
-def _column(rows: Rows, place: int) -> pa.Array:
+def _column(rows: TextRows, place: int) -> pa.Array:
     """The cells of a column, with nulls for the rows that stop before it."""
     present = to_arrow(rows.widths > place).buffers()[1]
     cells = pa.py_buffer(rows.firsts + place)

@@ -40,7 +40,7 @@ _BREAKS_TSV = r"[\t\r\n\x00]"
 
 def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
     is_csv = extensions(path)[0] == ".csv"
-    texts = graph.labels.shown() if graph.labels.names is not None else graph.labels.values
+    texts = graph.labels.take() if graph.labels.names is not None else graph.labels.values
     if isinstance(texts, range | np.ndarray):
         with replacing(path) as file:
             _write_arcs(graph, None, is_csv, file, path)
@@ -82,11 +82,11 @@ def _check_reading(graph: LabelledGraph, is_csv: bool, draft: str, path: PathOrU
     delimiter = "," if is_csv else "\t"
     back = _read_back(draft, ReadOptions(format="edgelist", delimiter=delimiter, header=is_csv))
     if not _holds_arcs(graph, back):
-        texts = graph.labels.shown()
+        texts = graph.labels.take()
         if back is None:
             suspects = to_numpy(pc.match_substring_regex(texts, _NEEDS_QUOTES))
         else:
-            suspects = ~to_numpy(pc.is_in(texts, value_set=back.labels.shown()))
+            suspects = ~to_numpy(pc.is_in(texts, value_set=back.labels.take()))
         raise _refusal(path, texts, suspects & linked_nodes(graph))
     flags = "comma --header" if is_csv else "tab --no-header"
     warn(
@@ -107,7 +107,7 @@ def _read_back(draft: str, options: ReadOptions) -> ArcList | None:
 def _holds_arcs(graph: LabelledGraph, back: ArcList | None) -> bool:
     if back is None or not back.directed:
         return False
-    nodes = graph.labels.find(back.labels.shown())
+    nodes = graph.labels.find(back.labels.take())
     return np.array_equal(nodes[back.targets], graph.adjacency.targets) and np.array_equal(
         nodes[back.sources], graph.adjacency.sources()
     )

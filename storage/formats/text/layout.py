@@ -40,7 +40,7 @@ class Declared:
 
 
 @dataclass(frozen=True)
-class Layout:
+class EdgeListLayout:
     delimiter: str
     top: Top
     start: int
@@ -56,7 +56,7 @@ class Layout:
     notes: list[str]
 
 
-def find_layout(sample: Sample, options: ReadOptions) -> Layout:
+def find_layout(sample: Sample, options: ReadOptions) -> EdgeListLayout:
     top = _top(sample, options)
     start = max(top.last_line, _last_comment(sample, top)) + 1
     rows = [row for row in sample.plain if row.line >= start] or [
@@ -90,7 +90,7 @@ def find_layout(sample: Sample, options: ReadOptions) -> Layout:
     least = 0 if optional else min(commonest(len(row.cells) for row in rows), len(names))
     most = MAX_COLUMNS if header is None and options.columns else len(names)
     numeric = bool(rows) and all(is_number(row.cell(end)) for row in rows for end in ends)
-    return Layout(
+    return EdgeListLayout(
         sample.delimiter,
         top,
         start,

@@ -13,7 +13,7 @@ from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.text.numbered import NumberedArcs
 from hopscope.storage.formats.text.sample import take_sample
 from hopscope.storage.formats.text.shapes import MetisHeader
-from hopscope.storage.formats.text.split import MARKED, SPACES, Rows, split
+from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
 from hopscope.storage.graph.adjacency import Adjacency, from_arcs, symmetrise
 from hopscope.storage.graph.source import LabelledGraph
 from hopscope.storage.io.source import Source
@@ -61,7 +61,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     )
 
 
-def _add_lists(arcs: NumberedArcs, rows: Rows, first_node: int, header: MetisHeader) -> None:
+def _add_lists(arcs: NumberedArcs, rows: TextRows, first_node: int, header: MetisHeader) -> None:
     nodes = first_node + np.arange(len(rows))
     is_node = arcs.are_nodes(nodes)
     arcs.refuse(rows, ~is_node & (rows.filled > 0), "a line too many")

@@ -4,7 +4,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, ReadOptions
-from hopscope.storage.formats.text.split import Rows
+from hopscope.storage.formats.text.split import TextRows
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.numbering import join_nodes
 from hopscope.storage.labels.table import Labels
@@ -35,7 +35,7 @@ class NumberedArcs:
         self._targets.append((targets - 1).astype(np.uint32))
         self._growth.add(len(sources))
 
-    def add_rows(self, rows: Rows, column: int, widths: range, form: str) -> Flags:
+    def add_rows(self, rows: TextRows, column: int, widths: range, form: str) -> Flags:
         """Add rows that have the ends in a column and the next. Returns which were sound."""
         sound = (rows.filled >= widths.start) & (rows.filled < widths.stop)
         ends = []
@@ -50,7 +50,7 @@ class NumberedArcs:
     def are_nodes(self, numbers: Ints) -> Flags:
         return (numbers >= 1) & (numbers <= (MAX_NODES if self._nodes is None else self._nodes))
 
-    def refuse(self, rows: Rows, bad: Flags, expectation: str) -> None:
+    def refuse(self, rows: TextRows, bad: Flags, expectation: str) -> None:
         """Report the bad rows, if there are any."""
         if bad.any():
             row = int(bad.argmax())

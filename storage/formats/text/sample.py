@@ -12,7 +12,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.tables.column_names import usual_ends
-from hopscope.storage.formats.text.split import MARKED, SPACES, Rows, split
+from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import quoted
 
@@ -126,7 +126,7 @@ def _sample(name: str, start: bytes, delimiter: str, complete: bool) -> Sample:
     return Sample(name, delimiter, taken, complete)
 
 
-def _as_strings(rows: Rows) -> list[Row]:
+def _as_strings(rows: TextRows) -> list[Row]:
     rows = replace(rows, filled=np.minimum(rows.filled, _MOST_CELLS))
     cells = iter(rows.texts(rows.from_column(0)[1]).to_pylist())
     by_row = (values.tolist() for values in (rows.lines, rows.filled, rows.widths, rows.traits))

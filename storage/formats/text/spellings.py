@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.labels.table import Naming, plain_integers
+from hopscope.storage.labels.table import LabelTable, plain_integers
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy
@@ -37,7 +37,7 @@ def lookalikes(texts: Iterable[str]) -> tuple[str, str] | None:
     return None
 
 
-def find_cells(labels: Naming, cells: Texts) -> Ints:
+def find_cells(labels: LabelTable, cells: Texts) -> Ints:
     """The node of each cell, or -1. Tools write 3 as 3.0, and an accent in either of two ways."""
     nodes = labels.find(cells).copy()
     if len(unknown := np.flatnonzero(nodes < 0)):

@@ -50,7 +50,7 @@ class _Buffers(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class TextRows:
     """A block of rows. Cells have lost their quotes and the spaces around them."""
 
     cells: Texts
@@ -75,13 +75,13 @@ class Rows:
     def having(self, trait: int) -> Flags:
         return (self.traits & np.uint8(trait)).astype(np.bool_)
 
-    def only(self, keep: Flags) -> "Rows":
+    def only(self, keep: Flags) -> "TextRows":
         """Some of the rows."""
         if keep.all():
             return self
         by_row = (self.firsts, self.widths, self.filled, self.lines)
         firsts, widths, filled, lines = (values[keep] for values in by_row)
-        return Rows(self.cells, self.lengths, firsts, widths, filled, lines, self.traits[keep])
+        return TextRows(self.cells, self.lengths, firsts, widths, filled, lines, self.traits[keep])
 
     def texts(self, cells: Ints) -> Texts:
         return self.cells.take(to_arrow(cells))
@@ -133,7 +133,7 @@ class Splitter:
         self.held = b""
         """The lines from a row whose quoted cell may close in the next block."""
 
-    def rows(self, block: bytes) -> Rows:
+    def rows(self, block: bytes) -> TextRows:
         """The rows of a block, empty ones included. An empty block ends the text."""
         lines = self.held + (block if block[-1:] in (b"", b"\n", b"\r") else block + b"\n")
         text = np.frombuffer(lines, np.uint8)
@@ -145,10 +145,10 @@ class Splitter:
         self.held = lines[used:]
         offsets, firsts = offsets[: firsts[count] + 1], firsts[: count + 1]
         by_row = (firsts[:-1], np.diff(firsts), filled[:count], numbers[:count], out.traits[:count])
-        return Rows(packed_texts(offsets, data), np.diff(offsets), *by_row)
+        return TextRows(packed_texts(offsets, data), np.diff(offsets), *by_row)
 
 
-def split(blocks: Iterable[bytes], delimiter: str) -> Iterator[Rows]:
+def split(blocks: Iterable[bytes], delimiter: str) -> Iterator[TextRows]:
     """The rows of a text, block by block."""
     splitter = Splitter(delimiter)
     yield from map(splitter.rows, blocks)

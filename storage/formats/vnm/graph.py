@@ -11,7 +11,7 @@ from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.source import LabelledGraph, join_pieces
 from hopscope.storage.io.source import Source
-from hopscope.storage.labels.table import Labels, Naming
+from hopscope.storage.labels.table import Labels, LabelTable
 from hopscope.storage.native.arrow import to_numpy
 from hopscope.storage.native.limits import check_room
 
@@ -50,7 +50,7 @@ class CompressedGraph(LabelledGraph):
         return self.file.facts.self_loops
 
     @property
-    def naming(self) -> Naming:
+    def naming(self) -> LabelTable:
         return self.file
 
     def pieces(self) -> Iterator[tuple[int, Adjacency]]:

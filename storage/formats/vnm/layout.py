@@ -106,7 +106,7 @@ class Facts(NamedTuple):
     """The arcs, and the bytes of their segments, when the whole graph was last mined."""
 
 
-class Section(NamedTuple):
+class FileSection(NamedTuple):
     kind: int
     crc32: int
     start: int
@@ -144,7 +144,7 @@ class Writer:
         self._file.write(content)
         self._entries.append((kind, zlib.crc32(content), len(content), count, arcs))
 
-    def copy(self, directory: "Directory", section: Section) -> None:
+    def copy(self, directory: "Directory", section: FileSection) -> None:
         """The same from another file, once it has matched its checksum."""
         content = directory.content(section)
         self._file.write(content.data)
@@ -178,20 +178,20 @@ class Directory:
         """The first node of each section of a kind, and then the number of nodes."""
         return self._bounds[kind]
 
-    def section(self, kind: int, number: int) -> Section:
+    def section(self, kind: int, number: int) -> FileSection:
         return self._section(self._places[kind][number], int(self._bounds[kind][number]))
 
-    def sections(self, kind: int) -> list[Section]:
+    def sections(self, kind: int) -> list[FileSection]:
         return [self.section(kind, number) for number in range(len(self._places[kind]))]
 
     def arcs_of(self, kind: int) -> int:
         return sum(self._entries["arcs"][self._places[kind]].tolist())
 
-    def unknown_sections(self) -> list[Section]:
+    def unknown_sections(self) -> list[FileSection]:
         unknown = np.flatnonzero(~np.isin(self._entries["kind"], _KNOWN))
         return [self._section(int(place), 0) for place in unknown]
 
-    def content(self, section: Section) -> Bytes:
+    def content(self, section: FileSection) -> Bytes:
         content = self._data[section.start : section.stop]
         require(zlib.crc32(content.data) == section.crc32, "the bytes do not match their checksum")
         return content
@@ -201,10 +201,10 @@ class Directory:
         sizes = self._entries["bytes"][np.isin(self._entries["kind"], kinds)]
         return int(sizes.sum()) + len(sizes) * _ENTRY.itemsize
 
-    def _section(self, place: int, first: int) -> Section:
+    def _section(self, place: int, first: int) -> FileSection:
         kind, crc32, size, count, arcs = self._entries[place].tolist()
         stop = int(self._stops[place])
-        return Section(kind, crc32, stop - size, stop, first, count, arcs)
+        return FileSection(kind, crc32, stop - size, stop, first, count, arcs)
 
     def _check_cover(self) -> None:
         facts = self.facts

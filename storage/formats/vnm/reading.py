@@ -93,7 +93,7 @@ class VnmFile:
             )
         return self._updated[kind]
 
-    def shown(self, nodes: Ints) -> Texts:
+    def take(self, nodes: Ints) -> Texts:
         """The text by which the user knows these nodes."""
         pages = self.names or self.labels
         values = pages.take(nodes) if pages else to_arrow(nodes + self.facts.first_label)

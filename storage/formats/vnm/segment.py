@@ -9,15 +9,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import Bits, room_for
+from hopscope.storage.formats.bit_codes import BitStream, room_for
 from hopscope.storage.formats.vnm.coding import access
 from hopscope.storage.formats.vnm.coding.codebook import Codebook, lookup_of
 from hopscope.storage.formats.vnm.coding.decoder import Packed, Shape, groups_of
 from hopscope.storage.formats.vnm.coding.encoder import encode
 from hopscope.storage.formats.vnm.coding.order import order_bits, unpack_order
 from hopscope.storage.formats.vnm.coding.tokens import MOST_SHIFT
-from hopscope.storage.formats.vnm.layout import Directory, Section, flaws_of, padded, require
-from hopscope.storage.graph.adjacency import Adjacency, joined, pick_rows, spans
+from hopscope.storage.formats.vnm.layout import Directory, FileSection, flaws_of, padded, require
+from hopscope.storage.graph.adjacency import Adjacency, concatenate, pick_rows, spans
 from hopscope.storage.graph.factored import (
     DISSOLVED,
     PIECE,
@@ -58,7 +58,7 @@ def stored_sizes(data: Bytes) -> tuple[int, int]:
 class Segment:
     """An open segment, whose checksum has been checked. It never changes."""
 
-    def __init__(self, name: str, section: Section, data: Bytes, nodes: int) -> None:
+    def __init__(self, name: str, section: FileSection, data: Bytes, nodes: int) -> None:
         self._name, self._place, self._arcs = name, section.title, section.arcs
         with flaws_of(name, self._place):
             self._packed = _parse(section, data, nodes)
@@ -109,7 +109,7 @@ class Segment:
                 yield piece
 
 
-def _parse(section: Section, data: Bytes, nodes: int) -> Packed:
+def _parse(section: FileSection, data: Bytes, nodes: int) -> Packed:
     require(len(data) >= _HEADER.size, "the header is cut short")
     stored, virtual, most_links, code_bytes, *shifts, ordered = _HEADER.unpack_from(data.data)
     shape = Shape(nodes, section.first, section.nodes, virtual, stored, most_links, *shifts)
@@ -130,8 +130,8 @@ def _parse(section: Section, data: Bytes, nodes: int) -> Packed:
     return Packed(shape, lookup_of(codebook), frozen(index), _bits(bits), _bits(order))
 
 
-def _bits(words: Words) -> Bits:
-    return Bits(frozen(words), 64 * (len(words) - 2), False)
+def _bits(words: Words) -> BitStream:
+    return BitStream(frozen(words), 64 * (len(words) - 2), False)
 
 
 _OPEN_SEGMENTS = 128  # each holds up to a megabyte of decoding tables
@@ -160,7 +160,7 @@ class MinedLists:
         order = np.argsort(nodes)
         shares = np.split(nodes[order], np.searchsorted(nodes[order], self._bounds[1:-1]))
         found = [self._kept(i).successors(share) for i, share in enumerate(shares) if len(share)]
-        return pick_rows(joined(found), np.argsort(order))
+        return pick_rows(concatenate(found), np.argsort(order))
 
     def beside(self, nodes: Ints) -> Ints:
         """In two rows, the nodes whose lists are stored just before and after these nodes'."""

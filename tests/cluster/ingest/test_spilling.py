@@ -64,13 +64,13 @@ def small_parts(monkeypatch):
 @pytest.fixture
 def stages(monkeypatch):
     """How many tasks each stage has run."""
-    counts, results = {}, site.Site.results
+    counts, results = {}, site.SortTasks.results
 
     def counted(self, stage, function, shared, tasks, count=None):
         counts[stage] = counts.get(stage, 0) + (count or len(tasks))
         return results(self, stage, function, shared, tasks, count)
 
-    monkeypatch.setattr(site.Site, "results", counted)
+    monkeypatch.setattr(site.SortTasks, "results", counted)
     return counts
 
 

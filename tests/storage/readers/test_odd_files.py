@@ -142,7 +142,7 @@ def test_new_nodes_do_not_take_in_the_cells_beside_them(tmp_path):
 def weights_in(tmp_path, text):
     labels = hopscope.load(PEOPLE)._stored.naming
     nodes, weights = weighted_nodes(labels, write(tmp_path, text), "--personalize")
-    return dict(zip(labels.shown(nodes).to_pylist(), weights, strict=True))
+    return dict(zip(labels.take(nodes).to_pylist(), weights, strict=True))
 
 
 @pytest.mark.parametrize(

@@ -61,9 +61,9 @@ def test_a_pulse_tells_a_live_run_from_a_killed_and_a_stopped_one(tmp_path, monk
     live, killed, stopped = folders = [work_folder(tmp_path / name) for name in "abc"]
     for folder in folders:
         folder.create()
-    killed.write(pulse.PULSE, [b"its last beat"])
-    pulse.Pulse(stopped).stop()
-    beating = pulse.Pulse(live)
+    killed.write(pulse.HEARTBEAT, [b"its last beat"])
+    pulse.Heartbeat(stopped).stop()
+    beating = pulse.Heartbeat(live)
     try:
         assert pulse.live_runs(folders) == [live]
     finally:

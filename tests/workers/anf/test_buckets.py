@@ -5,7 +5,7 @@ import pytest
 from hopscope.storage.graph.adjacency import adjacency
 from hopscope.storage.native.bitsets import bits_of, flags_of, ranked
 from hopscope.workers.distances.rows import packed_slice
-from hopscope.workers.supersteps.buckets import BLOCK, Agenda, split, whole_bucket
+from hopscope.workers.supersteps.buckets import BLOCK, ActiveBlocks, split, whole_bucket
 
 
 def arcs_in(bucket):
@@ -28,7 +28,7 @@ def test_each_arc_goes_to_the_bucket_of_its_target_also_past_32_bits(first):
 
 def test_once_sparse_hops_are_common_only_the_arcs_to_changed_rows_are_due():
     arcs = oracles.graph_of(1000, oracles.random_arcs(2, 1000, 5000))._stored.adjacency
-    agenda = Agenda(whole_bucket(arcs, np.array([0, 1000])), columns=1000, threads=1)
+    agenda = ActiveBlocks(whole_bucket(arcs, np.array([0, 1000])), columns=1000, threads=1)
     last = packed_slice(np.empty((2, 64), np.uint8), ranked(bits_of(np.arange(1000) % 700 == 9)))
     looked_at = [agenda.due(last)[1] for _ in range(10)]
     assert looked_at[0] == arcs.arcs > 10 * looked_at[-1]

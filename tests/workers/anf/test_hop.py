@@ -13,7 +13,7 @@ from hopscope.workers.distances.counters import exact
 from hopscope.workers.distances.counters.fm import masks
 from hopscope.workers.distances.counters.rows import SCALE
 from hopscope.workers.distances.counters.ull import ultraloglog
-from hopscope.workers.distances.partition import Share
+from hopscope.workers.distances.partition import PartitionSpec
 from hopscope.workers.distances.rows import pack
 from hopscope.workers.supersteps.worker import Assignment, Worker
 
@@ -23,14 +23,18 @@ SEED = 5
 def hops(nodes, arcs, make_counter):
     """After each hop: the counter, the kernel's rows and counts, and each node's true set."""
     stored = oracles.graph_of(nodes, arcs)._stored
-    share = Share(range(1), 0, nodes, InMemory(stored.adjacency, stored.labels), None, None, 0)
+    share = PartitionSpec(
+        range(1), 0, nodes, InMemory(stored.adjacency, stored.labels), None, None, 0
+    )
     lists, sets = oracles.successors(nodes, arcs), [{x} for x in range(nodes)]
     with closing(Worker(Assignment([share], np.array([0, nodes]), 2, None))) as worker:
         counter, (partition,) = make_counter(worker), worker._partitions
         worker.begin(counter, True)
         for hop in range(nodes):
             worker.hop(hop, Published(SameProcess(), {}))
-            rows = pack(partition.table.last(0, nodes), first_bits(nodes), partition.crew).rows
+            rows = pack(
+                partition.table.last(0, nodes), first_bits(nodes), partition.thread_pool
+            ).rows
             yield counter, rows, partition.tally.counts / SCALE, sets
             grown = [sets[x].union(*(sets[y] for y in lists[x])) for x in range(nodes)]
             if grown == sets:

@@ -9,7 +9,7 @@ import pytest
 from hopscope.storage.graph.adjacency import adjacency
 from hopscope.storage.native.arrays import frozen
 from hopscope.workers.mining.clustering import Clusters, Hashing, cluster, cut_up, min_hashes
-from hopscope.workers.mining.patterns import Batch, Mining, mine
+from hopscope.workers.mining.patterns import ClusterBatch, Mining, mine
 
 FIRST_NEW = 10**7
 TABLE_1 = {
@@ -31,7 +31,7 @@ def packed(lists):
 
 def mined(lists, least_saving=1, bounds=None):
     """The shortened lists and the patterns."""
-    batch = Batch(frozen(np.array(bounds or [0, len(lists)])), packed(lists))
+    batch = ClusterBatch(frozen(np.array(bounds or [0, len(lists)])), packed(lists))
     return [
         [each.tolist() for each in np.split(targets, offsets[1:])[:-1]]
         for offsets, targets in mine(Mining(FIRST_NEW, least_saving), batch)

@@ -18,15 +18,15 @@ from numba import types
 from numba.extending import overload_method
 
 from hopscope.storage.native.jit import OPTIONS
-from hopscope.workers.distances.counters.exact import Bits
+from hopscope.workers.distances.counters.exact import ExactBits
 from hopscope.workers.distances.counters.fm import Masks
 from hopscope.workers.distances.counters.ull import UltraLogLog
 
-Counter: TypeAlias = Bits | Masks | UltraLogLog
+Counter: TypeAlias = ExactBits | Masks | UltraLogLog
 
 
 def _compile_method(name: str) -> None:
-    @functools.wraps(getattr(Bits, name))  # numba reads the parameters from this
+    @functools.wraps(getattr(ExactBits, name))  # numba reads the parameters from this
     def choose(counter: Any, *arguments: Any) -> Any:
         kind = counter.instance_class
         return getattr(kind, name) if issubclass(kind, Counter) else None

@@ -8,12 +8,12 @@ from hopscope.storage.native.arrays import Bytes
 from hopscope.storage.native.bitsets import mask_of
 from hopscope.storage.native.vectors import whole_lines
 from hopscope.storage.native.words import popcount, set_word, word_at
-from hopscope.workers.distances.counters.rows import SCALE, Run, merge_bits
+from hopscope.workers.distances.counters.rows import SCALE, RowRun, merge_bits
 
 BLOCK = 1024
 
 
-class Bits(NamedTuple):
+class ExactBits(NamedTuple):
     width: int
     first: int
     """The ordinal of the block's first target."""
@@ -28,7 +28,7 @@ class Bits(NamedTuple):
         set_word(row + place // 64 * 8, mask_of(place))
         return True
 
-    def merge(self, own: int, into: int, run: Run) -> bool:
+    def merge(self, own: int, into: int, run: RowRun) -> bool:
         return merge_bits(own, into, run, 0, self.width)
 
     def measure(self, row: int) -> int:
@@ -45,6 +45,6 @@ def passes(targets: int) -> int:
     return max(1, -(-targets // BLOCK))
 
 
-def block(number: int, targets: int) -> Bits:
+def block(number: int, targets: int) -> ExactBits:
     """The counter of one pass."""
-    return Bits(whole_lines(max(1, -(-min(targets, BLOCK) // 8))), number * BLOCK)
+    return ExactBits(whole_lines(max(1, -(-min(targets, BLOCK) // 8))), number * BLOCK)

@@ -24,7 +24,7 @@ from hopscope.storage.native.words import (
     unsigned,
     word_at,
 )
-from hopscope.workers.distances.counters.rows import AHEAD, SCALE, Run, draw, merge_bits
+from hopscope.workers.distances.counters.rows import AHEAD, SCALE, RowRun, draw, merge_bits
 
 PHI = 0.77351
 _GROUP = 32  # masks read at once: one load holds as many bits, wherever they start
@@ -54,7 +54,7 @@ class Masks(NamedTuple):
             set_word(word, word_at(word) | mask_of(place))
         return True
 
-    def merge(self, own: int, into: int, run: Run) -> bool:
+    def merge(self, own: int, into: int, run: RowRun) -> bool:
         last = self.width - 8
         leading = word_at(own + last)
         for i in range(run.start, run.stop):

@@ -16,7 +16,7 @@ AHEAD = 16
 """How many rows ahead of the merge to prefetch."""
 
 
-class Run(NamedTuple):
+class RowRun(NamedTuple):
     """The rows to merge into one node's row: those at the addresses `queue[start:stop]`."""
 
     queue: Ints
@@ -31,11 +31,11 @@ def draw(key: int, seed: int, number: int) -> Any:
     return scramble(start + unsigned(number) * GOLDEN)
 
 
-def merger(combine: Any) -> Callable[[int, int, Run, int, int], bool]:
+def merger(combine: Any) -> Callable[[int, int, RowRun, int, int], bool]:
     """Build the merge of a counter whose rows combine line by line."""
 
     @inline
-    def merge_lines(own: int, into: int, run: Run, first: int, width: int) -> bool:
+    def merge_lines(own: int, into: int, run: RowRun, first: int, width: int) -> bool:
         changed = False
         # Two lines stay in registers for the whole run. An odd last line pairs with itself.
         for left in range(first, width, 2 * LINE):

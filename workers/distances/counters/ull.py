@@ -36,7 +36,7 @@ from hopscope.storage.native.vectors import (
     whole_lines,
 )
 from hopscope.storage.native.words import set_word, signed, trailing_zeros, unsigned, word_at
-from hopscope.workers.distances.counters.rows import SCALE, Run, draw, merger
+from hopscope.workers.distances.counters.rows import SCALE, RowRun, draw, merger
 
 _EMPTY = 3
 _PADDING = 255  # fills a row's last line: it has no mass, and never changes
@@ -119,7 +119,7 @@ class UltraLogLog(NamedTuple):
         set_word(word, word_at(word) ^ (unsigned(value ^ _EMPTY) << unsigned(register % 8 * 8)))
         return True
 
-    def merge(self, own: int, into: int, run: Run) -> bool:
+    def merge(self, own: int, into: int, run: RowRun) -> bool:
         return _merge_lines(own, into, run, 0, self.width)
 
     def measure(self, row: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hopscope.storage.formats.bit_codes import (
-    Bits,
+    BitStream,
     leading_zeros,
     peek,
     write_fixed,
@@ -131,7 +131,7 @@ def write_token(
 
 
 @inline
-def read_token(bits: Bits, at: int, lookup: Lookup, context: int) -> tuple[int, int, int]:
+def read_token(bits: BitStream, at: int, lookup: Lookup, context: int) -> tuple[int, int, int]:
     """A meaning, a number and the next position, which is past the end if there is no token."""
     word, table = peek(bits, at), np.uint64(lookup.table_of[np.uint64(context)])
     entry = int(np.int64(lookup.quick[table << np.uint64(_QUICK) | word >> np.uint64(64 - _QUICK)]))
@@ -149,7 +149,7 @@ def read_token(bits: Bits, at: int, lookup: Lookup, context: int) -> tuple[int, 
 
 
 @inline
-def _read_zeta_token(bits: Bits, at: int, k: int) -> tuple[int, int, int]:
+def _read_zeta_token(bits: BitStream, at: int, k: int) -> tuple[int, int, int]:
     kind, at = _read_zeta(peek(bits, at), at, 1)
     number, at = _read_zeta(peek(bits, at), at, k)
     if kind >= t.KINDS or number >> 33:

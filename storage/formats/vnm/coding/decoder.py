@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import Bits, read_fixed, unfold_sign
+from hopscope.storage.formats.bit_codes import BitStream, read_fixed, unfold_sign
 from hopscope.storage.formats.vnm.coding import tokens as t
 from hopscope.storage.formats.vnm.coding.codebook import Lookup, read_token
-from hopscope.storage.formats.vnm.coding.tokens import Place
+from hopscope.storage.formats.vnm.coding.tokens import ListState
 from hopscope.storage.native.arrays import Ints, Words
 from hopscope.storage.native.hints import choose, rarely
 from hopscope.storage.native.jit import inline
@@ -39,8 +39,8 @@ class Packed(NamedTuple):
     lookup: Lookup
     entries: Words
     """The index."""
-    bits: Bits
-    order: Bits
+    bits: BitStream
+    order: BitStream
     """The node of each row, if the rows are not in node order. See `order.py`."""
 
 
@@ -48,7 +48,7 @@ class Reading(NamedTuple):
     """A reader's position in the bits, and its place among the runs."""
 
     at: int
-    place: Place
+    place: ListState
 
 
 def groups_of(rows: int, shift: int) -> int:

@@ -37,7 +37,7 @@ _RUNS_PER_BLOCK = {t.REAL: 32, t.VIRTUAL: 16}
 _LONGEST_TOKEN = 80
 
 
-class Coded(NamedTuple):
+class CodedSegment(NamedTuple):
     """The lists of a segment as bits."""
 
     codebook: Codebook
@@ -54,7 +54,7 @@ class _Piece(NamedTuple):
     stop: int
 
 
-def encode(lists: Factored, code: str, each: Map = map, trial: bool = True) -> Coded:
+def encode(lists: Factored, code: str, each: Map = map, trial: bool = True) -> CodedSegment:
     """Without a trial on a sample, tokens are chosen by a guess at their prices."""
     streams = _streams(lists)
     pieces = [piece for stream in streams for piece in _pieces(lists, stream)]
@@ -77,7 +77,9 @@ def encode(lists: Factored, code: str, each: Map = map, trial: bool = True) -> C
         words.append(written)
         size += len(written)
     shifts = (streams[0].shift, streams[1].shift)
-    return Coded(codebook, shifts, np.concatenate(indexes), np.concatenate([*words, room_for(0)]))
+    return CodedSegment(
+        codebook, shifts, np.concatenate(indexes), np.concatenate([*words, room_for(0)])
+    )
 
 
 def _streams(lists: Factored) -> list[Stream]:

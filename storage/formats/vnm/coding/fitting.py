@@ -26,14 +26,14 @@ _ONE = 1 << 16  # a bit, in fixed point
 _TABLE_BITS, _SYMBOL_BITS = 100, 12
 
 
-class Counts(NamedTuple):
+class SymbolCounts(NamedTuple):
     symbols: Ints
     """Those that occur, ascending. Most never do."""
     by_context: Nodes
     """How often each of those occurs in each context."""
 
 
-def count_symbols(pieces: Sequence[Tokens]) -> Counts:
+def count_symbols(pieces: Sequence[Tokens]) -> SymbolCounts:
     occurs = np.zeros(t.SYMBOLS, np.bool_)
     for tokens in pieces:
         occurs |= tokens.occurs
@@ -41,10 +41,10 @@ def count_symbols(pieces: Sequence[Tokens]) -> Counts:
     by_context = np.zeros((t.CONTEXTS, len(symbols)), np.uint32)
     for tokens in pieces:
         _count(tokens.packed, columns, by_context)
-    return Counts(symbols, by_context)
+    return SymbolCounts(symbols, by_context)
 
 
-def fit_huffman(counts: Counts) -> Codebook:
+def fit_huffman(counts: SymbolCounts) -> Codebook:
     """Huffman codes. Contexts share one wherever a code of their own would not pay for itself."""
     totals = counts.by_context.sum(axis=1, dtype=np.int64)
     busiest = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
@@ -60,7 +60,7 @@ def fit_huffman(counts: Counts) -> Codebook:
     return Codebook(frozen(table_of), frozen(lengths))
 
 
-def fit_zeta(counts: Counts) -> Codebook:
+def fit_zeta(counts: SymbolCounts) -> Codebook:
     """For each context, the zeta code in which its numbers are shortest."""
     _, highest, raw = (column[: t.BUCKETS] for column in t.symbol_table())
     typical = (highest << raw) + (1 << raw >> 1)

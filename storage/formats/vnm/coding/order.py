@@ -6,7 +6,13 @@ round its cycle, with a short cut back at every 16th number (Munro, Raman, Raman
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import Bits, floor_log2, read_fixed, room_for, write_fixed
+from hopscope.storage.formats.bit_codes import (
+    BitStream,
+    floor_log2,
+    read_fixed,
+    room_for,
+    write_fixed,
+)
 from hopscope.storage.formats.vnm.layout import require
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.hints import choose
@@ -33,7 +39,7 @@ def pack_order(order: Ints) -> Words | None:
     return words
 
 
-def unpack_order(bits: Bits, rows: int) -> Ints:
+def unpack_order(bits: BitStream, rows: int) -> Ints:
     """The whole permutation, checked together with its short cuts."""
     order, _ = _both_ways(bits, rows)
     again = pack_order(order)
@@ -42,12 +48,12 @@ def unpack_order(bits: Bits, rows: int) -> Ints:
 
 
 @inline
-def node_at(bits: Bits, rows: int, row: int) -> int:
+def node_at(bits: BitStream, rows: int, row: int) -> int:
     width = floor_log2(rows) + 1
     return read_fixed(bits, row * width, width)[0]
 
 
-def rows_for(bits: Bits, rows: int, nodes: Ints) -> Ints:
+def rows_for(bits: BitStream, rows: int, nodes: Ints) -> Ints:
     """The row of each of some nodes."""
     if _EVERY * len(nodes) > rows:  # the searches would take more steps than there are rows
         return _both_ways(bits, rows)[1].take(nodes)
@@ -59,7 +65,7 @@ def rows_for(bits: Bits, rows: int, nodes: Ints) -> Ints:
     return found
 
 
-def _both_ways(bits: Bits, rows: int) -> tuple[Ints, Ints]:
+def _both_ways(bits: BitStream, rows: int) -> tuple[Ints, Ints]:
     """Each row's node, and each node's row."""
     order, places = np.empty(rows, np.int64), np.full(rows, -1)
     require(_invert(bits, order, places) and places.min() >= 0, "two rows have the same node")
@@ -67,7 +73,7 @@ def _both_ways(bits: Bits, rows: int) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _follow_cycles(bits: Bits, rows: int, nodes: Ints, found: Ints, searches: Ints) -> bool:
+def _follow_cycles(bits: BitStream, rows: int, nodes: Ints, found: Ints, searches: Ints) -> bool:
     """All searches take a step in turn, so that they wait for memory together.
 
     A search is twice its place, plus one once it has taken its short cut.
@@ -115,7 +121,7 @@ def _write_numbers(numbers: Ints, width: int, words: Words) -> None:
 
 
 @kernel
-def _invert(bits: Bits, order: Ints, places: Ints) -> bool:
+def _invert(bits: BitStream, order: Ints, places: Ints) -> bool:
     for row in range(len(order)):
         order[row] = node = node_at(bits, len(order), row)
         if node >= len(order):

@@ -6,7 +6,7 @@ import numpy as np
 
 from hopscope.storage.formats.bit_codes import fold_sign
 from hopscope.storage.formats.vnm.coding import tokens as t
-from hopscope.storage.formats.vnm.coding.tokens import Place
+from hopscope.storage.formats.vnm.coding.tokens import ListState
 from hopscope.storage.graph.factored import Factored
 from hopscope.storage.native.arrays import Bytes, Flags, Ints, frozen
 from hopscope.storage.native.hints import choose
@@ -132,7 +132,9 @@ def _continues(links: Ints, at: int) -> bool:
 
 
 @inline
-def _put_runs(desk: _Desk, at: int, place: Place, count: int, virtual: int) -> tuple[int, Place]:
+def _put_runs(
+    desk: _Desk, at: int, place: ListState, count: int, virtual: int
+) -> tuple[int, ListState]:
     stream, done = desk.stream.which, 0
     while done < count:
         start, length = desk.links[done], 1
@@ -151,7 +153,7 @@ def _put_runs(desk: _Desk, at: int, place: Place, count: int, virtual: int) -> t
 
 @inline
 def _cheapest(
-    desk: _Desk, place: Place, context: int, start: int, length: int, ends: bool
+    desk: _Desk, place: ListState, context: int, start: int, length: int, ends: bool
 ) -> tuple[int, int]:
     """The kind and the number of a run's token."""
     bits = desk.prices.bits[desk.prices.table_of[context]]
@@ -172,7 +174,7 @@ def _cheapest(
 
 @inline
 def _offer(
-    desk: _Desk, place: Place, bits: Bytes, base: int, start: int, length: int, ends: bool
+    desk: _Desk, place: ListState, bits: Bytes, base: int, start: int, length: int, ends: bool
 ) -> int:
     """A way to code a run, as one word: its price, then its kind, then its number."""
     model = t.model_of(place, desk.runs, base)

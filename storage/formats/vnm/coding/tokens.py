@@ -46,7 +46,7 @@ CONTEXTS = _LENGTHS + 2 * _STYLES
 _END_MARK = 1 << 62 | 1 << 5 | _NO_STYLE
 
 
-class Place(NamedTuple):
+class ListState(NamedTuple):
     """Where a block's reader or writer is. Its runs so far lie in an array, list after list."""
 
     model: int
@@ -146,23 +146,25 @@ def length_of(run: int) -> int:
 
 
 @inline
-def first_place(runs: Ints, stream: int, zero: int, virtual: int, index: int, anchor: int) -> Place:
+def first_place(
+    runs: Ints, stream: int, zero: int, virtual: int, index: int, anchor: int
+) -> ListState:
     """The start of a block, at this index of a segment whose nodes start at `zero`."""
     real, of_virtual = (zero + index, anchor) if stream == REAL else (anchor, index)
     runs[0] = _END_MARK
-    return Place(0, 1, 1, 0, -virtual, _NO_STYLE, real, of_virtual - virtual)
+    return ListState(0, 1, 1, 0, -virtual, _NO_STYLE, real, of_virtual - virtual)
 
 
 @inline
-def long_place(place: Place, runs: Ints, virtual: int) -> Place:
+def long_place(place: ListState, runs: Ints, virtual: int) -> ListState:
     """The start of a long list, which has no model and leaves the block's runs as they are."""
     top, real_anchor, virtual_anchor = place.top, place.real_anchor, place.virtual_anchor
     runs[top] = _END_MARK
-    return Place(top, top + 1, top + 1, top, -virtual, _NO_STYLE, real_anchor, virtual_anchor)
+    return ListState(top, top + 1, top + 1, top, -virtual, _NO_STYLE, real_anchor, virtual_anchor)
 
 
 @inline
-def context_of(place: Place, runs: Ints, stream: int) -> int:
+def context_of(place: ListState, runs: Ints, stream: int) -> int:
     return (stream * _STYLES + place.style) * _STYLES + (int(runs[np.uint64(place.like)]) & 31)
 
 
@@ -172,12 +174,12 @@ def length_context(stream: int, meaning: int) -> int:
 
 
 @inline
-def model_of(place: Place, runs: Ints, base: int) -> int:
+def model_of(place: ListState, runs: Ints, base: int) -> int:
     return int(runs[np.uint64(min(place.like + (base == NEXT_MODEL), place.first - 1))])
 
 
 @inline
-def origin_of(place: Place, base: int, model: int) -> int:
+def origin_of(place: ListState, base: int, model: int) -> int:
     """What a token's number is added to."""
     floor = choose(base == GAP, place.floor, max(place.floor, 0))
     anchor = choose(base == REAL_ANCHOR, place.real_anchor, place.virtual_anchor)
@@ -186,8 +188,8 @@ def origin_of(place: Place, base: int, model: int) -> int:
 
 @inline
 def advance(
-    place: Place, runs: Ints, stream: int, virtual: int, meaning: int, start: int, length: int
-) -> Place:
+    place: ListState, runs: Ints, stream: int, virtual: int, meaning: int, start: int, length: int
+) -> ListState:
     """Note a token's run, and move on."""
     step, style = step_of(meaning), style_of(meaning)
     runs[np.uint64(place.top)] = start << 29 | length << 5 | style
@@ -198,7 +200,7 @@ def advance(
 
     ends, top = step != 1, place.top + step
     model = choose(step == 2, place.first, place.model)
-    return Place(
+    return ListState(
         model,
         choose(ends, top, place.first),
         top,

@@ -40,7 +40,7 @@ class Edits(NamedTuple):
     add_edges: Pairs
 
 
-class Counts(NamedTuple):
+class ChangeCounts(NamedTuple):
     """What an update really did. Arcs that went with their nodes count as removed."""
 
     nodes_removed: int
@@ -61,7 +61,7 @@ class Changes:
     arcs: int
     self_loops: int
     relabelling: Relabelling
-    counts: Counts
+    counts: ChangeCounts
 
 
 def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
@@ -92,7 +92,7 @@ def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
     loops = file.facts.self_loops - _loops_at(file, gone)
     loops += k.loops(added) - k.loops(old_added) - k.loops(removed) + k.loops(old_removed)
     gained = len(k.minus(wanted, k.minus(present, doomed)))
-    counts = Counts(len(gone), file.facts.arcs + gained - arcs, len(step.new), gained)
+    counts = ChangeCounts(len(gone), file.facts.arcs + gained - arcs, len(step.new), gained)
     return Changes(moves, lost, removed, added, arcs, loops, relabelling, counts)
 
 
@@ -166,7 +166,7 @@ def _were_mined(mined: MinedLists, moves: Renumbering, keys: Words, each: Map) -
 def _warn_of_absent(file: VnmFile, named: Words, step: Renumbering, present: Words) -> None:
     keys, stays = moved(named, step)
     if len(absent := named[stays][~k.among(keys, present)]):
-        source, target = map(quoted, file.shown(np.concatenate(k.ends(absent[:1]))).to_pylist())
+        source, target = map(quoted, file.take(np.concatenate(k.ends(absent[:1]))).to_pylist())
         warn(
             f"--remove-edges names {counted(len(absent), 'arc')} that {file.name} does not have, "
             f"such as the one from {source} to {target}."

@@ -16,7 +16,7 @@ from hopscope.storage.formats.vnm.updates.patches import (
     patched,
     spread,
 )
-from hopscope.storage.graph.adjacency import Adjacency, adjacency, joined, pick_rows
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, concatenate, pick_rows
 from hopscope.storage.graph.factored import DISSOLVED, Factored, expanded_degrees, rewrite
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
@@ -34,7 +34,7 @@ def refactored(
 
     # Rows are picked from the mined ones, those that lost arcs, and last an empty one.
     opened = _without(mined, moves.inverse, removed)
-    choice = joined([Adjacency(mined.offsets, mined.targets), opened, no_links(1)])
+    choice = concatenate([Adjacency(mined.offsets, mined.targets), opened, no_links(1)])
     picks = np.concatenate([moves.inverse.table, mined.real + virtual, np.full(more.virtual, -1)])
     picks[removed.sources] = mined.real + mined.virtual + np.arange(opened.nodes)
     kept = pick_rows(choice, picks % choice.nodes)

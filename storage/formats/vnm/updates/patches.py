@@ -14,7 +14,7 @@ import numpy as np
 from hopscope.storage.formats.vnm.layout import Directory, flaws_of, require
 from hopscope.storage.formats.vnm.pages import dump_numbers, parse_numbers
 from hopscope.storage.formats.vnm.segment import Segment
-from hopscope.storage.graph.adjacency import Adjacency, adjacency, joined, pick_rows
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, concatenate, pick_rows
 from hopscope.storage.graph.factored import Factored, unfactored
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Bytes, Flags, Ints, Nodes, frozen
@@ -35,7 +35,7 @@ class Patch(NamedTuple):
     @classmethod
     def stored(cls, name: str, directory: Directory, kind: int) -> "Patch":
         if not (sections := directory.sections(kind)):
-            return cls(np.empty(0, np.int64), joined([]))
+            return cls(np.empty(0, np.int64), concatenate([]))
         section, nodes = sections[0], directory.facts.nodes
         with flaws_of(name, section.title):
             sources, rest = parse_numbers(directory.content(section), nodes)
@@ -53,7 +53,7 @@ class Patch(NamedTuple):
         return spread(pick_rows(self.rows, places[listed]), listed, len(nodes))
 
     def whole(self) -> Adjacency:
-        return joined(list(self.rows.scan())) if isinstance(self.rows, Segment) else self.rows
+        return concatenate(list(self.rows.scan())) if isinstance(self.rows, Segment) else self.rows
 
     def factored(self, nodes: int, each: Map = map) -> Factored:
         if isinstance(self.rows, Segment):

@@ -84,12 +84,12 @@ def _ids_for(name: str, old: Labels, gone: Ints, names: Texts) -> Texts:
         at = int(taken.argmax())
         raise InputError(
             f"{name} has no node named {quoted(names[at].as_py())}, but that is the id of "
-            f"{quoted(old.shown(holders[at : at + 1])[0].as_py())}.\n"
+            f"{quoted(old.take(holders[at : at + 1])[0].as_py())}.\n"
             "Its nodes go by their names. Use the name, or choose another for a new node."
         )
     chosen: list[str] = names.to_pylist()
     again = np.flatnonzero(earlier >= 0)
-    for at, text in zip(again.tolist(), ids.shown(earlier[again]).to_pylist(), strict=True):
+    for at, text in zip(again.tolist(), ids.take(earlier[again]).to_pylist(), strict=True):
         chosen[at] = text
     if ids.kind != "text":
         plain, numbers = plain_integers(names)

@@ -9,10 +9,10 @@ from hopscope.storage.graph.factored import Factored
 from hopscope.storage.native.arrays import Ints, Nodes, frozen
 from hopscope.storage.native.jit import kernel
 from hopscope.workers.mining.clustering import Clusters
-from hopscope.workers.mining.patterns import Batch, Mined
+from hopscope.workers.mining.patterns import ClusterBatch, Mined
 
 
-class Draft:
+class WorkingLists:
     """Rows as in `Factored`, but with virtual nodes in the order in which they were made.
 
     Mining only ever lowers the number of links, so all of it happens in one copy of them.
@@ -68,9 +68,9 @@ class Draft:
             batches.append(Clusters(bounds - bounds[0], clusters.rows[bounds[0] : bounds[-1]]))
         return batches
 
-    def gather(self, clusters: Clusters) -> Batch:
+    def gather(self, clusters: Clusters) -> ClusterBatch:
         """A copy of these clusters' lists, and of no others."""
-        return Batch(frozen(clusters.bounds), pick_rows(self._rows(), clusters.rows))
+        return ClusterBatch(frozen(clusters.bounds), pick_rows(self._rows(), clusters.rows))
 
     def apply(self, clusters: Clusters, mined: Mined) -> None:
         """Take in a task's result. Every task of a pass numbered its patterns from `first_new`."""
