@@ -44,7 +44,9 @@ def test_imports_run_one_way_and_only_the_ray_engine_imports_ray(layer):
             package = module.partition(".")[0]
             if package == "hopscope":
                 assert layer_of(module) >= LAYERS.index(layer), f"{path} imports {module}"
-            assert package != "ray" or path.parent == ROOT / "cluster/ray", f"{path} imports Ray"
+            assert package != "ray" or path.parent == ROOT / "cluster/engines/ray", (
+                f"{path} imports Ray"
+            )
 
 
 def test_every_import_is_declared_and_every_dependency_is_imported():
