@@ -12,7 +12,7 @@ from hopscope.commands.compress import Compression, file_figures, file_sizes
 from hopscope.graph import Graph, NodeSet
 from hopscope.present.layout import Block
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.files import read_options
+from hopscope.storage.formats.options import read_options
 from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.side_files.nodes import listed_labels
 from hopscope.storage.formats.side_files.pairs import Pairs, read_pairs

@@ -6,7 +6,7 @@ from typing import Any, TypedDict, TypeVar
 
 from hopscope.graph import ArcSet, Label, NodeSet
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.files import read_options
+from hopscope.storage.formats.options import read_options
 from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.io.destination import PathOrUrl
 

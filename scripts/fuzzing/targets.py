@@ -9,7 +9,7 @@ from work import Work
 
 import hopscope
 from hopscope.cluster.algorithms.robustness import chosen_fractions
-from hopscope.storage.formats.files import read_options
+from hopscope.storage.formats.options import read_options
 from hopscope.storage.formats.side_files.nodes import listed_labels
 from hopscope.storage.formats.side_files.pairs import read_pairs
 from hopscope.storage.formats.side_files.sets import named_scenarios, named_sets
