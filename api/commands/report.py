@@ -18,15 +18,15 @@ from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.present.layout import Block
+from hopscope.present.report import page
+from hopscope.present.report.budget import TimedProgress, budget_of, default_seconds
+from hopscope.present.report.chapters import chapters, of_no_nodes
+from hopscope.present.report.content import Chapter
+from hopscope.present.report.sections.distances import trust
+from hopscope.present.report.sections.nodes import COLUMNS
+from hopscope.present.report.study import Commands, Study, count_distances, start_workers
 from hopscope.present.results import Described, FrozenDict
 from hopscope.present.terminal import printable
-from hopscope.report import page
-from hopscope.report.budget import TimedProgress, budget_of, default_seconds
-from hopscope.report.chapters import chapters, of_no_nodes
-from hopscope.report.content import Chapter
-from hopscope.report.sections.distances import trust
-from hopscope.report.sections.nodes import COLUMNS
-from hopscope.report.study import Commands, Study, count_distances, start_workers
 from hopscope.storage.errors import InputError
 from hopscope.storage.extras import require
 from hopscope.storage.io.destination import PathOrUrl, check_destination, replacing

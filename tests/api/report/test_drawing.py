@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from hopscope.report.drawing import Axis, Chart, Point, Series, draw
-from hopscope.report.wording import amount, compact, percent
+from hopscope.present.report.drawing import Axis, Chart, Point, Series, draw
+from hopscope.present.report.wording import amount, compact, percent
 
 
 @pytest.mark.parametrize("log", [False, True])

@@ -15,8 +15,8 @@ from nx_oracle import figures_of, pairs_of, tangle, turned
 from oracles import graph_of, neighbourhood, random_arcs, successors
 
 import hopscope
-from hopscope.report import budget
-from hopscope.report.sections import compression, groups
+from hopscope.present.report import budget
+from hopscope.present.report.sections import compression, groups
 
 COSTLY = ["nodes", "robustness", "compression", "communities", "groups"]
 

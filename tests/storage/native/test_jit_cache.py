@@ -7,7 +7,7 @@ import sys
 import pytest
 
 MODULE = """
-from hopscope.storage.runtime.jit import kernel
+from hopscope.storage.native.jit import kernel
 
 @kernel
 def add(x):

@@ -14,11 +14,20 @@ import numpy as np
 
 from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
 from hopscope.present.groups import GroupCollector
-from hopscope.report.budget import OutOfTime
-from hopscope.report.content import Cell, Column, Finding, Section, Table, apart, members, number
-from hopscope.report.drawing import Axis, Chart, Point, Series
-from hopscope.report.study import NeedsWholeGraph, Study
-from hopscope.report.wording import percent
+from hopscope.present.report.budget import OutOfTime
+from hopscope.present.report.content import (
+    Cell,
+    Column,
+    Finding,
+    Section,
+    Table,
+    apart,
+    members,
+    number,
+)
+from hopscope.present.report.drawing import Axis, Chart, Point, Series
+from hopscope.present.report.study import NeedsWholeGraph, Study
+from hopscope.present.report.wording import percent
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Nodes

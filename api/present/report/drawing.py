@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.report.wording import compact
+from hopscope.present.report.wording import compact
 
 _MOST_TICKS = 6
 

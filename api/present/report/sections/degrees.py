@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hopscope.report.content import Figure, Finding, Section
-from hopscope.report.drawing import Axis, Chart, Point, Series, spread
-from hopscope.report.study import Study
-from hopscope.report.wording import named, percent, rounded
+from hopscope.present.report.content import Figure, Finding, Section
+from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
+from hopscope.present.report.study import Study
+from hopscope.present.report.wording import named, percent, rounded
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.traversal.components import strong_sizes, weak_sizes

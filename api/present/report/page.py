@@ -9,10 +9,10 @@ from typing import Any
 
 import hopscope
 from hopscope.graph import Graph
+from hopscope.present.report.content import Chapter
+from hopscope.present.report.drawing import draw
+from hopscope.present.report.wording import rounded
 from hopscope.present.terminal import printable
-from hopscope.report.content import Chapter
-from hopscope.report.drawing import draw
-from hopscope.report.wording import rounded
 from hopscope.storage.messages import counted
 
 
@@ -59,4 +59,4 @@ def _size(graph: Graph) -> str:
 
 
 def _file(name: str) -> str:
-    return (resources.files("hopscope.report") / "templates" / name).read_text("utf-8")
+    return (resources.files("hopscope.present.report") / "templates" / name).read_text("utf-8")

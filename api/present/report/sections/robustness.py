@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 from hopscope.cluster.algorithms import robustness as removals
 from hopscope.cluster.algorithms.robustness import Trials
-from hopscope.report.budget import OutOfTime
-from hopscope.report.content import Finding, Section
-from hopscope.report.drawing import Axis, Chart, Point, Series
-from hopscope.report.study import Study
-from hopscope.report.wording import listed, percent, qualified
+from hopscope.present.report.budget import OutOfTime
+from hopscope.present.report.content import Finding, Section
+from hopscope.present.report.drawing import Axis, Chart, Point, Series
+from hopscope.present.report.study import Study
+from hopscope.present.report.wording import listed, percent, qualified
 from hopscope.storage.messages import counted
 
 _STRATEGIES = {"random": "At random", "degree": "By degree", "harmonic": "By centrality"}

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hopscope.report.drawing import Chart
-from hopscope.report.study import Study
+from hopscope.present.report.drawing import Chart
+from hopscope.present.report.study import Study
 from hopscope.storage.native.arrays import Nodes
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from hopscope.cluster.algorithms.bicliques import BicliqueDriver
 from hopscope.cluster.algorithms.communities import CommunityQuery, find
 from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge
-from hopscope.report.content import Column, Finding, Section, Table, apart, members, number
-from hopscope.report.drawing import Axis, Chart, Point, Series, spread
-from hopscope.report.study import NeedsWholeGraph, Study
+from hopscope.present.report.content import Column, Finding, Section, Table, apart, members, number
+from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
+from hopscope.present.report.study import NeedsWholeGraph, Study
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.labels.hosts import Sites, hosts_of
 from hopscope.storage.messages import counted

@@ -30,7 +30,7 @@ from hopscope.cluster.algorithms.anf.question import (
 from hopscope.cluster.context import Context
 from hopscope.cluster.loading.loader import BYTES_PER_ARC
 from hopscope.graph import Graph
-from hopscope.report.budget import Budget, OutOfTime, TimedProgress
+from hopscope.present.report.budget import Budget, OutOfTime, TimedProgress
 from hopscope.storage.graph.parts import InMemory
 from hopscope.storage.graph.scans import out_and_in_degrees
 from hopscope.storage.graph.source import GraphSource

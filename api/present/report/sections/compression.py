@@ -10,10 +10,10 @@ from hopscope.cluster.algorithms.compress import (
     compress_graph,
 )
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
-from hopscope.report.content import Figure, Finding, Section
-from hopscope.report.drawing import Axis, Chart, Point, Series
-from hopscope.report.study import Study
-from hopscope.report.wording import percent, rounded
+from hopscope.present.report.content import Figure, Finding, Section
+from hopscope.present.report.drawing import Axis, Chart, Point, Series
+from hopscope.present.report.study import Study
+from hopscope.present.report.wording import percent, rounded
 from hopscope.storage.graph.streamed import streamed
 from hopscope.storage.messages import counted, size_text
 

@@ -9,12 +9,12 @@ import pyarrow as pa
 
 from hopscope.cluster.algorithms.anf.figures import exponent_weights
 from hopscope.cluster.engines.threads import ThreadEngine
+from hopscope.present.report.budget import OutOfTime
+from hopscope.present.report.content import Cell, Column, Finding, Section, Table, number
+from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
+from hopscope.present.report.study import Study
+from hopscope.present.report.wording import amount, listed, named, percent, rounded
 from hopscope.present.scores import highest
-from hopscope.report.budget import OutOfTime
-from hopscope.report.content import Cell, Column, Finding, Section, Table, number
-from hopscope.report.drawing import Axis, Chart, Point, Series, spread
-from hopscope.report.study import Study
-from hopscope.report.wording import amount, listed, named, percent, rounded
 from hopscope.storage.graph.parts import InMemory
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints

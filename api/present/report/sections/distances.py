@@ -3,10 +3,10 @@
 import math
 import statistics
 
-from hopscope.report.content import Figure, Finding, Section
-from hopscope.report.drawing import Axis, Chart, Point, Series, spans, spread
-from hopscope.report.study import Distances, Study
-from hopscope.report.wording import amount, percent, qualified, rounded
+from hopscope.present.report.content import Figure, Finding, Section
+from hopscope.present.report.drawing import Axis, Chart, Point, Series, spans, spread
+from hopscope.present.report.study import Distances, Study
+from hopscope.present.report.wording import amount, percent, qualified, rounded
 from hopscope.storage.messages import counted
 
 _MOST_POINTS = 200

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hopscope.report.budget import Budget, OutOfTime
-from hopscope.report.content import Chapter, Finding, Section
-from hopscope.report.sections.communities import communities
-from hopscope.report.sections.compression import compression
-from hopscope.report.sections.degrees import degrees
-from hopscope.report.sections.distances import distances
-from hopscope.report.sections.groups import groups
-from hopscope.report.sections.nodes import top_nodes
-from hopscope.report.sections.robustness import robustness
-from hopscope.report.study import NeedsWholeGraph, Study
+from hopscope.present.report.budget import Budget, OutOfTime
+from hopscope.present.report.content import Chapter, Finding, Section
+from hopscope.present.report.sections.communities import communities
+from hopscope.present.report.sections.compression import compression
+from hopscope.present.report.sections.degrees import degrees
+from hopscope.present.report.sections.distances import distances
+from hopscope.present.report.sections.groups import groups
+from hopscope.present.report.sections.nodes import top_nodes
+from hopscope.present.report.sections.robustness import robustness
+from hopscope.present.report.study import NeedsWholeGraph, Study
 from hopscope.storage.errors import HopscopeError
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.messages import warn
