@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT.parent / "shared" / "data"
 THREADS = 2
 
-# A child's peak memory starts at its parent's size, so a small process stands in between.
+# A child's peak memory starts at its parent's size, so a small process launches and measures it.
 _METER = """
 import os, sys
 _, status, used = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
@@ -27,7 +27,13 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
+class CommandFailed(SystemExit):
+    """A measured command failed. Unless it is caught, the benchmark exits with its message."""
+
+
 class Run(NamedTuple):
+    """What one command cost, and what it printed."""
+
     seconds: float
     peak: int
     """The most memory that was resident, mapped files included."""
@@ -41,14 +47,15 @@ class Run(NamedTuple):
         return json.loads(self.output)
 
 
-def run(*command: object) -> Run:
+def run(*command: object, cwd: Path | None = None, env: Mapping[str, str] | None = None) -> Run:
+    """Run a command to its end, and measure it."""
     with tempfile.NamedTemporaryFile("r") as usage:
         began = time.perf_counter()
         metered = [sys.executable, "-S", "-c", _METER, usage.name, *map(str, command)]
-        done = subprocess.run(metered, capture_output=True, text=True)
+        done = subprocess.run(metered, capture_output=True, text=True, cwd=cwd, env=env)
         seconds = time.perf_counter() - began
         if done.returncode:
-            sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
+            raise CommandFailed(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
         peak, read, written = map(int, usage.read().split())
     return Run(seconds, peak, read, written, done.stdout)
 
@@ -59,7 +66,7 @@ def command(*arguments: object) -> Run:
 
 
 def peer(name: str) -> str | None:
-    """Where a program of Rust WebGraph is installed."""
+    """The path of one of Rust WebGraph's programs, or None if it is not installed."""
     return shutil.which(name, path=f"{ROOT / '.peers/bin'}{os.pathsep}{os.environ['PATH']}")
 
 
