@@ -24,7 +24,7 @@ import numpy as np
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.storage.graph.adjacency import from_arcs
 from hopscope.workers.cliques.ordering import grow_greedily
-from hopscope.workers.cliques.problem import GroupQuery, Rows, SearchPlan, plan, size_of
+from hopscope.workers.cliques.problem import GroupQuery, Rows, SearchPlan, plan
 from hopscope.workers.cliques.search import Task, TaskOutcome, run_task
 from hopscope.workers.cliques.sorting import GroupBuffer, GroupSorter
 from hopscope.workers.cliques.supersets import Index, index_of, without_subsets
@@ -138,7 +138,7 @@ class Search:
                 pile.add(rows)
                 if next_count is not None and pile.added > next_count:
                     maximal = GroupBuffer(self.memory, self._filtered(pile))
-                    if self._stop.is_exceeded(maximal.groups):
+                    if self._stop.is_exceeded(maximal.rows):
                         return maximal
                     next_count = pile.added + pile.added // 2
         return self._filtered(pile)
@@ -188,7 +188,7 @@ class Search:
         """
         blocks, settled = iter(pile), 0
         while self._plan.may_nest and (largest := _first_blocks(blocks, self.memory // 2)):
-            if size_of(largest[0]) == pile.smallest or self._stop.is_overdue():
+            if largest[0].shape[1] == pile.least_width or self._stop.is_overdue():
                 blocks = chain(largest, blocks)
                 break
             index = index_of(largest, self._plan.nodes)

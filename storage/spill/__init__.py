@@ -1,0 +1,1 @@
+"""Data that does not fit in memory: temporary arrays, labels and rows, and sorted runs."""

@@ -1,54 +1,40 @@
-"""A table of floats that moves from memory to a temporary file when it grows large."""
+"""A two-dimensional array of floats that moves to a temporary file when it grows large."""
 
-import tempfile
-import threading
-import weakref
 from typing import Any
 
 import numpy as np
 
-from hopscope.storage.errors import RunError
-from hopscope.storage.native.arrays import Floats
+from hopscope.storage.native.arrays import Bytes, Floats
+from hopscope.storage.spill.file import SpillFile
 
-_IN_MEMORY = 16 << 20
+_MEMORY_BYTES = 16 << 20
+_FLOAT_BYTES = 8
 
 
 class SpilledArray:
-    """Any number of rows of one length. What was never written reads as zero."""
+    """Any number of rows of `length` floats. Values that were never written read as zero."""
 
-    def __init__(self, length: int, content: bytes = b"") -> None:
+    def __init__(self, length: int, content: Bytes | None = None) -> None:
         self.length = length
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._file.write(content)
-        self._lock = threading.Lock()
-        weakref.finalize(self, self._file.close)
+        self._file = SpillFile(_MEMORY_BYTES)
+        if content is not None:
+            self._file.append(content)
 
     def read(self, row: int, start: int = 0, stop: int | None = None) -> Floats:
-        values = np.zeros((self.length if stop is None else stop) - start)
-        with self._lock:
-            self._file.seek(8 * (row * self.length + start))
-            self._file.readinto(values.view(np.uint8).data)
-        return values
+        """Return a copy of a row, or of its columns from `start` up to `stop`."""
+        count = (self.length if stop is None else stop) - start
+        return self._file.read(self._offset(row, start), _FLOAT_BYTES * count).view(np.float64)
 
     def write(self, row: int, values: Floats, start: int = 0) -> None:
-        place = 8 * (row * self.length + start)
-        try:
-            with self._lock:
-                if place + values.nbytes > _IN_MEMORY:
-                    self._file.rollover()
-                self._file.seek(place)
-                self._file.write(np.ascontiguousarray(values, np.float64).view(np.uint8).data)
-                self._file.flush()
-        except OSError as error:
-            raise RunError(
-                f"Cannot write per-node values in {tempfile.gettempdir()}: {error.strerror}.\n"
-                "Free some space there, or set TMPDIR to another folder."
-            ) from None
+        """Store values in a row, beginning at column `start`."""
+        self._file.write(self._offset(row, start), np.asarray(values, np.float64))
 
     def add(self, row: int, values: Floats) -> None:
+        """Add values to a whole row, element by element."""
         self.write(row, self.read(row) + values)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        with self._lock:
-            self._file.seek(0)
-            return SpilledArray, (self.length, self._file.read())
+        return SpilledArray, (self.length, self._file.read(0, self._file.size))
+
+    def _offset(self, row: int, column: int) -> int:
+        return _FLOAT_BYTES * (row * self.length + column)

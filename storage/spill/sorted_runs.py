@@ -1,9 +1,16 @@
-"""The objects of an external sort. They are read in extents, and each extent is checked.
+"""An external sort of 64-bit keys, whose work can be shared among machines.
 
-Runs of sorted 64-bit keys, and the stretches into which a merge cuts them.
+Tasks sort as many keys as they can hold, and write each batch to the work folder as a *run*. The
+driver then cuts the key space into ranges, and a *stretch* is one range together with the bytes of
+each run that may hold its keys. A task reads one stretch and sorts it in memory. This is a sample
+sort: the stretches are disjoint and ascending, so their results only need to be concatenated.
 
-A run's index has the first key of each block. That shows where to cut so that stretches are about
-equal, however skewed the keys are, and which bytes of the run a stretch needs.
+A run's index has the first key of each of its blocks. Those keys are the sample from which the cuts
+are chosen, so stretches are about equal however skewed the keys are. They also say which blocks a
+stretch needs. Each key is written once and read once, except in the blocks that span a cut.
+
+Every block has a checksum, which is verified when it is read. Rows that are wider than one key are
+sorted by `rows`, which says why the two sorts are separate.
 """
 
 import secrets
@@ -21,11 +28,17 @@ from hopscope.storage.native.arrays import Bytes, Ints, Words
 from hopscope.storage.native.arrow import arrow_stream
 from hopscope.storage.native.jit import kernel
 
+END = 1 << 64
+"""A bound that is greater than every key."""
+
+_KEY_BYTES = 8
+_BLOCKS_PER_RUN = 2048
+_MIN_BLOCK_KEYS = 64
 _REQUESTS_AT_ONCE = 16
 
 
 class Extent(NamedTuple):
-    """Consecutive blocks of an object. Only the object's last block may be short."""
+    """A byte range of an object, in blocks that each have a checksum. The last may be short."""
 
     name: str
     start: int
@@ -35,8 +48,13 @@ class Extent(NamedTuple):
 
 
 class Scratch(WorkFolder):
+    """A work folder whose objects are written once, and read back in verified extents."""
+
     def put(self, data: Any, block: int | None = None) -> Extent:
-        """Write an array or buffer under a new name, so that a task may run twice."""
+        """Write an array or buffer, with a checksum for every `block` bytes.
+
+        The object gets a new name, so a task that runs twice does not overwrite its first output.
+        """
         content = np.frombuffer(data, np.uint8)
         name, block = _new_name(), block or max(1, len(content))
         self.write(name, [content.data])
@@ -54,10 +72,11 @@ class Scratch(WorkFolder):
         return extents
 
     def get(self, extents: Sequence[Extent]) -> Iterator[Bytes]:
+        """Yield the bytes of each extent in turn. A missing or damaged one raises `RunError`."""
         for at in range(0, len(extents), _REQUESTS_AT_ONCE):
-            some = extents[at : at + _REQUESTS_AT_ONCE]
-            contents = map(self._from_disk, some) if self.is_local else self._from_store(some)
-            for extent, content in zip(some, contents, strict=True):
+            batch = extents[at : at + _REQUESTS_AT_ONCE]
+            contents = map(self._from_disk, batch) if self.is_local else self._from_store(batch)
+            for extent, content in zip(batch, contents, strict=True):
                 if not np.array_equal(_checksums(content, extent.block), extent.checksums):
                     raise RunError(
                         f"{extent.name} in the work folder {self} is missing or damaged.\n"
@@ -69,6 +88,7 @@ class Scratch(WorkFolder):
         return [pa.ipc.open_stream(pa.py_buffer(data)).read_all() for data in self.get(extents)]
 
     def _from_disk(self, extent: Extent) -> Bytes:
+        """Read an extent. A missing file gives no bytes, which then fail the checksum."""
         content = np.empty(extent.stop - extent.start, np.uint8)
         try:
             with self._explained("read", True), open(f"{self.url}/{extent.name}", "rb") as file:
@@ -78,6 +98,8 @@ class Scratch(WorkFolder):
             return content[:0]
 
     def _from_store(self, extents: Sequence[Extent]) -> Iterator[Bytes]:
+        """Read several extents with concurrent requests. A missing object gives no bytes."""
+
         def request(store: Any, path: str) -> Iterator[bytes]:
             names = [f"{path}/{each.name}" for each in wanted]
             ends = [each.start for each in wanted], [each.stop for each in wanted]
@@ -94,33 +116,20 @@ class Scratch(WorkFolder):
         )
 
 
-def _new_name() -> str:
-    return f"{secrets.token_hex(8)}.sort"
-
-
-def _checksums(content: Bytes, block: int) -> Words:
-    blocks = (content.data[at : at + block] for at in range(0, len(content), block))
-    return np.fromiter(map(xxhash.xxh3_64_intdigest, blocks), np.uint64)
-
-
-END = 1 << 64
-"""Past every key."""
-
-_BLOCKS, _LEAST_BLOCK = 2048, 64
-
-
 class SortedRun(NamedTuple):
+    """Ascending keys in the work folder, with the first key of each block and the last key."""
+
     extent: Extent
     firsts: Words
     last: int
 
     @property
     def keys(self) -> int:
-        return self.extent.stop // 8
+        return self.extent.stop // _KEY_BYTES
 
 
 class Stretch(NamedTuple):
-    """The keys from `low` up to `high`, and for each run the blocks that may hold some."""
+    """The keys from `low` up to `high`. For each run, it has the blocks that may hold some."""
 
     low: int
     high: int
@@ -136,14 +145,14 @@ class Sorter:
 
     def add(self, keys: Words) -> None:
         while len(keys):
-            room = self._keys[self._count :][: len(keys)]
-            room[:], keys = keys[: len(room)], keys[len(room) :]
-            self._count += len(room)
+            free = self._keys[self._count :][: len(keys)]
+            free[:], keys = keys[: len(free)], keys[len(free) :]
+            self._count += len(free)
             if self._count == len(self._keys):
                 self.flush()
 
     def flush(self) -> list[SortedRun]:
-        """Write what it holds, and return all runs so far."""
+        """Write the buffered keys as a run, and return all the runs written so far."""
         if self._count:
             self._runs.append(write_run(self._scratch, sort_distinct(self._keys[: self._count])))
             self._count = 0
@@ -151,24 +160,26 @@ class Sorter:
 
 
 def sort_distinct(keys: Words) -> Words:
-    """Sort in place, and return the start of the array, which then has each key once."""
+    """Sort in place, move the distinct keys to the front, and return that part of the array."""
     keys.sort()
     return keys[: _drop_repeats(keys)]
 
 
 def write_run(scratch: Scratch, keys: Words) -> SortedRun:
-    """Store some keys, which ascend."""
-    block = max(_LEAST_BLOCK, len(keys) // _BLOCKS)
-    return SortedRun(scratch.put(keys, 8 * block), keys[::block].copy(), int(keys[-1]))
+    """Store ascending keys, of which there must be at least one."""
+    block = max(_MIN_BLOCK_KEYS, len(keys) // _BLOCKS_PER_RUN)
+    return SortedRun(scratch.put(keys, _KEY_BYTES * block), keys[::block].copy(), int(keys[-1]))
 
 
 def even_cuts(runs: Sequence[SortedRun], size: int) -> list[int]:
-    """Keys between which the runs hold about `size` keys in all, from 0 to `END`."""
+    """Bounds from 0 to `END` that cut the runs into stretches of about `size` keys each."""
     if not runs:
         return [0, END]
     firsts = np.concatenate([run.firsts for run in runs])
     order = np.argsort(firsts)
-    blocks = np.repeat([run.extent.block // 8 for run in runs], [len(run.firsts) for run in runs])
+    blocks = np.repeat(
+        [run.extent.block // _KEY_BYTES for run in runs], [len(run.firsts) for run in runs]
+    )
     before = np.cumsum(blocks[order]) - blocks[order]
     total = sum(run.keys for run in runs)
     goals = np.linspace(0, before[-1], -(-total // size), endpoint=False)[1:]
@@ -176,20 +187,25 @@ def even_cuts(runs: Sequence[SortedRun], size: int) -> list[int]:
 
 
 def stretches(runs: Sequence[SortedRun], cuts: Iterable[int]) -> Iterator[Stretch]:
+    """The stretch between each two consecutive cuts."""
     for low, high in pairwise(cuts):
         yield Stretch(low, high, [_blocks_between(run, low, high) for run in runs])
 
 
 def read_stretch(scratch: Scratch, stretch: Stretch) -> tuple[Words, Ints]:
-    """The keys of each run in turn, and how many each has."""
-    keys = np.empty(sum(each.stop - each.start for each in stretch.extents) // 8, np.uint64)
+    """Return the stretch's keys, run after run, and the number that came from each run."""
+    keys = np.empty(
+        sum(each.stop - each.start for each in stretch.extents) // _KEY_BYTES, np.uint64
+    )
     counts, filled = np.zeros(len(stretch.extents), np.int64), 0
     present = [i for i, each in enumerate(stretch.extents) if each.start < each.stop]
     for i, content in zip(present, scratch.get([stretch.extents[i] for i in present]), strict=True):
-        own = content.view(np.uint64)
-        own = own[_below(own, stretch.low) : _below(own, stretch.high)]
-        keys[filled : filled + len(own)] = own
-        counts[i], filled = len(own), filled + len(own)
+        run_keys = content.view(np.uint64)
+        run_keys = run_keys[
+            _count_below(run_keys, stretch.low) : _count_below(run_keys, stretch.high)
+        ]
+        keys[filled : filled + len(run_keys)] = run_keys
+        counts[i], filled = len(run_keys), filled + len(run_keys)
     return keys[:filled], counts
 
 
@@ -198,13 +214,15 @@ def count_distinct(scratch: Scratch, stretch: Stretch) -> int:
 
 
 def _blocks_between(run: SortedRun, low: int, high: int) -> Extent:
+    """The blocks of a run that may hold keys from `low` up to `high`."""
     name, _, size, block, checksums = run.extent
-    stop = _below(run.firsts, high) if low <= run.last else 0
-    start = min(max(0, _below(run.firsts, low + 1) - 1), stop)
+    stop = _count_below(run.firsts, high) if low <= run.last else 0
+    start = min(max(0, _count_below(run.firsts, low + 1) - 1), stop)
     return Extent(name, start * block, min(stop * block, size), block, checksums[start:stop])
 
 
-def _below(keys: Words, bound: int) -> int:
+def _count_below(keys: Words, bound: int) -> int:
+    """How many of the ascending keys are less than `bound`."""
     return len(keys) if bound >= END else int(keys.searchsorted(np.uint64(bound)))
 
 
@@ -216,3 +234,12 @@ def _drop_repeats(keys: Words) -> int:
             keys[count] = keys[i]
             count += 1
     return count
+
+
+def _new_name() -> str:
+    return f"{secrets.token_hex(8)}.sort"
+
+
+def _checksums(content: Bytes, block: int) -> Words:
+    blocks = (content.data[at : at + block] for at in range(0, len(content), block))
+    return np.fromiter(map(xxhash.xxh3_64_intdigest, blocks), np.uint64)

@@ -1,7 +1,14 @@
-"""Numbering ids of any size and spread, with no table of them all in memory.
+"""Numbering 64-bit ids without holding all of them in memory.
 
-A chunk has its distinct ids as a sorted run, and its arcs as places among them. Merging the runs
-gives the labels, and for each chunk the node of each place.
+1. `write_chunk` takes as many rows as fit in memory. It writes their distinct ids as a sorted run,
+   and the rows as arcs between *places*, which are positions in that run.
+2. `unite_ids` merges one range of ids from all those runs. This gives the range's labels, and for
+   each chunk the rank of each of its ids in the range.
+3. `translate` replaces each place by its node number, and writes sorted runs of arcs.
+
+A node's number is the rank of its id among all ids, so it does not depend on how the rows were
+divided into chunks. The cost is one external sort of the chunks' ids, and one more pass over the
+arcs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,10 +37,12 @@ from hopscope.workers.ingest.keys import ends_of
 CHUNK_COST = 8
 """A row of a chunk needs as much memory as this many keys of a run."""
 
-_SIGN = np.uint64(1 << 63)  # flipped, it makes unsigned order agree with signed
+_SIGN_BIT = np.uint64(1 << 63)  # flipping this bit makes unsigned order agree with signed order
 
 
 class Chunk(NamedTuple):
+    """A batch of rows in the work folder: their arcs between places, and any other columns."""
+
     arcs: Extent
     columns: Extent | None
 
@@ -43,6 +52,8 @@ class Chunk(NamedTuple):
 
 
 class Translating(NamedTuple):
+    """What all `translate` tasks share."""
+
     scratch: Scratch
     capacity: int
     directed: bool
@@ -55,19 +66,23 @@ def columns_table(columns: Mapping[str, pa.Array]) -> pa.Table:
 
 
 def write_chunk(scratch: Scratch, ends: Ints, columns: pa.Table) -> tuple[SortedRun, Chunk]:
-    """The ids and the arcs. `ends` has the sources of some rows, and then their targets."""
+    """Write some rows, and return the run of their ids and the chunk of their arcs.
+
+    `ends` has the rows' sources followed by their targets.
+    """
     ids, places = _distinct(ends)
     chunk = write_places(scratch, places[: len(ends) // 2], places[len(ends) // 2 :], columns)
-    return write_run(scratch, ids.view(np.uint64) ^ _SIGN), chunk
+    return write_run(scratch, ids.view(np.uint64) ^ _SIGN_BIT), chunk
 
 
 def write_places(scratch: Scratch, sources: Ints, targets: Ints, columns: pa.Table) -> Chunk:
+    """Write a chunk whose sources and targets are already places."""
     table = scratch.put_tables([columns])[0] if columns.num_columns else None
     return Chunk(scratch.put(arc_keys(sources, targets)), table)
 
 
 def run_as_chunks(job: tuple[Scratch, int], run: SortedRun) -> list[tuple[SortedRun, Chunk]]:
-    """For arcs between small ids, in a graph that has proved to have others too."""
+    """Rewrite a run of arcs between small ids as chunks, once the input proves to need them."""
     scratch, capacity = job
     keys = next(scratch.get([run.extent])).view(np.uint64)
     parts = np.array_split(keys, min(len(keys), -(-len(keys) * CHUNK_COST // capacity)))
@@ -77,18 +92,24 @@ def run_as_chunks(job: tuple[Scratch, int], run: SortedRun) -> list[tuple[Sorted
 
 
 def unite_ids(scratch: Scratch, stretch: Stretch) -> tuple[Ints, SortedRun | None]:
-    """The distinct ids of a stretch, and keys of a chunk's index and a place among them."""
+    """Return the distinct ids of a stretch, and a run that locates each chunk's ids among them.
+
+    A key of that run is a chunk's index times 2^32 plus the rank of one of its ids in the stretch.
+    """
     listed, counts = read_stretch(scratch, stretch)
     ids = sort_distinct(listed.copy())
     places = ids.searchsorted(listed).view(np.uint64)
     places |= np.repeat(np.arange(len(counts), dtype=np.uint64) << HALF, counts)
-    return (ids ^ _SIGN).view(np.int64), write_run(scratch, places) if len(places) else None
+    return (ids ^ _SIGN_BIT).view(np.int64), write_run(scratch, places) if len(places) else None
 
 
 def translate(
     job: Translating, chunks: Sequence[tuple[Chunk, Stretch | None]]
 ) -> tuple[list[SortedRun], list[Extent]]:
-    """Chunks, each with its places, as runs of arcs between nodes and as tables of rows."""
+    """Turn chunks into runs of arcs between node numbers, and into tables of their columns.
+
+    Each chunk comes with its stretch of the runs from `unite_ids`, or with None if it has no ids.
+    """
     scratch, tables = job.scratch, []
     sorter = Sorter(scratch, job.capacity)
     for chunk, stretch in chunks:
@@ -110,11 +131,11 @@ def translate(
 
 
 def _distinct(values: Ints) -> tuple[Ints, Ints]:
-    """The distinct values, and each value's place among them."""
+    """Return the distinct values, ascending, and the position of each value among them."""
     least, width = int(values.min()), len(values).bit_length()
     if (int(values.max()) - least).bit_length() + width > 64:
         return np.unique(values, return_inverse=True)
-    # With room for the index in the same word, a plain sort serves, which is far quicker.
+    # A value and its index fit in one word, so a plain sort can replace the far slower argsort.
     words = (values - least).view(np.uint64) << np.uint64(width)
     words |= np.arange(len(values), dtype=np.uint64)
     words.sort()

@@ -1,7 +1,8 @@
-"""Read a piece of the input, and leave its arcs in the work folder.
+"""The task that reads one piece of the input and writes its arcs to the work folder.
 
-Small ids go into keys as they are, and into a bit set. Any others, and rows whose columns are
-kept, go into chunks, which wait for the ids to be numbered.
+Arcs between small ids are packed into keys as they are, and a bit set records which ids occur.
+Arcs with larger or negative ids, and rows whose other columns are kept, are written as chunks.
+Those are turned into keys later, once their ids are numbered: see `chunks`.
 """
 
 from typing import Any, NamedTuple
@@ -19,35 +20,43 @@ from hopscope.workers.ingest.keys import pack_and_mark
 
 
 class Collecting(NamedTuple):
+    """What all `collect` tasks share."""
+
     scratch: Scratch
     capacity: int
+    """The number of keys that a task may hold."""
     directed: bool
     keeps_columns: bool
     small_ids: int
-    """The bound below which an id is small."""
+    """Ids from 0 up to this bound are small."""
 
 
 class Collected(NamedTuple):
+    """What one piece of the input left in the work folder."""
+
     report: Any
     rows: int
     runs: list[SortedRun]
     seen: Words
-    """The ids in the runs."""
+    """A bit set of the ids that occur in the runs."""
     chunks: list[tuple[SortedRun, Chunk]]
 
 
 def collect(job: Collecting, piece: Piece) -> Collected:
+    """Read a piece into runs and chunks. Raises `TextLabels` if its ids are not integers."""
     collector = _Collector(job)
     return collector.finish(piece.read(collector.take))
 
 
 class _Collector:
+    """Receives a reader's batches, and sends each to the sorter or to the next chunk."""
+
     def __init__(self, job: Collecting) -> None:
         self._job, self._sorter = job, Sorter(job.scratch, job.capacity)
         self._seen, self._highest = no_bits(job.small_ids), -1
-        self._waiting: list[tuple[Ints, Ints, pa.Table]] = []
+        self._pending: list[tuple[Ints, Ints, pa.Table]] = []
         self._chunks: list[tuple[SortedRun, Chunk]] = []
-        self._rows = self._cost = 0
+        self._rows = self._pending_cost = 0
 
     def take(self, batch: ArcBatch) -> None:
         if not all(isinstance(end, np.ndarray) for end in (batch.sources, batch.targets)):
@@ -56,7 +65,7 @@ class _Collector:
         if not len(sources):
             return
         self._rows += len(sources)
-        # As an unsigned number, a negative id is large.
+        # Read as unsigned, a negative id is huge, so it is never taken for a small one.
         highest = int(max(sources.view(np.uint64).max(), targets.view(np.uint64).max()))
         if highest < job.small_ids and not job.keeps_columns:
             keys = np.empty(len(sources), np.uint64)
@@ -67,9 +76,9 @@ class _Collector:
                 self._sorter.add(flipped(keys))
             return
         table = columns_table(batch.columns if job.keeps_columns else {})
-        self._waiting.append((sources, targets, table))
-        self._cost += CHUNK_COST * len(sources) + table.nbytes // 4
-        if self._cost >= job.capacity:
+        self._pending.append((sources, targets, table))
+        self._pending_cost += CHUNK_COST * len(sources) + table.nbytes // 4
+        if self._pending_cost >= job.capacity:
             self._write_chunk()
 
     def finish(self, report: Any) -> Collected:
@@ -78,9 +87,9 @@ class _Collector:
         return Collected(report, self._rows, self._sorter.flush(), seen, self._chunks)
 
     def _write_chunk(self) -> None:
-        if self._waiting:
-            sources, targets, tables = zip(*self._waiting, strict=True)
+        if self._pending:
+            sources, targets, tables = zip(*self._pending, strict=True)
             ends, columns = np.concatenate([*sources, *targets]), pa.concat_tables(tables)
-            self._waiting, self._cost = [], 0
+            self._pending, self._pending_cost = [], 0
             del sources, targets
             self._chunks.append(write_chunk(self._job.scratch, ends, columns))

@@ -1,4 +1,8 @@
-"""The tasks that make a synthetic graph."""
+"""The tasks that generate a synthetic graph which is too large for memory.
+
+Random edges are drawn in batches and written as sorted runs. A lattice needs no sort, since the
+neighbours of its nodes follow from a formula.
+"""
 
 import numpy as np
 
@@ -18,22 +22,23 @@ from hopscope.storage.spill.sorted_runs import (
 _KEYS_AT_ONCE = 1 << 15
 
 
-def draw(job: tuple[Scratch, EdgeSequence], places: range) -> tuple[SortedRun, SortedRun]:
+def draw(job: tuple[Scratch, EdgeSequence], positions: range) -> tuple[SortedRun, SortedRun]:
+    """Draw the edges at some positions of the random sequence, and write them as `write_edges`."""
     scratch, sequence = job
-    return write_edges(scratch, sort_distinct(sequence.edges(places.start, len(places))))
+    return write_edges(scratch, sort_distinct(sequence.edges(positions.start, len(positions))))
 
 
 def write_edges(scratch: Scratch, keys: Words) -> tuple[SortedRun, SortedRun]:
-    """A run of these ascending arcs, and one of their reverses. Overwrites the keys."""
-    upward = write_run(scratch, keys)
+    """Write ascending arcs as one run, and their reverses as another. Overwrites `keys`."""
+    forward = write_run(scratch, keys)
     for at in range(0, len(keys), _KEYS_AT_ONCE):
         keys[at : at + _KEYS_AT_ONCE] = flipped(keys[at : at + _KEYS_AT_ONCE])
     keys.sort()
-    return upward, write_run(scratch, keys)
+    return forward, write_run(scratch, keys)
 
 
 def look_up(scratch: Scratch, task: tuple[Stretch, Words]) -> Flags:
-    """Which of some ascending keys are in a stretch."""
+    """For each of some ascending keys, whether a run of the stretch has it."""
     stretch, sought = task
     keys, counts = read_stretch(scratch, stretch)
     found = np.zeros(len(sought), np.bool_)
@@ -43,5 +48,6 @@ def look_up(scratch: Scratch, task: tuple[Stretch, Words]) -> Flags:
 
 
 def write_lattice(job: tuple[Lattice, HopWriter], nodes: range) -> Written:
+    """Write the successor lists of a range of a lattice's nodes."""
     lattice, writer = job
     return write_lists(writer, nodes.start, lattice.lists(nodes), lattice.nodes)

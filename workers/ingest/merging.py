@@ -1,4 +1,8 @@
-"""From sorted runs, and tables of rows, to the objects of a `.hop`."""
+"""The last tasks of the external sort, which write the partitions of a `.hop`.
+
+`merge` turns a stretch of the sorted runs into successor lists. If the graph keeps its other
+columns, `deal_rows` splits each table by partition, and `gather_rows` joins a partition's shares.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +18,8 @@ from hopscope.workers.ingest.keys import Ids
 
 
 class Merging(NamedTuple):
+    """What all `merge` tasks share."""
+
     scratch: Scratch
     ids: Ids
     writer: HopWriter
@@ -21,7 +27,10 @@ class Merging(NamedTuple):
 
 
 def merge(job: Merging, stretch: Stretch) -> tuple[Written, bool]:
-    """Write the lists of a range of sources. Also says if two of them link to each other."""
+    """Write the successor lists of a range of sources.
+
+    Also returns whether two of these sources link to each other, if the job asks for that.
+    """
     low, high = job.ids.before(stretch.low >> 32), job.ids.before(stretch.high >> 32)
     keys = read_stretch(job.scratch, stretch)[0]
     keys.sort()
@@ -33,7 +42,7 @@ def merge(job: Merging, stretch: Stretch) -> tuple[Written, bool]:
 
 
 def deal_rows(job: tuple[Scratch, Sequence[int]], rows: Extent) -> list[Extent | None]:
-    """Cut a table of rows at the bounds of the partitions."""
+    """Split a table by the partition of each row's source. A share with no rows is None."""
     scratch, bounds = job
     tables = list(by_source(scratch.get_tables([rows])[0], bounds))
     extents = iter(scratch.put_tables([table for table in tables if len(table)]))
@@ -43,6 +52,7 @@ def deal_rows(job: tuple[Scratch, Sequence[int]], rows: Extent) -> list[Extent |
 def gather_rows(
     job: tuple[Scratch, HopWriter, pa.Schema], task: tuple[HopPartition, list[Extent]]
 ) -> HopPartition:
+    """Write one partition's rows, sorted by source, and return its new manifest entry."""
     (scratch, writer, schema), (entry, extents) = job, task
     table = pa.concat_tables([pa.Table.from_batches([], schema), *scratch.get_tables(extents)])
     (rows,) = by_source(table, [entry.first_node, entry.first_node + entry.nodes])

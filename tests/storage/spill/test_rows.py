@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from hopscope.workers.cliques.sorting import GroupBuffer, GroupSorter
+from hopscope.storage.spill.rows import RowBuffer, RowSorter
 
 
 def random_blocks(seed):
@@ -17,14 +17,14 @@ def rows_in(blocks):
 
 
 @pytest.mark.parametrize("memory", [1, 3000, 1 << 30])
-def test_a_shelf_gives_back_what_it_was_given(memory):
+def test_a_buffer_gives_back_what_it_was_given(memory):
     blocks = random_blocks(0)
-    shelf = GroupBuffer(memory, blocks)
-    assert rows_in(shelf) == rows_in(pickle.loads(pickle.dumps(shelf))) == rows_in(blocks)
+    buffer = RowBuffer(memory, blocks)
+    assert rows_in(buffer) == rows_in(pickle.loads(pickle.dumps(buffer))) == rows_in(blocks)
 
 
 @pytest.mark.parametrize("memory", [1, 3000, 1 << 30])
-def test_a_pile_gives_each_row_once_largest_first(memory):
+def test_a_sorter_gives_each_row_once_widest_first(memory):
     blocks = random_blocks(1)
     wanted = sorted(set(rows_in(blocks)), key=lambda row: (-len(row), row))
-    assert rows_in(GroupSorter(memory, blocks)) == wanted
+    assert rows_in(RowSorter(memory, blocks)) == wanted
