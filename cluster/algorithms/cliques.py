@@ -23,11 +23,11 @@ import numpy as np
 
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.storage.graph.adjacency import from_arcs
-from hopscope.workers.cliques.ordering import grow_greedily
+from hopscope.workers.cliques.complement import grow_greedily
 from hopscope.workers.cliques.problem import GroupQuery, Rows, SearchPlan, plan
 from hopscope.workers.cliques.search import Task, TaskOutcome, run_task
 from hopscope.workers.cliques.sorting import GroupBuffer, GroupSorter
-from hopscope.workers.cliques.supersets import Index, index_of, without_subsets
+from hopscope.workers.cliques.supersets import SupersetIndex, index_of, without_subsets
 
 _GRACE_SECONDS = 1.0
 
@@ -204,7 +204,7 @@ class Search:
             yield rows
 
     def _tested(
-        self, index: Index, blocks: Iterable[Rows], position: SearchProgress
+        self, index: SupersetIndex, blocks: Iterable[Rows], position: SearchProgress
     ) -> Iterator[Rows]:
         """The groups without a superset in the index, and all that there is no time to test."""
         step = _ROWS_PER_TEST

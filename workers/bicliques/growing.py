@@ -1,8 +1,13 @@
 """Growing a seed to a maximal biclique.
 
-Mining sees one cluster at a time, so a seed has only some of the nodes that link to its targets
-(section 5). It takes all of them as its sources, and then all that those share as its targets.
-After that no node can join either side.
+Mining sees one cluster at a time, so a seed has only some of the nodes that link to its targets.
+Growing takes all such nodes as the sources, and then all their common successors as the targets.
+The second step only adds targets, so it cannot admit another source: no node can join either side.
+
+Each step intersects sorted lists. It starts from the shortest, and looks its nodes up in the others
+by galloping search, so the cost is about the shortest list's length times the number of lists.
+
+The paper proposes growing communities from these seeds, and leaves the method open.
 """
 
 from typing import NamedTuple
@@ -17,25 +22,30 @@ from hopscope.workers.bicliques.seeds import Bicliques
 
 
 class BothWays(NamedTuple):
+    """A graph and its transpose."""
+
     successors: Adjacency
     predecessors: Adjacency
 
 
 def grow(graph: BothWays, seeds: Bicliques) -> Bicliques:
-    """A maximal biclique for each seed."""
+    """Return a maximal biclique for each seed."""
     known_sources, known_targets = seeds.sizes()
-    sources = _shared_links(graph.predecessors, seeds.targets, known_sources)
-    return Bicliques(sources, _shared_links(graph.successors, sources, known_targets))
+    sources = _intersections(graph.predecessors, seeds.targets, known_sources)
+    return Bicliques(sources, _intersections(graph.successors, sources, known_targets))
 
 
 def shortest_lists(lists: Adjacency, groups: Adjacency) -> Ints:
-    """The least degree in each group, which bounds what its nodes share."""
+    """The least degree in each group of nodes, which bounds the size of their intersection."""
     degrees = lists.offsets[1:][groups.targets] - lists.offsets[groups.targets]
     return np.minimum.reduceat(degrees, groups.offsets[:-1])
 
 
-def _shared_links(lists: Adjacency, groups: Adjacency, known: Ints) -> Adjacency:
-    """For each group, what all its nodes' lists hold. They are `known` to share so many."""
+def _intersections(lists: Adjacency, groups: Adjacency, known: Ints) -> Adjacency:
+    """For each group of nodes, the intersection of their lists.
+
+    `known` is a lower bound on its size. An intersection that has shrunk to that size is final.
+    """
     offsets = np.zeros(groups.nodes + 1, np.int64)
     shared = np.empty(shortest_lists(lists, groups).sum(), np.uint32)
     _intersect(adjacency(*lists), adjacency(*groups), frozen(known), offsets, shared)
@@ -71,7 +81,7 @@ def degree(lists: Adjacency, x: int) -> int:
 
 @inline
 def _keep_those_in(lists: Adjacency, x: int, nodes: Nodes) -> int:
-    """Move the nodes that x's list holds to the front. Returns how many."""
+    """Move to the front of `nodes` those that are in x's list, and return their number."""
     at, end, kept = lists.offsets[x], lists.offsets[x + 1], 0
     for y in nodes:
         at = seek(lists.targets, at, end, y)
@@ -84,7 +94,10 @@ def _keep_those_in(lists: Adjacency, x: int, nodes: Nodes) -> int:
 
 @inline
 def seek(nodes: Nodes, low: int, end: int, y: int) -> int:
-    """The first place from `low` on that holds y or more, or `end`. Near places cost least."""
+    """The first position from `low` on whose node is at least y, or `end`.
+
+    This is a galloping search, so its cost is logarithmic in the distance from `low`.
+    """
     high, step = low, 1
     while high < end and nodes[high] < y:
         low, high, step = high + 1, high + step, 2 * step

@@ -1,12 +1,17 @@
-"""Finding the bicliques that only repeat a larger one.
+"""Finding the bicliques that are near duplicates of a larger one.
 
-One farm holds many maximal bicliques: each trades a few sources for a few targets. Their union is
-no biclique, so the one with the most arcs stands for the others. A biclique repeats a larger one if
-nine tenths of its sources are members of that, and either
+One link farm contains many maximal bicliques, each trading a few sources for a few targets. Their
+union is not a biclique, so the one with the most arcs represents the others. A biclique *repeats* a
+larger one if nine tenths of its sources are members of that one, and either
 
 - most of its targets are that one's targets, or
-- it is the same nodes in other roles, as in a clique or an undirected graph: nine tenths of its
+- it has the same nodes in other roles, as in a clique or an undirected graph: nine tenths of its
   targets are members too, and it has at least half as many members.
+
+The bicliques are taken largest first, and those that repeat none are *originals*. An inverted index
+lists the originals that each node is in. An original can lack at most a tenth of a repeat's
+sources, so it contains one of any tenth plus one. Only the originals listed for that many sources
+are compared, and not all pairs. This is the prefix filter of set-similarity joins.
 """
 
 from typing import NamedTuple
@@ -19,65 +24,68 @@ from hopscope.storage.native.jit import inline, kernel
 from hopscope.workers.bicliques.growing import degree, seek
 from hopscope.workers.bicliques.seeds import Bicliques
 
-_STRAYS = 10  # one node in this many may be no member
+_NODES_PER_OUTLIER = 10  # one node in this many may lie outside the original
 _MEMBERS_PER_CALL = 1 << 16
 
 
-class _Kept(NamedTuple):
-    """For each node, a chain of the bicliques kept so far that it is in."""
+class _OriginalIndex(NamedTuple):
+    """For each node, a linked list of the originals found so far that contain it."""
 
     latest: Ints
-    """Of each node: its last entry, or -1."""
+    """For each node, its latest entry, or -1."""
     earlier: Ints
-    """Of each entry: the one before it in its chain, or -1."""
+    """For each entry, the previous one in its list, or -1."""
     row: Nodes
-    """Of each entry."""
-    tried_by: Ints
-    """Of each biclique: the last one that was compared with it."""
+    """For each entry, the biclique."""
+    compared_with: Ints
+    """For each biclique, the last one that was compared with it, so that no pair is repeated."""
 
 
 def originals(ranked: Bicliques, nodes: int) -> Ints:
-    """For each biclique, the first that it repeats and that is no repeat itself, or else itself."""
+    """For each biclique, the first original that it repeats, or itself if it is an original."""
     before = ranked.sources.offsets + ranked.targets.offsets
     entries = np.empty(before[-1], np.int64), np.empty(before[-1], np.uint32)
-    kept = _Kept(np.full(nodes, -1), *entries, np.full(len(ranked), -1))
+    index = _OriginalIndex(np.full(nodes, -1), *entries, np.full(len(ranked), -1))
     found, used = np.empty(len(ranked), np.int64), 0
     for start, stop in spans(before, _MEMBERS_PER_CALL):
-        used = _find_originals(ranked.sources, ranked.targets, start, stop, kept, used, found)
+        used = _find_originals(ranked.sources, ranked.targets, start, stop, index, used, found)
     return found
 
 
 @kernel
 def _find_originals(
-    sources: Adjacency, targets: Adjacency, start: int, stop: int, kept: _Kept, used: int,
+    sources: Adjacency, targets: Adjacency, start: int, stop: int, index: _OriginalIndex, used: int,
     found: Ints,
 ) -> int:  # fmt: skip
+    """Fill in `found` from `start` up to `stop`. Returns the index entries now in use."""
     for i in range(start, stop):
         found[i], first = i, sources.offsets[i]
-        # An original lacks few of the sources, so it has one of any that are more.
-        for x in sources.targets[first : first + degree(sources, i) // _STRAYS + 1]:
-            entry = kept.latest[x]
+        # Any original that this one repeats contains one of these first sources.
+        for x in sources.targets[first : first + degree(sources, i) // _NODES_PER_OUTLIER + 1]:
+            entry = index.latest[x]
             while entry >= 0:
-                other, entry = int(np.int64(kept.row[entry])), kept.earlier[entry]
-                if other < found[i] and kept.tried_by[other] != i:
-                    kept.tried_by[other] = i
+                other, entry = int(np.int64(index.row[entry])), index.earlier[entry]
+                if other < found[i] and index.compared_with[other] != i:
+                    index.compared_with[other] = i
                     if _repeats(sources, targets, i, other):
                         found[i] = other
         if found[i] == i:
-            used = _enter(targets, i, kept, _enter(sources, i, kept, used))
+            used = _add_to_index(targets, i, index, _add_to_index(sources, i, index, used))
     return used
 
 
 @inline
-def _enter(side: Adjacency, i: int, kept: _Kept, used: int) -> int:
+def _add_to_index(side: Adjacency, i: int, index: _OriginalIndex, used: int) -> int:
+    """Add one side of biclique i to the index. Returns the number of entries now in use."""
     for x in side.targets[side.offsets[i] : side.offsets[i + 1]]:
-        kept.earlier[used], kept.row[used], kept.latest[x] = kept.latest[x], i, used
+        index.earlier[used], index.row[used], index.latest[x] = index.latest[x], i, used
         used += 1
     return used
 
 
 @inline
 def _repeats(sources: Adjacency, targets: Adjacency, i: int, other: int) -> bool:
+    """Whether biclique i repeats the larger biclique `other`."""
     count = degree(targets, i)
     if not _within(targets, i, targets, targets, other, (count - 1) // 2):
         members, others = (
@@ -85,15 +93,17 @@ def _repeats(sources: Adjacency, targets: Adjacency, i: int, other: int) -> bool
             degree(sources, other) + degree(targets, other),
         )
         if 2 * members < others or not _within(
-            targets, i, sources, targets, other, count // _STRAYS
+            targets, i, sources, targets, other, count // _NODES_PER_OUTLIER
         ):
             return False
-    return _within(sources, i, sources, targets, other, degree(sources, i) // _STRAYS)
+    return _within(sources, i, sources, targets, other, degree(sources, i) // _NODES_PER_OUTLIER)
 
 
 @kernel
-def _within(side: Adjacency, i: int, one: Adjacency, two: Adjacency, row: int, strays: int) -> bool:
-    """Whether all but `strays` of a side's nodes are in a row of one or of two."""
+def _within(
+    side: Adjacency, i: int, one: Adjacency, two: Adjacency, row: int, outliers: int
+) -> bool:
+    """Whether all but `outliers` nodes of `side`'s row i are in that `row` of `one` or `two`."""
     a, a_end, b, b_end = (
         one.offsets[row],
         one.offsets[row + 1],
@@ -104,7 +114,7 @@ def _within(side: Adjacency, i: int, one: Adjacency, two: Adjacency, row: int, s
         a = seek(one.targets, a, a_end, x)
         if a == a_end or one.targets[a] != x:
             b = seek(two.targets, b, b_end, x)
-            strays -= b == b_end or two.targets[b] != x
-            if strays < 0:
+            outliers -= b == b_end or two.targets[b] != x
+            if outliers < 0:
                 return False
     return True

@@ -1,19 +1,20 @@
-"""The graph that is searched: simple, undirected, cut down to a core and in degeneracy order.
+"""The simple undirected graph that is searched, and its degeneracy order.
 
-The complement of a graph within each of its parts, whose groups are weakly independent sets.
+The degeneracy order repeatedly removes a node of least degree. No node then has more later
+neighbours than its core number, which is small in real graphs, and every k-core is a suffix of the
+order. It is computed in linear time with a bucket queue, after Batagelj and Zaversnik (2003).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency, transpose
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, symmetrise, transpose
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
-from hopscope.storage.native.jit import inline, kernel, view
-from hopscope.workers.cliques.threshold import Threshold, allowed_misses
+from hopscope.storage.native.jit import kernel, view
 
 
-class Ordered(NamedTuple):
+class OrderedGraph(NamedTuple):
     """A simple undirected graph whose nodes are numbered in the order of the search."""
 
     edges: Adjacency
@@ -23,16 +24,25 @@ class Ordered(NamedTuple):
     """Each node's number in the user's graph."""
 
 
-def in_order(edges: Adjacency, nodes: Nodes) -> Ordered:
-    """The graph among these nodes, which are numbered anew in the order given."""
+def simple_graph(arcs: Adjacency, directed: bool, parts: Nodes | None = None) -> Adjacency:
+    """The underlying undirected graph, without self-loops or edges between different `parts`."""
+    edges = symmetrise(arcs) if directed else adjacency(*arcs)
+    parts = np.zeros(arcs.nodes, np.uint32) if parts is None else parts
+    offsets, targets = np.zeros(arcs.nodes + 1, np.int64), np.empty(edges.arcs, np.uint32)
+    _keep_within_parts(edges, frozen(parts), offsets, targets)
+    return adjacency(offsets, targets[: offsets[-1]])
+
+
+def in_order(edges: Adjacency, nodes: Nodes) -> OrderedGraph:
+    """The subgraph of these nodes, renumbered in the order given."""
     ranks = np.full(edges.nodes, -1)
     ranks[nodes] = np.arange(len(nodes))
     offsets, later = np.zeros(len(nodes) + 1, np.int64), np.empty(len(nodes), np.int64)
     targets = np.empty(edges.arcs, np.uint32)
     _renumber(edges, frozen(nodes), frozen(ranks), (offsets, targets), later)
-    # The graph is symmetric, so turning it changes nothing but sorts each list.
+    # The graph is symmetric, so transposing it has the sole effect of sorting each list.
     edges = transpose(adjacency(offsets, targets[: offsets[-1]]))
-    return Ordered(edges, frozen(later), frozen(nodes))
+    return OrderedGraph(edges, frozen(later), frozen(nodes))
 
 
 def only_arcs(arcs: Adjacency, kept: Flags) -> Adjacency:
@@ -41,7 +51,7 @@ def only_arcs(arcs: Adjacency, kept: Flags) -> Adjacency:
 
 
 def degeneracy_order(edges: Adjacency) -> tuple[Nodes, Ints]:
-    """The nodes, each of least degree once those before it are gone, and their core numbers."""
+    """Return the nodes in degeneracy order, and their core numbers in that order."""
     degrees = np.diff(edges.offsets)
     order = np.argsort(degrees, kind="stable").astype(np.uint32)
     places = np.empty(edges.nodes, np.int64)
@@ -57,14 +67,26 @@ def neighbours(edges: Adjacency, x: int) -> Nodes:
 
 
 @view
-def later_neighbours(graph: Ordered, x: int) -> Nodes:
+def later_neighbours(graph: OrderedGraph, x: int) -> Nodes:
     return graph.edges.targets[graph.later[x] : graph.edges.offsets[x + 1]]
+
+
+@kernel
+def _keep_within_parts(edges: Adjacency, parts: Nodes, offsets: Ints, targets: Nodes) -> None:
+    count = 0
+    for x in range(len(parts)):
+        for y in neighbours(edges, x):
+            if y != x and parts[y] == parts[x]:
+                targets[count] = y
+                count += 1
+        offsets[x + 1] = count
 
 
 @kernel
 def _renumber(
     edges: Adjacency, nodes: Nodes, ranks: Ints, result: tuple[Ints, Nodes], later: Ints
 ) -> None:
+    """Copy the lists of the kept nodes under their new numbers. A dropped node's rank is -1."""
     offsets, targets = result
     count = 0
     for x in range(len(nodes)):
@@ -79,7 +101,11 @@ def _renumber(
 
 @kernel
 def _peel(edges: Adjacency, degrees: Ints, order: Nodes, places: Ints, starts: Ints) -> None:
-    """Batagelj and Zaversnik (2003): `order` stays sorted by degree, as `starts` divides it."""
+    """Remove the nodes in turn, which turns `degrees` into core numbers.
+
+    `order` stays sorted by remaining degree, `places` is its inverse, and the nodes of degree d
+    begin at `starts[d]`.
+    """
     for i in range(len(order)):
         x = order[i]
         for y in neighbours(edges, x):
@@ -90,66 +116,3 @@ def _peel(edges: Adjacency, degrees: Ints, order: Nodes, places: Ints, starts: I
                 places[other], places[y] = places[y], front
                 starts[degrees[y]] += 1
                 degrees[y] -= 1
-
-
-def complement_degrees(edges: Adjacency, parts: Ints) -> Ints:
-    """Part i is the nodes from `parts[i]` up to `parts[i + 1]`, and no edge leaves it."""
-    sizes = np.diff(parts)
-    degrees: Ints = np.repeat(sizes - 1, sizes) - np.diff(edges.offsets)
-    return degrees
-
-
-def complement(edges: Adjacency, parts: Ints) -> Adjacency:
-    offsets = np.concatenate([[0], np.cumsum(complement_degrees(edges, parts))])
-    targets = np.empty(offsets[-1], np.uint32)
-    _list_strangers(edges, frozen(parts), targets)
-    return adjacency(offsets, targets)
-
-
-def grow_greedily(edges: Adjacency, threshold: Threshold, order: Ints) -> tuple[Ints, int]:
-    """Take each node in turn if the set stays weakly independent, until none is left to take.
-
-    Returns the set, and the fewest links that a member has in the complement.
-    """
-    taken, misses = np.zeros(edges.nodes, np.bool_), np.zeros(edges.nodes, np.int64)
-    size = 0
-    while (grown := _take(edges, threshold, frozen(order), taken, misses)) > size:
-        size = grown
-    return np.flatnonzero(taken), size - 1 - int(misses[taken].max())
-
-
-@kernel
-def _list_strangers(edges: Adjacency, parts: Ints, targets: Nodes) -> None:
-    count = 0
-    for part in range(len(parts) - 1):
-        for x in range(parts[part], parts[part + 1]):
-            known, passed = neighbours(edges, x), 0
-            for y in range(parts[part], parts[part + 1]):
-                if passed < len(known) and known[passed] == y:
-                    passed += 1
-                elif y != x:
-                    targets[count] = y
-                    count += 1
-
-
-@kernel
-def _take(edges: Adjacency, threshold: Threshold, order: Ints, taken: Flags, misses: Ints) -> int:
-    size = 0
-    for x in order:
-        size += taken[x]
-    for x in order:
-        if not taken[x] and _fits(edges, x, taken, misses, allowed_misses(threshold, size + 1)):
-            taken[x] = True
-            size += 1
-            for y in neighbours(edges, x):
-                misses[y] += 1
-    return size
-
-
-@inline
-def _fits(edges: Adjacency, x: int, taken: Flags, misses: Ints, allowed: int) -> bool:
-    worst: int = misses[x]
-    for y in neighbours(edges, x):
-        if taken[y]:
-            worst = max(worst, misses[y] + 1)
-    return worst <= allowed

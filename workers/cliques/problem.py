@@ -1,4 +1,19 @@
-"""A question about groups, made ready for the search."""
+"""Planning a search: reduce the graph to where groups can be, and list the subproblems.
+
+1. Make the graph simple and undirected. With `strong`, drop the edges between strong components.
+2. Keep the k-core, where k is the number of links that a member of the smallest wanted group needs.
+   Every group has minimum degree at least k, so it lies in that core.
+3. When only maximal groups are wanted, report each component that is itself a group, and drop it.
+4. Number the remaining nodes in degeneracy order. There is one subproblem for each band of sizes
+   and each *root*: it finds the groups of those sizes whose first member is the root. So every
+   group belongs to exactly one subproblem, and a root has few later neighbours.
+
+Weakly independent sets are the groups of the complement graph. A small complement is built and
+planned in the same way. A large one stays implicit, and has one root for each *part*: a strong
+component with `strong`, and otherwise the whole graph.
+
+Planning takes time about linear in the arcs.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -6,31 +21,32 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, symmetrise
+from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
+from hopscope.workers.cliques.complement import complement, complement_degrees
 from hopscope.workers.cliques.ordering import (
-    Ordered,
-    complement,
-    complement_degrees,
+    OrderedGraph,
     degeneracy_order,
     in_order,
-    only_arcs,
+    simple_graph,
 )
 from hopscope.workers.cliques.threshold import Band, Threshold, bands, needed_links, tabulate
 from hopscope.workers.traversal.components import strong_components, weak_components
 
 Rows: TypeAlias = Nodes
-"""Groups of one size. A row is the members, ascending, and then the fewest links that one has."""
+"""A block of groups of one size. A row has the members, ascending, and then their least degree."""
 
 SMALL_COMPLEMENT = 1 << 16
 """A complement is built only if it has at most this many arcs, or no more than the graph."""
 
 MATRIX_WORDS = 1 << 20
-"""The room for a subproblem's bit matrix. A larger one is searched on the graph's own lists."""
+"""The most 64-bit words in a subproblem's bit matrix. A larger one uses the adjacency lists."""
 
 
 @dataclass(frozen=True)
 class GroupQuery:
+    """Which groups are wanted. The fields are the options of `cliques`."""
+
     min_ref: Fraction
     min_size: int
     maximal: bool = True
@@ -41,42 +57,42 @@ class GroupQuery:
 class Problem(NamedTuple):
     """What every task of a search reads. There is a subproblem for each root and band."""
 
-    graph: Ordered
+    graph: OrderedGraph
     threshold: Threshold
     maximal: bool
     parts: Ints
-    """Empty if a root is a node: the first member of the groups in its subproblem.
+    """Empty, unless the search is of an implicit complement.
 
-    Else two nodes of one part count as linked unless the graph links them, and root i is the
-    whole part from node `parts[i]` up to `parts[i + 1]`.
+    In that case root i stands for the nodes from `parts[i]` up to `parts[i + 1]`, and two of them
+    count as linked if `graph` does not link them.
     """
     matrix_words: int
 
 
 class SearchPlan(NamedTuple):
+    """The subproblems of a search, and the groups that planning has already found."""
+
     problem: Problem
     roots: dict[Band, range]
     known: list[Rows]
-    """Groups that took no search."""
+    """The groups that were found without a search."""
     nodes: int
-    """Of the user's graph."""
+    """The number of nodes in the user's graph."""
     may_nest: bool
-    """Whether a group that the search calls maximal may yet lie in another. Cliques never do."""
+    """Whether a group that the search calls maximal may still lie in another. Cliques never do."""
 
 
 _Prepared: TypeAlias = tuple[Problem, dict[Band, range], list[Rows]]
 
 
 def plan(arcs: Adjacency, directed: bool, question: GroupQuery) -> SearchPlan:
-    """Cut the graph down to where groups can be, and list the subproblems."""
+    """Reduce the graph to where groups can be, and list the subproblems."""
     return SearchPlan(*_prepare(arcs, directed, question), arcs.nodes, question.min_ref < 1)
 
 
 def _prepare(arcs: Adjacency, directed: bool, question: GroupQuery) -> _Prepared:
     parts = strong_components(arcs) if question.strong else np.zeros(arcs.nodes, np.uint32)
-    edges = symmetrise(arcs) if directed else arcs
-    sources = edges.sources()
-    edges = only_arcs(edges, (sources != edges.targets) & (parts[sources] == parts[edges.targets]))
+    edges = simple_graph(arcs, directed, parts)
     if not question.independent:
         return _plan_by_nodes(edges, np.arange(edges.nodes, dtype=np.uint32), question)
 
@@ -90,6 +106,7 @@ def _prepare(arcs: Adjacency, directed: bool, question: GroupQuery) -> _Prepared
 
 
 def _plan_by_nodes(edges: Adjacency, original: Nodes, question: GroupQuery) -> _Prepared:
+    """Plan with a root for each node of the core."""
     order, cores = degeneracy_order(edges)
     in_core = cores >= needed_links(question.min_ref, question.min_size)
     order, cores = order[in_core], cores[in_core]
@@ -100,48 +117,56 @@ def _plan_by_nodes(edges: Adjacency, original: Nodes, question: GroupQuery) -> _
     if question.maximal:
         known, left = _whole_components(graph, threshold)
         known = [rows for rows in known if size_of(rows) >= question.min_size]
-        graph, cores = _only(graph, left), cores[left]
+        graph, cores = _subgraph(graph, left), cores[left]
 
-    most = min(len(cores), int(threshold.largest[cores.max(initial=0)]))
+    most = min(len(cores), int(threshold.largest_size[cores.max(initial=0)]))
     # The densest part comes first, so that a search that is cut short has large groups to show.
     roots = {
-        band: range(np.searchsorted(cores, threshold.need[band.least]), len(cores))[::-1]
+        band: range(np.searchsorted(cores, threshold.links_needed[band.least]), len(cores))[::-1]
         for band in bands(threshold, question.min_size, most)
     }
     problem = Problem(graph, threshold, question.maximal, frozen(np.empty(0, int)), MATRIX_WORDS)
     return problem, roots, known
 
 
-def _plan_by_parts(graph: Ordered, parts: Ints, question: GroupQuery) -> _Prepared:
-    """Nearly every node of a large complement is near every other, so a part is not divided."""
+def _plan_by_parts(graph: OrderedGraph, parts: Ints, question: GroupQuery) -> _Prepared:
+    """Plan with a root for each part of an implicit complement.
+
+    In a large complement nearly all nodes are adjacent, so a root for each node would not make the
+    subproblems any smaller.
+    """
     threshold, sizes = tabulate(question.min_ref, graph.edges.nodes), np.diff(parts)
     known: list[Rows] = []
     if question.maximal:
         fewest = np.minimum.reduceat(complement_degrees(graph.edges, parts), parts[:-1])
         # A part whose nodes each link to half of the others is connected.
-        whole = fewest >= np.maximum(threshold.need[sizes], sizes // 2)
+        whole = fewest >= np.maximum(threshold.links_needed[sizes], sizes // 2)
         in_whole = np.repeat(whole, sizes)
         known = as_rows(graph.original[in_whole], sizes[whole], fewest[whole])
-        graph, sizes = _only(graph, ~in_whole), sizes[~whole]
+        graph, sizes = _subgraph(graph, ~in_whole), sizes[~whole]
     problem = Problem(graph, threshold, question.maximal, frozen(np.cumsum([0, *sizes])), 0)
     searched = bands(threshold, question.min_size, int(sizes.max(initial=0)))
     return problem, dict.fromkeys(searched, range(len(sizes))), known
 
 
-def _only(graph: Ordered, kept: Flags) -> Ordered:
+def _subgraph(graph: OrderedGraph, kept: Flags) -> OrderedGraph:
+    """The subgraph of the flagged nodes, in the same order."""
     if kept.all():
         return graph
     nodes = np.flatnonzero(kept).astype(np.uint32)
     return in_order(graph.edges, nodes)._replace(original=frozen(graph.original[nodes]))
 
 
-def _whole_components(graph: Ordered, threshold: Threshold) -> tuple[list[Rows], Flags]:
-    """The components that are groups, and so hold no other maximal one; and the other nodes."""
+def _whole_components(graph: OrderedGraph, threshold: Threshold) -> tuple[list[Rows], Flags]:
+    """Return the components that are groups, and flags for the nodes of all other components.
+
+    Such a component contains no other maximal group, so it needs no search.
+    """
     components = weak_components(graph.edges)
     sizes = np.bincount(components)
     fewest = np.full(len(sizes), len(components))
     np.minimum.at(fewest, components, np.diff(graph.edges.offsets))
-    whole = (fewest >= threshold.need[sizes])[components]
+    whole = (fewest >= threshold.links_needed[sizes])[components]
     nodes = np.flatnonzero(whole)
     nodes = nodes[np.argsort(components[nodes], kind="stable")]
     found = np.unique(components[nodes])
@@ -149,7 +174,10 @@ def _whole_components(graph: Ordered, threshold: Threshold) -> tuple[list[Rows],
 
 
 def as_rows(members: Nodes, sizes: Ints, fewest: Ints) -> list[Rows]:
-    """Sort groups whose members follow one another by size, largest first."""
+    """Arrange groups in blocks of one size each, the largest size first.
+
+    `members` lists the groups one after another. `fewest` has the least degree within each.
+    """
     starts, found = np.cumsum(sizes) - sizes, []
     for size in np.flatnonzero(np.bincount(sizes))[::-1]:
         these = np.flatnonzero(sizes == size)
@@ -161,4 +189,5 @@ def as_rows(members: Nodes, sizes: Ints, fewest: Ints) -> list[Rows]:
 
 
 def size_of(rows: Rows) -> int:
+    """The number of members in each group of a block."""
     return int(rows.shape[1]) - 1

@@ -1,9 +1,13 @@
-"""An index that tells which groups lie inside a larger one: the maximality filter.
+"""The maximality filter, which removes the groups that lie inside a larger one.
 
-For each node it lists the groups that hold it, as the words of a bit set that are not zero. A
-group has a superset if the lists of all its members meet, and 64 groups are tried at once.
+The groups are numbered largest first, and an inverted index has, for each node, the set of groups
+that contain it. A group has a superset exactly if the sets of all its members have a larger group
+in common. Each set is a sparse bit set, stored as its non-zero 64-bit words, so one AND tests 64
+groups. A test walks the words of the member that is in the fewest, and looks each up in the other
+members' sets, stopping as soon as nothing is left in common.
 
-Picking groups that share no node.
+Building the index is linear in the total size of the groups. A test is at worst proportional to the
+group's size times the words of its rarest member, times a binary search.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,40 +22,45 @@ from hopscope.storage.native.words import ONE
 from hopscope.workers.cliques.problem import Rows, size_of
 
 
-class Index(NamedTuple):
-    """Node x's entries are those from `offsets[x]` up to `offsets[x + 1]`."""
+class SupersetIndex(NamedTuple):
+    """The inverted index. Node x's entries are those from `offsets[x]` up to `offsets[x + 1]`."""
 
     offsets: Ints
     words: Ints
-    """Which word of the bit set an entry is, ascending for each node."""
+    """Each entry's position in the full bit set, in words. A node's entries ascend."""
     bits: Words
     sizes: Ints
-    """Of the groups, descending."""
+    """The size of each group, descending."""
 
 
-def index_of(blocks: Sequence[Rows], nodes: int) -> Index:
-    """Index groups that come largest first."""
+def index_of(blocks: Sequence[Rows], nodes: int) -> SupersetIndex:
+    """Index groups, which must come largest first."""
     sizes = np.repeat([size_of(rows) for rows in blocks], [len(rows) for rows in blocks])
     members = frozen(np.concatenate([rows[:, :-1].ravel() for rows in blocks]))
     offsets, last = np.zeros(nodes + 2, np.int64), np.full(nodes, -1)
     words, bits = np.empty(len(members), np.int64), np.zeros(len(members), np.uint64)
-    _fill(members, Index(offsets, words, bits, sizes), last)
-    return Index(*map(frozen, (offsets[:-1], words[: offsets[-1]], bits[: offsets[-1]], sizes)))
+    _fill(members, SupersetIndex(offsets, words, bits, sizes), last)
+    return SupersetIndex(
+        *map(frozen, (offsets[:-1], words[: offsets[-1]], bits[: offsets[-1]], sizes))
+    )
 
 
-def without_subsets(index: Index, rows: Rows) -> Rows:
-    """The groups that no larger one in the index holds."""
+def without_subsets(index: SupersetIndex, rows: Rows) -> Rows:
+    """The groups of a block that no larger group in the index contains."""
     larger = len(index.sizes) - int(np.searchsorted(index.sizes[::-1], size_of(rows), "right"))
     if not larger:
         return rows
     kept, cursors = np.empty(len(rows), np.bool_), np.empty(size_of(rows), np.int64)
-    _test(index, frozen(rows), larger, cursors, kept)
+    _flag_maximal(index, frozen(rows), larger, cursors, kept)
     return rows[kept]
 
 
 @kernel
-def _fill(members: Rows, index: Index, last: Ints) -> None:
-    """Count each node's entries two places up, so that filling moves each offset into place."""
+def _fill(members: Rows, index: SupersetIndex, last: Ints) -> None:
+    """Build the index in two passes, which count the entries and then write them.
+
+    Node x's count is kept at `offsets[x + 2]`, so that writing moves each offset into its place.
+    """
     offsets = index.offsets
     for shift in (2, 1):
         start = 0
@@ -71,14 +80,16 @@ def _fill(members: Rows, index: Index, last: Ints) -> None:
 
 
 @kernel
-def _test(index: Index, rows: Rows, larger: int, cursors: Ints, kept: Flags) -> None:
+def _flag_maximal(
+    index: SupersetIndex, rows: Rows, larger: int, cursors: Ints, kept: Flags
+) -> None:
     for row in range(len(rows)):
         kept[row] = not _has_superset(index, rows[row, :-1], larger, cursors)
 
 
 @inline
-def _has_superset(index: Index, members: Rows, larger: int, cursors: Ints) -> bool:
-    """Whether one of the first `larger` groups holds all the members."""
+def _has_superset(index: SupersetIndex, members: Rows, larger: int, cursors: Ints) -> bool:
+    """Whether one of the first `larger` groups contains all the members."""
     offsets, rarest = index.offsets, members[0]
     for i, x in enumerate(members):
         cursors[i] = offsets[x]
@@ -107,8 +118,8 @@ def _has_superset(index: Index, members: Rows, larger: int, cursors: Ints) -> bo
 
 @inline
 def _seek(words: Ints, low: int, high: int, word: int) -> int:
-    """The first entry in a range that is not before the word."""
-    if low < high:  # words are distinct, which bounds how far off it can be
+    """The first entry from `low` up to `high` that is at least `word`, or `high`."""
+    if low < high:  # the entries are distinct integers, which bounds how far ahead it can be
         high = min(high, low + max(0, word - words[low]))
         if low < high and words[high - 1] < word:
             return high
@@ -119,7 +130,10 @@ def _seek(words: Ints, low: int, high: int, word: int) -> int:
 
 
 def pick_disjoint(blocks: Iterable[Rows], nodes: int) -> Ints:
-    """Take each group that meets none taken before. Returns each node's, from 1, or else 0."""
+    """Take each group in turn unless it shares a node with one already taken.
+
+    Returns for each node the number of its group, counted from 1, or 0 if it is in none.
+    """
     owners, taken = np.zeros(nodes, np.int64), 0
     for rows in blocks:
         taken = _take_free(frozen(rows), owners, taken)
@@ -128,6 +142,7 @@ def pick_disjoint(blocks: Iterable[Rows], nodes: int) -> Ints:
 
 @kernel
 def _take_free(rows: Rows, owners: Ints, taken: int) -> int:
+    """`pick_disjoint` for one block. Returns the number of groups taken so far."""
     for row in range(len(rows)):
         for x in rows[row, :-1]:
             if owners[x]:

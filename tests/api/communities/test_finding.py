@@ -62,7 +62,7 @@ def test_growing_and_merging_match_sets(seed, monkeypatch):
         sources = set.intersection(*(into[y] for y in targets))
         maximal.append((sources, set.intersection(*(out[x] for x in sources))))
 
-    monkeypatch.setattr(driver, "_TASK", 500)
+    monkeypatch.setattr(driver, "_LINKS_PER_TASK", 500)
     kept = sides_of(hopscope.communities(graph, grow=True))
     assert all(one in maximal for one in kept)
     assert not any(repeats(later, first) for first, later in itertools.combinations(kept, 2))
@@ -152,7 +152,7 @@ def test_an_updated_file_gives_bicliques_of_the_new_graph(tmp_path):
 
 @pytest.mark.ray
 def test_ray_and_any_number_of_threads_give_the_same_rows(monkeypatch):
-    monkeypatch.setattr(driver, "_TASK", 50_000)
+    monkeypatch.setattr(driver, "_LINKS_PER_TASK", 50_000)
     graph, asked = hopscope.generate("web", nodes=5000), {"grow": True, "suspicious": True}
     alone = hopscope.communities(graph, threads=1, min_targets=2, **asked)
     assert alone.count > 2
