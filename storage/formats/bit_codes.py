@@ -1,15 +1,12 @@
-"""The names of the codes, and what reading and writing them share.
+"""Universal codes for integers, and the kernels that read and write them in streams of bits.
 
-Read codes from a stream of bits.
+A reading function takes a position in bits, and returns a number and the position after it. It is
+safe to read any bits at any position: zeros follow the end of a stream, and a code for more than 56
+bits gives `TOO_LARGE`. So the range check that the caller makes anyway also detects damage.
 
-Each function takes a position in bits, and returns a number and the position after it. Any
-position and any bits are safe to read: zeros follow the end, and a code for more than 56 bits gives
-`TOO_LARGE`, so that the range check which the caller makes anyway also finds a damaged stream.
-
-Write codes into zeroed words, from the highest bit of the first word on.
-
-Each function takes a position in bits and returns the position after the code. Given no words, it
-writes nothing, which measures the code. Numbers must be below 2^48.
+A writing function takes a position in bits and returns the position after the code. It writes into
+zeroed words, from the highest bit of the first word on. Given an empty array, it writes nothing and
+so only measures the code. Numbers must be below 2^48.
 """
 
 from typing import Any, NamedTuple
@@ -24,6 +21,12 @@ from hopscope.storage.native.jit import inline, kernel
 
 UNARY, GAMMA, DELTA, OMEGA, ZETA, PI, GOLOMB, NIBBLE = range(8)
 
+WIDEST = 56
+"""The most bits in a number that can be read."""
+TOO_LARGE = 1 << WIDEST
+
+_REVERSED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
 
 class Code(NamedTuple):
     """A code for the numbers from 0. `k` is the parameter of zeta, pi and Golomb codes."""
@@ -32,9 +35,18 @@ class Code(NamedTuple):
     k: int = 0
 
 
+class BitStream(NamedTuple):
+    """`size` bits, from the highest bit of the first word on, then two words of zeros."""
+
+    words: Words
+    size: int
+    little_endian: bool
+    """Whether a number of fixed width starts with its lowest bit."""
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def leading_zeros(_: Any, word: Any) -> Any:
-    """The number of zeros above the highest one bit, or 64."""
+    """Count the zeros above the highest one bit. There are 64 in a word of zeros."""
     defined_at_zero = ir.IntType(1)(0)
     return types.int64(types.uint64), lambda c, b, s, args: b.ctlz(args[0], defined_at_zero)
 
@@ -56,25 +68,10 @@ def unfold_sign(number: int) -> int:
     return (number >> 1) ^ -(number & 1)
 
 
-WIDEST = 56
-TOO_LARGE = 1 << WIDEST
-
-_MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-
-
-class BitStream(NamedTuple):
-    """`size` bits, from the highest bit of the first word on, then two words of zeros."""
-
-    words: Words
-    size: int
-    little_endian: bool
-    """Whether a number of fixed width starts with its lowest bit."""
-
-
 def bits_in(data: bytes, little_endian: bool = False) -> BitStream:
-    """The bits of a file. A little-endian stream starts at the lowest bit of each byte."""
+    """Wrap the bytes of a file. A little-endian stream starts at the lowest bit of each byte."""
     words = np.zeros(-(-len(data) // 8) + 2, np.uint64)
-    in_order = data.translate(_MIRRORED_BYTES) if little_endian else data
+    in_order = data.translate(_REVERSED_BYTES) if little_endian else data
     words.view(np.uint8)[: len(data)] = np.frombuffer(in_order, np.uint8)
     if np.little_endian:
         words.byteswap(inplace=True)
@@ -82,13 +79,13 @@ def bits_in(data: bytes, little_endian: bool = False) -> BitStream:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _mirror(_: Any, word: Any) -> Any:
+def _reverse_bits(_: Any, word: Any) -> Any:
     return types.uint64(types.uint64), lambda c, b, s, args: b.bitreverse(args[0])
 
 
 @inline
 def peek(bits: BitStream, at: int) -> np.uint64:
-    """The next 64 bits, the first one highest."""
+    """Return the next 64 bits, with the first one highest."""
     index = np.uint64(min(at >> 6, len(bits.words) - 2))
     used = np.uint64(at & 63)
     high, low = bits.words[index], bits.words[index + np.uint64(1)]
@@ -97,16 +94,16 @@ def peek(bits: BitStream, at: int) -> np.uint64:
 
 @inline
 def read_fixed(bits: BitStream, at: int, width: int) -> tuple[int, int]:
-    """A number of 0 to 63 bits."""
+    """Read a number of 0 to 63 bits."""
     word = peek(bits, at)
     if bits.little_endian:
-        return int(np.int64(_mirror(word))) & ((1 << width) - 1), at + width
+        return int(np.int64(_reverse_bits(word))) & ((1 << width) - 1), at + width
     return int(np.int64(word >> np.uint64(1) >> np.uint64(63 - width))), at + width
 
 
 @inline
 def read_unary(bits: BitStream, at: int) -> tuple[int, int]:
-    """As many zeros as the number, then a one."""
+    """Read a unary code: as many zeros as the number, and then a one."""
     start = at
     while at < bits.size:
         zeros = leading_zeros(peek(bits, at))
@@ -118,7 +115,7 @@ def read_unary(bits: BitStream, at: int) -> tuple[int, int]:
 
 @inline
 def _read_mantissa(bits: BitStream, at: int, width: int) -> tuple[int, int]:
-    """The number n, from the `width` bits that follow the highest one of n + 1."""
+    """Read a number n from the `width` bits that follow the highest one bit of n + 1."""
     if width >= WIDEST:
         return TOO_LARGE, at
     low, at = read_fixed(bits, at, width)
@@ -127,7 +124,7 @@ def _read_mantissa(bits: BitStream, at: int, width: int) -> tuple[int, int]:
 
 @inline
 def _read_bounded(bits: BitStream, at: int, bound: int) -> tuple[int, int]:
-    """A number below `bound` in minimal binary: the smallest numbers take one bit less."""
+    """Read a number below `bound` in minimal binary, where the smallest take one bit less."""
     width = floor_log2(bound)
     short = (2 << width) - bound
     number, at = read_fixed(bits, at, width)
@@ -139,7 +136,11 @@ def _read_bounded(bits: BitStream, at: int, bound: int) -> tuple[int, int]:
 
 @inline
 def _read_omega(bits: BitStream, at: int) -> tuple[int, int]:
-    """Blocks that start with a one, each giving the width of the next, then a zero."""
+    """Read an Elias omega code.
+
+    It is a series of blocks that each start with a one and give the next block's width, and then a
+    zero.
+    """
     number = 0
     while number < TOO_LARGE and peek(bits, at) >> np.uint64(63):
         number, at = _read_mantissa(bits, at + 1, number + 1)
@@ -148,7 +149,7 @@ def _read_omega(bits: BitStream, at: int) -> tuple[int, int]:
 
 @inline
 def _read_nibbles(bits: BitStream, at: int) -> tuple[int, int]:
-    """Octal digits, the highest first, each after a bit that says whether it is the last."""
+    """Read octal digits from the highest, each after a bit that says whether it is the last."""
     number = 0
     for _ in range(WIDEST // 3):
         last = peek(bits, at) >> np.uint64(63)
@@ -161,7 +162,7 @@ def _read_nibbles(bits: BitStream, at: int) -> tuple[int, int]:
 
 @inline
 def read_code(bits: BitStream, at: int, code: Code) -> tuple[int, int]:
-    """A number in any code. `code.k` must be below 32."""
+    """Read a number in any code. `code.k` must be below 32."""
     # Nearly every number is in one of WebGraph's default codes, and lies within one word.
     word = peek(bits, at)
     order = leading_zeros(word)
@@ -209,19 +210,19 @@ def _read_any(bits: BitStream, at: int, code: Code) -> tuple[int, int]:
     return _read_mantissa(bits, at, width)
 
 
-def room_for(bits: int) -> Words:
-    """Words to write this many bits into. Pages that stay unwritten take no memory."""
+def bit_buffer(bits: int) -> Words:
+    """Allocate zeroed words for this many bits. Pages that stay unwritten take no memory."""
     return np.zeros(bits // 64 + 2, np.uint64)
 
 
 def bytes_written(words: Words, bits: int) -> memoryview:
-    """The first bits as a big-endian stream, filled up to a whole word."""
+    """Return the first `bits` bits as big-endian bytes, padded to a whole word."""
     return words[: -(-bits // 64)].astype(">u8").view(np.uint8).data
 
 
 @inline
 def write_fixed(words: Words, at: int, number: int, width: int) -> int:
-    """A number in 0 to 63 bits."""
+    """Write a number in 0 to 63 bits."""
     if len(words):
         aligned = np.uint64(number) << np.uint64(1) << np.uint64(63 - width)
         used = np.uint64(at & 63)

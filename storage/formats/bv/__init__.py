@@ -1,0 +1,1 @@
+"""WebGraph's BV format (Boldi and Vigna, "The WebGraph framework I", 2004)."""

@@ -1,6 +1,12 @@
-"""Decode a BV graph from its first list to its last, which needs no offsets file.
+"""Read a graph in WebGraph's BV format: a `.graph` file of coded lists, and its `.properties`.
 
-WebGraph's BV format: a `.graph` file of coded lists, and a `.properties` file beside it.
+A list is coded as its degree and three ascending parts: blocks copied from one of the previous few
+lists, intervals of consecutive nodes, and the remaining nodes (the residuals) as gaps. The decoder
+reads the parts and merges them (Boldi and Vigna, "The WebGraph framework I", 2004).
+
+The lists are decoded from first to last, so no `.offsets` file is needed, and only the lists that
+may still be copied from are kept between pieces. The time is linear in the number of arcs. Every
+list is checked to hold distinct nodes of the graph.
 """
 
 import io
@@ -13,7 +19,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.bit_codes import BitStream, bits_in, read_code, unfold_sign
 from hopscope.storage.formats.bv.properties import Coding, Properties, parse_properties
 from hopscope.storage.formats.reader import Parsed, ReadOptions
-from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.adjacency import Adjacency, rows_between
 from hopscope.storage.graph.source import LabelledGraph, join_pieces
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import Labels
@@ -24,21 +30,48 @@ from hopscope.storage.native.limits import MAX_NODES, check_declared, check_room
 _DAMAGED = -1
 _ARCS_AT_ONCE = 1 << 22  # Ctrl-C is seen only between calls
 _BYTES_AT_ONCE = 1 << 23
+_ARCS_PER_ROW = 4  # a piece has one row for this many arcs
+_BYTES_PER_BUFFERED_ARC = 12  # in the piece, and among the parts of its list
 _PADDING = 16  # bytes: Rust's WebGraph fills its last word with zeros
 
 
 class _Window(NamedTuple):
-    """Room for some lists, after the earlier ones that they may copy from."""
+    """A buffer for some lists, which starts with the earlier lists that they may copy from."""
 
     lists: Adjacency
     first: int
     """The node of its first list."""
     nodes: int
-    """In the whole graph."""
+    """The number of nodes in the whole graph."""
+
+
+def read(source: Source, options: ReadOptions) -> Parsed:
+    """Read a whole BV graph into memory."""
+    properties = properties_of(source)
+    nodes, arcs = properties.nodes, properties.arcs
+    data = source.read(growth=2)
+    # The lists come sorted, so they need only their final offsets and targets.
+    check_room(f"{source.name}, with {nodes:,} nodes and {arcs:,} arcs,", 8 * nodes + 4 * arcs)
+    lists = decode(data, properties, source.name)
+    return Parsed(LabelledGraph(lists, Labels(range(nodes)), directed=True))
+
+
+def properties_of(source: Source) -> Properties:
+    """Read the `.properties` file that lies beside a `.graph` file."""
+    sibling = source.sibling(".properties")
+    if sibling is None:
+        raise InputError(
+            f"{source.name}: a BV graph cannot be decoded without its .properties file.\n"
+            "Put the two side by side, with the same name before the extension."
+        )
+    properties = parse_properties(sibling.head.decode("latin-1"), sibling.name)
+    if properties.nodes > MAX_NODES:
+        check_declared(sibling.name, properties.nodes)
+    return properties
 
 
 def decode(data: bytes, properties: Properties, name: str) -> Adjacency:
-    """The arcs in the file called `name`. The caller has checked that they fit in memory."""
+    """Decode the content of the file `name`. The caller has checked that its arcs fit in memory."""
     nodes, arcs = properties.nodes, properties.arcs
     if nodes > 8 * len(data):
         raise _mismatch(name, f"its {len(data):,} bytes cannot hold {nodes:,} nodes")
@@ -48,29 +81,31 @@ def decode(data: bytes, properties: Properties, name: str) -> Adjacency:
 def decode_pieces(
     stream: IO[bytes], properties: Properties, name: str
 ) -> Iterator[tuple[int, Adjacency]]:
-    """The lists of consecutive ranges of nodes, each after its first node."""
+    """Yield the first node and the lists of each consecutive range of nodes."""
     nodes, coding = properties.nodes, properties.coding
     earlier = Adjacency(np.zeros(1, np.int64), np.empty(0, np.uint32))
-    data, wanted, room = b"", _BYTES_AT_ONCE, _ARCS_AT_ONCE
+    data, wanted, capacity = b"", _BYTES_AT_ONCE, _ARCS_AT_ONCE
     x = at = arcs = 0
     while x < nodes:
         data, at = data[at // 8 :], at % 8
         data += stream.read(max(0, wanted - len(data)))
         bits = bits_in(data, properties.little_endian)
-        room = min(room, properties.arcs - arcs)
-        lists = _extended(earlier, min(nodes - x, _ARCS_AT_ONCE // 4), room)
-        window, parts = _Window(lists, x - earlier.nodes, nodes), np.empty(room, np.int64)
+        capacity = min(capacity, properties.arcs - arcs)
+        lists = _extended(earlier, min(nodes - x, _ARCS_AT_ONCE // _ARCS_PER_ROW), capacity)
+        window, parts = _Window(lists, x - earlier.nodes, nodes), np.empty(capacity, np.int64)
         stop, at, reached, degree = _decode_lists(bits, at, coding, window, earlier.nodes, parts)
         if stop > earlier.nodes:
-            piece = _between(lists, earlier.nodes, stop)
-            earlier = _between(lists, max(0, stop - coding.window), stop)
-            yield x, adjacency(*piece)
+            piece = rows_between(lists, earlier.nodes, stop)
+            earlier = rows_between(lists, max(0, stop - coding.window), stop)
+            yield x, piece
             x, arcs = x + piece.nodes, arcs + piece.arcs
-        elif reached > bits.size and len(data) == wanted:
+        elif (
+            reached > bits.size and len(data) == wanted
+        ):  # one list is longer than the input buffer
             wanted *= 2
-        elif room < degree <= min(nodes, properties.arcs - arcs):
-            check_room(name, 12 * degree)
-            room = degree
+        elif capacity < degree <= min(nodes, properties.arcs - arcs):  # or than the output buffer
+            check_room(name, _BYTES_PER_BUFFERED_ARC * degree)
+            capacity = degree
         else:
             raise _mismatch(name, f"the list of node {x:,} of {nodes:,} cannot be decoded")
 
@@ -84,15 +119,11 @@ def decode_pieces(
 
 
 def _extended(lists: Adjacency, nodes: int, arcs: int) -> Adjacency:
+    """Copy some lists into a buffer that has space for this many more nodes and arcs."""
     offsets = np.empty(lists.nodes + nodes + 1, np.int64)
     targets = np.empty(lists.arcs + arcs, np.uint32)
     offsets[: lists.nodes + 1], targets[: lists.arcs] = lists
     return Adjacency(offsets, targets)
-
-
-def _between(lists: Adjacency, low: int, high: int) -> Adjacency:
-    offsets = lists.offsets[low : high + 1]
-    return Adjacency(offsets - offsets[0], lists.targets[offsets[0] : offsets[-1]])
 
 
 def _mismatch(name: str, problem: str) -> InputError:
@@ -107,9 +138,9 @@ def _mismatch(name: str, problem: str) -> InputError:
 def _decode_lists(
     bits: BitStream, at: int, coding: Coding, window: _Window, row: int, parts: Ints
 ) -> tuple[int, int, int, int]:
-    """Fill in lists from this row on, until one is damaged or lacks room or bits.
+    """Decode lists from `row` on, until one is damaged or runs out of buffer or of bits.
 
-    Returns that row, its position, how far it was read, and its degree.
+    Returns that list's row, the bit where it starts, the bit that reading reached, and its degree.
     """
     offsets, targets = window.lists
     while row < len(offsets) - 1:
@@ -124,7 +155,7 @@ def _decode_lists(
             copied, at = _read_copies(bits, at, coding, window.lists, row, parts[:degree])
             if copied == _DAMAGED:
                 return row, start, at, degree
-        if copied < degree and coding.least_interval:
+        if copied < degree and coding.min_interval:
             known, at = _read_intervals(bits, at, coding, x, parts[copied:degree])
             if known == _DAMAGED:
                 return row, start, at, degree
@@ -170,14 +201,14 @@ def _read_copies(
 
 @inline
 def _read_intervals(bits: BitStream, at: int, coding: Coding, x: int, out: Ints) -> tuple[int, int]:
-    """Spell out the intervals. Return how many successors they hold, and the next position."""
+    """Expand the intervals. Return how many successors they hold, and the next position."""
     intervals, at = read_code(bits, at, coding.intervals)
     count = 0
     for _ in range(intervals):
         gap, at = read_code(bits, at, coding.intervals)
         start = out[count - 1] + 2 + gap if count else x + unfold_sign(gap)
         length, at = read_code(bits, at, coding.intervals)
-        length += coding.least_interval
+        length += coding.min_interval
         if length > len(out) - count:
             return _DAMAGED, at
         for i in range(length):
@@ -213,26 +244,3 @@ def _merge(parts: Ints, copied: int, known: int, out: Nodes, nodes: int) -> bool
         else:
             k += 1
     return True
-
-
-def read(source: Source, options: ReadOptions) -> Parsed:
-    properties = properties_of(source)
-    nodes, arcs = properties.nodes, properties.arcs
-    data = source.read(growth=2)
-    # The lists come sorted, so they need less room than arcs in any order do.
-    check_room(f"{source.name}, with {nodes:,} nodes and {arcs:,} arcs,", 8 * nodes + 4 * arcs)
-    lists = decode(data, properties, source.name)
-    return Parsed(LabelledGraph(lists, Labels(range(nodes)), directed=True))
-
-
-def properties_of(source: Source) -> Properties:
-    beside = source.sibling(".properties")
-    if beside is None:
-        raise InputError(
-            f"{source.name}: a BV graph cannot be decoded without its .properties file.\n"
-            "Put the two side by side, with the same name before the extension."
-        )
-    properties = parse_properties(beside.head.decode("latin-1"), beside.name)
-    if properties.nodes > MAX_NODES:
-        check_declared(beside.name, properties.nodes)
-    return properties

@@ -1,6 +1,9 @@
-"""Encode a graph in the BV format, with WebGraph's default codes and its choice of references.
+"""Write a graph in WebGraph's BV format: the `.graph`, `.offsets` and `.properties` files.
 
-WebGraph's three files: the `.graph`, and its `.offsets` and `.properties` beside it.
+The codes and the choice of references are WebGraph's defaults (Boldi and Vigna, "The WebGraph
+framework I", 2004). Each list is measured against each of the seven before it, and coded against
+the one that makes it shortest. No chain of references is longer than three, which bounds the cost
+of random access. The time is linear in the number of arcs.
 """
 
 import contextlib
@@ -10,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.formats.bit_codes import (
+    bit_buffer,
     bytes_written,
     fold_sign,
-    room_for,
     write_gamma,
     write_unary,
     write_zeta,
@@ -25,8 +28,10 @@ from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.native.arrays import Ints, Nodes, Words
 from hopscope.storage.native.jit import inline, kernel
 
-_WINDOW, _LEAST_INTERVAL, _ZETA_K = Coding().window, Coding().least_interval, Coding().residuals.k
-_LONGEST_CHAIN = 3  # of references, which a reader with random access has to follow
+_WINDOW, _MIN_INTERVAL, _ZETA_K = Coding().window, Coding().min_interval, Coding().residuals.k
+_MAX_REFERENCE_CHAIN = 3
+# Upper bounds for the buffers. Without a reference, a list has three gamma codes besides its arcs.
+_MAX_BITS_PER_ARC, _MAX_BITS_PER_LIST, _MAX_BITS_PER_OFFSET = 48, 3 * 65, 97
 _ARCS_PER_CALL = 1 << 22  # Ctrl-C is seen only between calls
 
 
@@ -39,21 +44,40 @@ class Encoded(NamedTuple):
 
 
 class _Work(NamedTuple):
+    """The buffers of the encoding kernels."""
+
     graph: Words
     offsets: Words
     chains: Ints
-    """How many references each of the last few lists hangs on, by node modulo their number."""
+    """The length of each recent list's chain of references, in a ring indexed by node."""
     blocks: Ints
+    """The lengths of the blocks of the reference list to copy and to skip, in turn."""
     extras: Ints
     """The successors that the current list does not copy."""
 
 
+def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
+    """Write the `.graph` file at `path`, and the other two files beside it."""
+    encoded, stem = encode(graph.adjacency), os.path.splitext(path)[0]
+    files: dict[PathOrUrl, bytes | memoryview] = {
+        f"{stem}.properties": encoded.properties,
+        f"{stem}.offsets": encoded.offsets,
+        path: encoded.graph,
+    }
+    # All three are written out before the first one takes its place.
+    with contextlib.ExitStack() as drafts:
+        for name, data in files.items():
+            file = drafts.enter_context(replacing(name))
+            file.write(data)
+            file.flush()
+
+
 def encode(arcs: Adjacency) -> Encoded:
+    """Encode a graph's lists in memory."""
     longest = int(np.diff(arcs.offsets).max(initial=0))
     work = _Work(
-        # Without a reference, a list takes at most 48 bits an arc and 3 gamma codes of 65.
-        graph=room_for(48 * arcs.arcs + 195 * arcs.nodes),
-        offsets=room_for(97 * (arcs.nodes + 1)),
+        graph=bit_buffer(_MAX_BITS_PER_ARC * arcs.arcs + _MAX_BITS_PER_LIST * arcs.nodes),
+        offsets=bit_buffer(_MAX_BITS_PER_OFFSET * (arcs.nodes + 1)),
         chains=np.zeros(_WINDOW + 1, np.int64),
         blocks=np.empty(longest + 1, np.int64),
         extras=np.empty(longest, np.int64),
@@ -68,8 +92,8 @@ def encode(arcs: Adjacency) -> Encoded:
         "nodes": arcs.nodes,
         "arcs": arcs.arcs,
         "windowsize": _WINDOW,
-        "maxrefcount": _LONGEST_CHAIN,
-        "minintervallength": _LEAST_INTERVAL,
+        "maxrefcount": _MAX_REFERENCE_CHAIN,
+        "minintervallength": _MIN_INTERVAL,
         "zetak": _ZETA_K,
         "compressionflags": "",
         "length": at,
@@ -85,15 +109,15 @@ def _encode_lists(
     arcs: Adjacency, first: int, work: _Work, at: int, offsets_at: int
 ) -> tuple[int, int, int]:
     """Write some lists from node `first` on. Return the next node and the next two positions."""
-    x, chains, nowhere = first, work.chains, work.graph[:0]
+    x, chains, measure_only = first, work.chains, work.graph[:0]
     while x < len(arcs.offsets) - 1 and arcs.offsets[x] - arcs.offsets[first] < _ARCS_PER_CALL:
         start, best, least = at, 0, 1 << 62
         degree = arcs.offsets[x + 1] - arcs.offsets[x]
         at = write_gamma(work.graph, at, degree)
         if degree:
             for back in range(min(x, _WINDOW) + 1):
-                if back == 0 or chains[(x - back) % len(chains)] < _LONGEST_CHAIN:
-                    end = _write_list(nowhere, at, arcs, x, back, work)
+                if back == 0 or chains[(x - back) % len(chains)] < _MAX_REFERENCE_CHAIN:
+                    end = _write_list(measure_only, at, arcs, x, back, work)
                     if end < least:
                         best, least = back, end
             at = _write_list(work.graph, at, arcs, x, best, work)
@@ -143,16 +167,16 @@ def _write_extras(words: Words, at: int, x: int, extras: Ints) -> int:
     intervals = i = 0
     while i < len(extras):
         length = _run_length(extras, i)
-        intervals += length >= _LEAST_INTERVAL
+        intervals += length >= _MIN_INTERVAL
         i += length
     at = write_gamma(words, at, intervals)
 
     residuals, last, i = 0, -1, 0
     while i < len(extras):
         start, length = extras[i], _run_length(extras, i)
-        if length >= _LEAST_INTERVAL:
+        if length >= _MIN_INTERVAL:
             at = write_gamma(words, at, fold_sign(start - x) if last < 0 else start - last - 2)
-            at = write_gamma(words, at, length - _LEAST_INTERVAL)
+            at = write_gamma(words, at, length - _MIN_INTERVAL)
             last = start + length - 1
         else:
             for y in range(start, start + length):
@@ -172,18 +196,3 @@ def _run_length(nodes: Ints, start: int) -> int:
     while end < len(nodes) and nodes[end] == nodes[end - 1] + 1:
         end += 1
     return end - start
-
-
-def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
-    encoded, stem = encode(graph.adjacency), os.path.splitext(path)[0]
-    files: dict[PathOrUrl, bytes | memoryview] = {
-        f"{stem}.properties": encoded.properties,
-        f"{stem}.offsets": encoded.offsets,
-        path: encoded.graph,
-    }
-    # All three are written out before the first one takes its place.
-    with contextlib.ExitStack() as drafts:
-        for name, data in files.items():
-            file = drafts.enter_context(replacing(name))
-            file.write(data)
-            file.flush()

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats import bit_codes as codes
+from hopscope.storage.formats import bit_codes
 from hopscope.storage.formats.bit_codes import Code
 
 _ENTRY = re.compile(r"^[ \t]*([^\s#!=:][^\s=:]*)[ \t]*[=:]?(.*)", re.MULTILINE)
@@ -13,14 +13,14 @@ _FLAG = re.compile(
     r"(UNARY|GAMMA|DELTA|OMEGA|GOLOMB|NIBBLE|ZETA(?=[1-7]?$)|PI(?=[1-4]$))([0-9]?)"
 )
 _FAMILIES = {
-    "UNARY": codes.UNARY,
-    "GAMMA": codes.GAMMA,
-    "DELTA": codes.DELTA,
-    "OMEGA": codes.OMEGA,
-    "ZETA": codes.ZETA,
-    "PI": codes.PI,
-    "GOLOMB": codes.GOLOMB,
-    "NIBBLE": codes.NIBBLE,
+    "UNARY": bit_codes.UNARY,
+    "GAMMA": bit_codes.GAMMA,
+    "DELTA": bit_codes.DELTA,
+    "OMEGA": bit_codes.OMEGA,
+    "ZETA": bit_codes.ZETA,
+    "PI": bit_codes.PI,
+    "GOLOMB": bit_codes.GOLOMB,
+    "NIBBLE": bit_codes.NIBBLE,
 }
 _ADVICE = "Use the .properties file that was written with the graph."
 
@@ -30,14 +30,14 @@ class Coding(NamedTuple):
 
     window: int = 7
     """How many lists back a reference may reach; 0 if there are no references."""
-    least_interval: int = 4
+    min_interval: int = 4
     """The length of the shortest interval; 0 if there are no intervals."""
-    outdegrees: Code = Code(codes.GAMMA)
-    references: Code = Code(codes.UNARY)
-    block_count: Code = Code(codes.GAMMA)
-    blocks: Code = Code(codes.GAMMA)
-    intervals: Code = Code(codes.GAMMA)
-    residuals: Code = Code(codes.ZETA, 3)
+    outdegrees: Code = Code(bit_codes.GAMMA)
+    references: Code = Code(bit_codes.UNARY)
+    block_count: Code = Code(bit_codes.GAMMA)
+    blocks: Code = Code(bit_codes.GAMMA)
+    intervals: Code = Code(bit_codes.GAMMA)
+    residuals: Code = Code(bit_codes.ZETA, 3)
 
 
 class Properties(NamedTuple):
@@ -78,14 +78,14 @@ def parse_properties(text: str, name: str) -> Properties:
     # a code.
     if "endianness" in entries and "blocks" in chosen:
         chosen.setdefault("block_count", chosen["blocks"])
-    chosen.setdefault("residuals", Code(codes.ZETA, k))
-    window, least_interval = number("windowsize"), number("minintervallength", most=2**32)
-    coding = Coding(window, least_interval, **chosen)
+    chosen.setdefault("residuals", Code(bit_codes.ZETA, k))
+    window, min_interval = number("windowsize"), number("minintervallength", most=2**32)
+    coding = Coding(window, min_interval, **chosen)
     return Properties(number("nodes"), number("arcs"), coding, endianness == "little")
 
 
 def _parse_flags(flags: str, k: int, name: str) -> dict[str, Code]:
-    """The code that flags such as `OUTDEGREES_DELTA | RESIDUALS_PI2` give each part."""
+    """Return the code that flags such as `OUTDEGREES_DELTA | RESIDUALS_PI2` give each part."""
     chosen = {}
     for flag in re.findall(r"[^|\s]+", flags.upper()):
         match = _FLAG.fullmatch(flag)

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hopscope.storage.formats.bit_codes import BitStream, room_for
+from hopscope.storage.formats.bit_codes import BitStream, bit_buffer
 from hopscope.storage.formats.vnm.coding import access
-from hopscope.storage.formats.vnm.coding.codebook import Codebook, lookup_of
-from hopscope.storage.formats.vnm.coding.decoder import Packed, Shape, groups_of
+from hopscope.storage.formats.vnm.coding.codebook import Codebook, decoding_tables
+from hopscope.storage.formats.vnm.coding.decoder import PackedSegment, SegmentShape, groups_of
 from hopscope.storage.formats.vnm.coding.encoder import encode
+from hopscope.storage.formats.vnm.coding.grammar import MAX_BLOCK_SHIFT
 from hopscope.storage.formats.vnm.coding.order import order_bits, unpack_order
-from hopscope.storage.formats.vnm.coding.tokens import MOST_SHIFT
 from hopscope.storage.formats.vnm.layout import Directory, FileSection, flaws_of, padded, require
 from hopscope.storage.graph.adjacency import Adjacency, concatenate, pick_rows, spans
 from hopscope.storage.graph.factored import (
@@ -41,8 +41,8 @@ def dump_segment(
     """`order` is from `pack_order`, if the rows of `lists` are not in node order."""
     coded = encode(lists, code, each, trial)
     codes = coded.codebook.dump()
-    most_links = int(expanded_degrees(lists)[: lists.real].max())
-    sizes = (len(lists.targets), lists.virtual, most_links, len(codes))
+    max_degree = int(expanded_degrees(lists)[: lists.real].max())
+    sizes = (len(lists.targets), lists.virtual, max_degree, len(codes))
     header = _HEADER.pack(*sizes, *coded.shifts, order is not None)
     arrays = [coded.entries, *([] if order is None else [order]), coded.words]
     return b"".join([header, padded(codes), *(array.astype("<u8").data for array in arrays)])
@@ -63,11 +63,11 @@ class Segment:
         with flaws_of(name, self._place):
             self._packed = _parse(section, data, nodes)
         self.shape = self._packed.shape
-        check_room(f"The longest list of {name}", 28 * self.shape.most_links)
+        check_room(f"The longest list of {name}", 28 * self.shape.max_degree)
 
     def successors(self, nodes: Ints) -> Adjacency:
         """The lists of some of its nodes, by random access."""
-        mean_degree = min(self._arcs / self.shape.real, self.shape.most_links)
+        mean_degree = min(self._arcs / self.shape.real, self.shape.max_degree)
         check_room("The list of links", int(4 * mean_degree * len(nodes)))
         with flaws_of(self._name, self._place):
             return access.successors(self._packed, nodes - self.shape.first, mean_degree)
@@ -102,21 +102,21 @@ class Segment:
             return rewrite(lists, np.arange(*span), links, degrees[slice(*span)])
 
         with flaws_of(self._name, self._place):
-            declared = (self._arcs, self.shape.most_links)
+            declared = (self._arcs, self.shape.max_degree)
             require((degrees.sum(), degrees.max()) == declared, "the lists do not add up")
             for piece in each(expand, spans(np.append(0, np.cumsum(degrees)), PIECE)):
                 require(piece is not None, "a list holds a node twice")
                 yield piece
 
 
-def _parse(section: FileSection, data: Bytes, nodes: int) -> Packed:
+def _parse(section: FileSection, data: Bytes, nodes: int) -> PackedSegment:
     require(len(data) >= _HEADER.size, "the header is cut short")
-    stored, virtual, most_links, code_bytes, *shifts, ordered = _HEADER.unpack_from(data.data)
-    shape = Shape(nodes, section.first, section.nodes, virtual, stored, most_links, *shifts)
+    stored, virtual, max_degree, code_bytes, *shifts, ordered = _HEADER.unpack_from(data.data)
+    shape = SegmentShape(nodes, section.first, section.nodes, virtual, stored, max_degree, *shifts)
     require(
-        max(shifts) <= MOST_SHIFT
+        max(shifts) <= MAX_BLOCK_SHIFT
         and nodes + virtual <= MAX_NODES + 1
-        and most_links <= min(nodes, section.arcs)
+        and max_degree <= min(nodes, section.arcs)
         and 2 * virtual <= stored <= 2 * section.arcs,
         "the sizes are impossible",
     )
@@ -126,8 +126,8 @@ def _parse(section: FileSection, data: Bytes, nodes: int) -> Packed:
     of_order = -(-order_bits(section.nodes) // 64) + 2 if ordered else 0
     require(len(words) >= groups + of_order + 2, "the lists are cut short")
     index, order, bits = np.split(words, [groups, groups + of_order])
-    order = order if ordered else room_for(0)
-    return Packed(shape, lookup_of(codebook), frozen(index), _bits(bits), _bits(order))
+    order = order if ordered else bit_buffer(0)
+    return PackedSegment(shape, decoding_tables(codebook), frozen(index), _bits(bits), _bits(order))
 
 
 def _bits(words: Words) -> BitStream:

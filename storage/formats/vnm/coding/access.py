@@ -1,12 +1,20 @@
-"""The two ways to read a segment: some nodes' successors, or all its rows as they are stored."""
+"""The two ways to read a segment: the successors of some nodes, or all rows as stored.
+
+For random access, a node's row is decoded from the start of its block, the virtual nodes that it
+links to are expanded in turn, and the runs are sorted. A request caches the virtual rows that it
+has decoded. The cost is half a block for each row visited, plus the size of the result.
+
+Nothing in the file is trusted. A virtual row may link only to lower ones, so expansion ends, and no
+list may exceed the segment's declared highest degree, so the buffers cannot overflow.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.formats.vnm.coding import tokens as t
+from hopscope.storage.formats.vnm.coding import grammar
 from hopscope.storage.formats.vnm.coding.decoder import (
-    Packed,
+    PackedSegment,
     locate_block,
     open_block,
     read_list,
@@ -15,6 +23,7 @@ from hopscope.storage.formats.vnm.coding.decoder import (
 from hopscope.storage.formats.vnm.coding.order import node_at, rows_for
 from hopscope.storage.formats.vnm.layout import require
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, pick_rows
+from hopscope.storage.graph.arc_keys import arc_keys, ends
 from hopscope.storage.graph.factored import Factored
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints, Nodes, frozen
@@ -23,83 +32,94 @@ from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.limits import check_room
 from hopscope.storage.native.sorting import room_for_links, sort_keys, sort_links
 
-_PER_CALL, _LINKS_PER_CALL = 1 << 14, 1 << 22  # Ctrl-C is seen only between calls
-_AHEAD = 2  # lists, whose bits are fetched before their turn
-_DECODED_ROWS = 1 << 15
-_CACHED_RUNS = 1 << 20
-_AT_ONCE = 8  # links of a run that are written without asking how long it is
-_BROKEN = -1
-_PROBLEM = "a list cannot be decoded"
+_ROWS_PER_CALL, _LINKS_PER_CALL = 1 << 14, 1 << 22  # Ctrl-C is seen only between calls
+_ROWS_PER_PIECE = 1 << 15  # when a whole segment is decoded
+_PREFETCH_DISTANCE = 2  # a list's bits are prefetched this many lists before it is read
+_UNROLLED_LINKS = 8  # this many links are written for every run, which saves a branch on its length
+_CACHED_RUNS, _CACHED_RUNS_PER_ROW, _CACHED_RUNS_PER_SLOT = 1 << 20, 64, 8
+_CACHED_NODE_SHIFT = 24
+_CACHED_COUNT_MASK = (1 << _CACHED_NODE_SHIFT) - 1
+_HEADROOM = 1.25  # the first buffer for a result, as a multiple of its expected size
+_DAMAGED = -1
+_UNDECODABLE = "a list cannot be decoded"
 
 
 class _Scratch(NamedTuple):
+    """The buffers of one request for random access."""
+
     real_runs: Ints
     virtual_runs: Ints
     keys: Ints
+    """The real runs of the current list, and at the back the virtual nodes yet to expand."""
     links: Nodes
     cache: Ints
-    """The virtual lists that this request has decoded: each a head and its runs.
+    """The virtual lists that this request has decoded, each as a header word and its runs.
 
-    A head is the node times 2^24 plus the number of runs. Place 0 holds how much is in use.
+    A header packs the virtual node and the number of runs. Element 0 is the length in use.
     """
     slots: Nodes
-    """By the low bits of a virtual node, where the cache last had one."""
+    """A direct-mapped table from the low bits of a virtual node to a position in `cache`."""
 
 
-def successors(packed: Packed, nodes: Ints, mean_degree: float) -> Adjacency:
-    """The successors of some of the segment's nodes, counted from its first."""
+def successors(packed: PackedSegment, nodes: Ints, mean_degree: float) -> Adjacency:
+    """Return the successors of some nodes, which are counted from the segment's first."""
     shape = packed.shape
     rows = rows_for(packed.order, shape.real, nodes) if packed.order.size else nodes
     if len(rows) << shape.real_shift < shape.real or (rows[:-1] <= rows[1:]).all():
         return _lists_of(packed, rows, mean_degree)
-    # Rows share blocks. In their order, each block is decoded once.
-    keys = np.sort(rows.astype(np.uint64) << np.uint64(32) | np.arange(len(rows), dtype=np.uint64))
-    in_order, places = (keys >> np.uint64(32)).view(np.int64), np.empty(len(rows), np.int64)
+    # So many rows must share blocks. Sorting them lets each block be decoded once.
+    in_order, asked_at = ends(np.sort(arc_keys(rows, np.arange(len(rows)))))
+    places = np.empty(len(rows), np.int64)
     is_first = np.diff(in_order, prepend=-1) != 0
-    places[keys.view(np.int64) & 0xFFFFFFFF] = np.cumsum(is_first) - 1
+    places[asked_at] = np.cumsum(is_first) - 1
     lists = _lists_of(packed, in_order[is_first], mean_degree)
     check_room("The list of links", 4 * int(np.diff(lists.offsets).take(places).sum()))
     return pick_rows(lists, places)
 
 
-def _lists_of(packed: Packed, rows: Ints, mean_degree: float) -> Adjacency:
-    most, likely = packed.shape.most_links, min(64 * len(rows), _CACHED_RUNS)
-    slots = np.zeros(1 << min(packed.shape.virtual, likely // 8).bit_length(), np.uint32)
-    cache = np.empty(likely + 1, np.int64)
+def _lists_of(packed: PackedSegment, rows: Ints, mean_degree: float) -> Adjacency:
+    """Decode and expand some real rows, into a buffer that doubles when it fills."""
+    most, cache_size = packed.shape.max_degree, min(_CACHED_RUNS_PER_ROW * len(rows), _CACHED_RUNS)
+    slots = np.zeros(
+        1 << min(packed.shape.virtual, cache_size // _CACHED_RUNS_PER_SLOT).bit_length(), np.uint32
+    )
+    cache = np.empty(cache_size + 1, np.int64)
     cache[0] = 1
     keys, links = np.empty(2 * most + 2, np.int64), room_for_links(most * bool(packed.order.size))
-    scratch = _Scratch(t.room_for_runs(most), t.room_for_runs(most), keys, links, cache, slots)
+    scratch = _Scratch(
+        grammar.run_buffer(most), grammar.run_buffer(most), keys, links, cache, slots
+    )
     offsets, done = np.zeros(len(rows) + 1, np.int64), 0
-    targets = np.empty(most + _AT_ONCE + int(1.25 * mean_degree * len(rows)), np.uint32)
+    targets = np.empty(most + _UNROLLED_LINKS + int(_HEADROOM * mean_degree * len(rows)), np.uint32)
     while done < len(rows):
         if offsets[done] + most > len(targets):
             check_room("The list of links", 8 * len(targets))
             targets, full = np.empty(2 * len(targets), np.uint32), targets[: offsets[done]]
             targets[: len(full)] = full
-        some, room = rows[done : done + _PER_CALL], offsets[done] + most + _LINKS_PER_CALL
-        count = _successors(packed, frozen(some), scratch, offsets[done:], targets[:room])
-        require(count != _BROKEN, _PROBLEM)
+        some, capacity = rows[done : done + _ROWS_PER_CALL], offsets[done] + most + _LINKS_PER_CALL
+        count = _successors(packed, frozen(some), scratch, offsets[done:], targets[:capacity])
+        require(count != _DAMAGED, _UNDECODABLE)
         done += count
     found = targets[: offsets[-1]]
     return adjacency(offsets, found.copy() if 2 * len(found) < len(targets) else found)
 
 
-def stored_rows(packed: Packed, each: Map = map) -> Factored:
-    """Every row, in the order and with the links that are stored."""
+def stored_rows(packed: PackedSegment, each: Map = map) -> Factored:
+    """Decode every row in its stored order, without expanding virtual nodes."""
     shape = packed.shape
     pieces = [
-        (stream, start, min(_DECODED_ROWS, rows - start))
-        for stream, rows in ((t.REAL, shape.real), (t.VIRTUAL, shape.virtual))
-        for start in range(0, rows, _DECODED_ROWS)
+        (stream, start, min(_ROWS_PER_PIECE, rows - start))
+        for stream, rows in ((grammar.REAL, shape.real), (grammar.VIRTUAL, shape.virtual))
+        for start in range(0, rows, _ROWS_PER_PIECE)
     ]
 
     def decode(piece: tuple[int, int, int]) -> Adjacency:
         stream, start, rows = piece
-        # Only as much of this room takes memory as is written.
-        room = min(shape.stored_arcs, rows * shape.most_links)
-        offsets, targets = np.zeros(rows + 1, np.int64), np.empty(room, np.uint32)
-        runs = t.room_for_runs(shape.most_links)
-        require(_stored_rows(packed, stream, start, runs, offsets, targets), _PROBLEM)
+        # The part of this buffer that is never written takes no memory.
+        capacity = min(shape.stored_arcs, rows * shape.max_degree)
+        offsets, targets = np.zeros(rows + 1, np.int64), np.empty(capacity, np.uint32)
+        runs = grammar.run_buffer(shape.max_degree)
+        require(_stored_rows(packed, stream, start, runs, offsets, targets), _UNDECODABLE)
         return Adjacency(offsets, targets[: offsets[-1]].copy())
 
     offsets = np.zeros(shape.real + shape.virtual + 1, np.int64)
@@ -116,68 +136,70 @@ def stored_rows(packed: Packed, each: Map = map) -> Factored:
 
 @kernel
 def _successors(
-    packed: Packed, rows: Ints, scratch: _Scratch, offsets: Ints, targets: Nodes
+    packed: PackedSegment, rows: Ints, scratch: _Scratch, offsets: Ints, targets: Nodes
 ) -> int:
-    """Write lists while the next is sure to fit. Returns how many."""
+    """Write successor lists while the next is sure to fit. Return how many, or `_DAMAGED`."""
     shape, keys = packed.shape, scratch.keys
-    reading, following = open_block(packed, scratch.real_runs, t.REAL, 0), 0
+    cursor, next_row = open_block(packed, scratch.real_runs, grammar.REAL, 0), 0
     for i in range(len(rows)):
         at = offsets[i]
-        if at + shape.most_links > len(targets):
+        if at + shape.max_degree > len(targets):
             return i
-        _fetch_ahead(packed, rows, i)
+        _prefetch_rows(packed, rows, i)
         block_start = rows[i] >> shape.real_shift << shape.real_shift
-        if not block_start < following <= rows[i]:
-            reading = open_block(packed, scratch.real_runs, t.REAL, rows[i] >> shape.real_shift)
-            following = block_start
-        skipped, following = rows[i] - following, rows[i] + 1
-        reading, first, last = read_list(packed, scratch.real_runs, reading, t.REAL, skipped)
-        if reading.at > packed.bits.size:
-            return _BROKEN
+        if not block_start < next_row <= rows[i]:
+            cursor = open_block(
+                packed, scratch.real_runs, grammar.REAL, rows[i] >> shape.real_shift
+            )
+            next_row = block_start
+        skipped, next_row = rows[i] - next_row, rows[i] + 1
+        cursor, first, last = read_list(packed, scratch.real_runs, cursor, grammar.REAL, skipped)
+        if cursor.at > packed.bits.size:
+            return _DAMAGED
         count = _gather_runs(packed, scratch.real_runs[first:last], scratch)
-        if count == _BROKEN:
-            return _BROKEN
+        if count == _DAMAGED:
+            return _DAMAGED
         sort_keys(keys, count)
         offsets[i + 1] = stop = _write_runs(keys[:count], 0, shape.nodes, 0, targets, at)
-        if stop > at + shape.most_links:
-            return _BROKEN
-        if packed.order.size and not _name_nodes(packed, targets[at:stop], scratch.links):
-            return _BROKEN
+        if stop > at + shape.max_degree:
+            return _DAMAGED
+        if packed.order.size and not _rows_to_nodes(packed, targets[at:stop], scratch.links):
+            return _DAMAGED
     return len(rows)
 
 
 @inline
-def _fetch_ahead(packed: Packed, rows: Ints, i: int) -> None:
-    """Ask for the bits of a row that comes soon, and for the table that finds a later one."""
+def _prefetch_rows(packed: PackedSegment, rows: Ints, i: int) -> None:
+    """Prefetch the bits of a row that comes soon, and the block table of a later one."""
     words, shift, last = packed.bits.words, packed.shape.real_shift, len(rows) - 1
-    group = (rows[min(i + 2 * _AHEAD, last)] >> shift) // t.GROUP
-    table = int(np.int64(packed.entries[np.uint64(group)] >> np.uint64(12)))
-    block, _ = locate_block(packed, t.REAL, rows[min(i + _AHEAD, last)] >> shift)
+    group = (rows[min(i + 2 * _PREFETCH_DISTANCE, last)] >> shift) // grammar.GROUP_BLOCKS
+    table = int(np.int64(packed.entries[np.uint64(group)] >> np.uint64(grammar.POSITION_SHIFT)))
+    block, _ = locate_block(packed, grammar.REAL, rows[min(i + _PREFETCH_DISTANCE, last)] >> shift)
     for at in (table, table + 512, block, block + 256):
         prefetch(words, at >> 6)
 
 
 @inline
-def _gather_runs(packed: Packed, found: Ints, scratch: _Scratch) -> int:
-    """Put the real runs that a row's runs reach at the front of the keys. Returns how many.
+def _gather_runs(packed: PackedSegment, found: Ints, scratch: _Scratch) -> int:
+    """Collect the real runs that a row reaches in `scratch.keys`, and return their number.
 
-    Virtual nodes wait at the back. Each has two links or more, so a sound list has fewer of them
-    than successors.
+    Virtual nodes wait at the back of that array. Each has at least two links, so a valid list
+    reaches fewer virtual nodes than successors.
     """
     shape, keys, limit = packed.shape, scratch.keys, packed.shape.virtual
     count, visits, waiting = 0, 0, len(keys)
     while True:
         for run in found:
             if run >= 0:
-                if count == shape.most_links:
-                    return _BROKEN
+                if count == shape.max_degree:
+                    return _DAMAGED
                 keys[np.uint64(count)] = run
                 count += 1
                 continue
-            lowest, length = t.start_of(run) + shape.virtual, t.length_of(run)
+            lowest, length = grammar.start_of(run) + shape.virtual, grammar.length_of(run)
             visits += length
-            if visits > shape.most_links or lowest < 0 or lowest + length > limit:
-                return _BROKEN
+            if visits > shape.max_degree or lowest < 0 or lowest + length > limit:
+                return _DAMAGED
             for v in range(lowest, lowest + length):
                 waiting -= 1
                 keys[np.uint64(waiting)] = v
@@ -187,64 +209,72 @@ def _gather_runs(packed: Packed, found: Ints, scratch: _Scratch) -> int:
         waiting += 1
         place = _cached(scratch, v)
         if place:
-            found = scratch.cache[place + 1 : place + 1 + (scratch.cache[place] & 0xFFFFFF)]
+            found = scratch.cache[
+                place + 1 : place + 1 + (scratch.cache[place] & _CACHED_COUNT_MASK)
+            ]
             continue
         runs, shift = scratch.virtual_runs, shape.virtual_shift
-        reading = open_block(packed, runs, t.VIRTUAL, v >> shift)
-        reading, first, stop = read_list(packed, runs, reading, t.VIRTUAL, v & ((1 << shift) - 1))
-        if reading.at > packed.bits.size:
-            return _BROKEN
+        cursor = open_block(packed, runs, grammar.VIRTUAL, v >> shift)
+        cursor, first, stop = read_list(
+            packed, runs, cursor, grammar.VIRTUAL, v & ((1 << shift) - 1)
+        )
+        if cursor.at > packed.bits.size:
+            return _DAMAGED
         found = runs[first:stop]
-        _keep(scratch, v, found)
+        _add_to_cache(scratch, v, found)
 
 
 @inline
 def _cached(scratch: _Scratch, v: int) -> int:
-    """Where the cache holds a virtual list, or 0."""
+    """Return the position of a virtual list in the cache, or 0."""
     place = int(np.int64(scratch.slots[np.uint64(v & (len(scratch.slots) - 1))]))
-    return place if scratch.cache[np.uint64(place)] >> 24 == v else 0
+    return place if scratch.cache[np.uint64(place)] >> _CACHED_NODE_SHIFT == v else 0
 
 
 @inline
-def _keep(scratch: _Scratch, v: int, runs: Ints) -> None:
+def _add_to_cache(scratch: _Scratch, v: int, runs: Ints) -> None:
     cache, place = scratch.cache, scratch.cache[0]
     if place + 1 + len(runs) <= len(cache):
         scratch.slots[v & (len(scratch.slots) - 1)] = place
-        cache[0], cache[place] = place + 1 + len(runs), v << 24 | len(runs)
+        cache[0], cache[place] = place + 1 + len(runs), v << _CACHED_NODE_SHIFT | len(runs)
         for i in range(len(runs)):
             cache[place + 1 + i] = runs[i]
 
 
 @inline
-def _name_nodes(packed: Packed, targets: Nodes, links: Nodes) -> bool:
-    """Turn links to rows into links to nodes. Returns whether they are sound."""
-    shape, sound = packed.shape, True
+def _rows_to_nodes(packed: PackedSegment, targets: Nodes, links: Nodes) -> bool:
+    """Turn links to stored rows into sorted links to nodes. Return whether they are valid."""
+    shape, valid = packed.shape, True
     for i in range(len(targets)):
         links[i], row = targets[i], targets[i] - shape.first
         if 0 <= row < shape.real:
             node = node_at(packed.order, shape.real, row)
-            links[i], sound = shape.first + node, sound & (node < shape.real)
-    return sound and sort_links(links, len(targets), targets)
+            links[i], valid = shape.first + node, valid & (node < shape.real)
+    return valid and sort_links(links, len(targets), targets)
 
 
 @kernel
 def _stored_rows(
-    packed: Packed, stream: int, start: int, runs: Ints, offsets: Ints, targets: Nodes
+    packed: PackedSegment, stream: int, start: int, runs: Ints, offsets: Ints, targets: Nodes
 ) -> bool:
+    """Decode consecutive rows of a stream from `start` on. Return whether they are valid."""
     shape, shift = packed.shape, shift_of(packed.shape, stream)
     stop, past = start + len(offsets) - 1, shape.nodes + shape.virtual
     for first in range(start, stop, 1 << shift):
-        reading = open_block(packed, runs, stream, first >> shift)
+        cursor = open_block(packed, runs, stream, first >> shift)
         for index in range(first, min(first + (1 << shift), stop)):
-            reading, low, high = read_list(packed, runs, reading, stream, 0)
+            cursor, low, high = read_list(packed, runs, cursor, stream, 0)
             found, virtual = runs[low:high], 0
             while virtual < len(found) and found[virtual] < 0:
                 virtual += 1
-            begin, limit = offsets[index - start], 0 if stream == t.REAL else index - shape.virtual
+            begin, limit = (
+                offsets[index - start],
+                0 if stream == grammar.REAL else index - shape.virtual,
+            )
             at = _write_runs(found[virtual:], 0, shape.nodes, 0, targets, begin)
             at = _write_runs(found[:virtual], -shape.virtual, limit, past, targets, at)
-            too_few = stream == t.VIRTUAL and at - begin < 2
-            if at > len(targets) or reading.at > packed.bits.size or too_few:
+            too_few = stream == grammar.VIRTUAL and at - begin < 2
+            if at > len(targets) or cursor.at > packed.bits.size or too_few:
                 return False
             offsets[index - start + 1] = at
     return True
@@ -252,15 +282,18 @@ def _stored_rows(
 
 @inline
 def _write_runs(runs: Ints, floor: int, limit: int, plus: int, targets: Nodes, at: int) -> int:
-    """Returns the next place, which is past the end unless the runs ascend within the bounds."""
+    """Write the numbers of some runs, each raised by `plus`, and return the next position.
+
+    That position is past the end of `targets` unless the runs ascend from `floor` to `limit`.
+    """
     for run in runs:
-        start, length = t.start_of(run), t.length_of(run)
+        start, length = grammar.start_of(run), grammar.length_of(run)
         if start < floor or start + length > limit or at + length > len(targets):
             return len(targets) + 1
         done = 0
-        if at + _AT_ONCE <= len(targets):  # the next run overwrites what is too much
-            done = _AT_ONCE
-            for i in range(_AT_ONCE):
+        if at + _UNROLLED_LINKS <= len(targets):  # the next run overwrites any excess
+            done = _UNROLLED_LINKS
+            for i in range(_UNROLLED_LINKS):
                 targets[np.uint64(at) + np.uint64(i)] = plus + start + i
         for i in range(done, length):
             targets[np.uint64(at + i)] = plus + start + i

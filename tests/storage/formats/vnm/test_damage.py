@@ -12,7 +12,7 @@ from vnm_reader import HEADER, packed, unpacked
 
 import hopscope
 from hopscope import InputError
-from hopscope.storage.formats.vnm.coding.tokens import CONTEXTS
+from hopscope.storage.formats.vnm.coding.grammar import CONTEXTS
 
 
 def everything(path):
