@@ -15,7 +15,7 @@ from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.factored import Factored
 from hopscope.storage.native.arrays import Ints, Nodes
 from hopscope.storage.native.limits import MAX_NODES
-from hopscope.workers.mining.clustering import Clusters, Hashing, cluster, cut_up, min_hashes
+from hopscope.workers.mining.clustering import Clusters, Hashing, cluster, min_hashes, split_large
 from hopscope.workers.mining.patterns import Mining, mine
 from hopscope.workers.mining.working_lists import WorkingLists
 
@@ -63,7 +63,7 @@ def _clustering_phase(engine: Engine, draft: WorkingLists, hashing: Hashing, siz
         return hashed(hashing.hashes, draft.copies(rows, size))
 
     clusters = cluster(draft.minable_rows(), hashed(1, draft.slices(size)).ravel(), all_hashes)
-    return cut_up(clusters, draft.lengths, size)
+    return split_large(clusters, draft.lengths, size)
 
 
 def _mining_phase(
@@ -73,7 +73,7 @@ def _mining_phase(
     size: int,
     watch: Callable[[float], None],
 ) -> None:
-    shares = draft.share_out(clusters, size)
+    shares = draft.batches(clusters, size)
     mining = Mining(draft.first_new, _LEAST_SAVING)
     for number, mined in enumerate(engine.run_tasks(mine, mining, map(draft.gather, shares))):
         draft.apply(shares[number], mined)

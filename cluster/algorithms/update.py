@@ -39,9 +39,9 @@ from hopscope.storage.formats.vnm.updates.changes import (
     Changes,
     Edits,
     changes_after,
-    has_arcs,
+    find_mined_arcs,
     keys_of,
-    moved,
+    renumbered_arcs,
 )
 from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
 from hopscope.storage.formats.vnm.updates.patches import Patch, no_links
@@ -271,8 +271,8 @@ def room_for_overlay(old: VnmFile, changes: Changes) -> float:
     rate, back = bits / max(1, mined.arcs), changes.moves.inverse
     fresh = bits - rate * changes.lost + _least_bits(changes.added)
     fresh -= max(rate * len(changes.removed), _least_bits(changes.removed))
-    fresh += _LEAST_HOLE_BITS * _holes(mined, moved(changes.removed, back)[0])
-    fresh -= _MOST_HOLE_BITS * _holes(mined, moved(changes.added, back)[0])
+    fresh += _LEAST_HOLE_BITS * _holes(mined, renumbered_arcs(changes.removed, back)[0])
+    fresh -= _MOST_HOLE_BITS * _holes(mined, renumbered_arcs(changes.added, back)[0])
     return (_MOST_WASTE * fresh - bits) * directions / 8
 
 
@@ -298,5 +298,9 @@ def _holes(mined: MinedLists, arcs: Words) -> float:
     changed = np.diff(by_source(arcs)[1].offsets)
     few = 2 * np.repeat(changed, changed)[sample] < np.diff(mined.lists(sources).offsets)
     asked = adjacency(np.arange(2 * len(sample) + 1), np.tile(targets, 2).astype(np.uint32))
-    shared = has_arcs(mined, mined.beside(sources).ravel(), asked).reshape(2, -1).any(axis=0)
+    shared = (
+        find_mined_arcs(mined, mined.adjacent_in_storage(sources).ravel(), asked)
+        .reshape(2, -1)
+        .any(axis=0)
+    )
     return len(arcs) * float((few & shared).mean())

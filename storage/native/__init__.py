@@ -1,0 +1,1 @@
+"""What compiled code and the machine offer: the JIT, vectors, bit sets, threads and limits."""

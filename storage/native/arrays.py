@@ -16,7 +16,7 @@ A = TypeVar("A", bound=NDArray[Any])
 
 
 def frozen(array: A) -> A:
-    """A read-only view.
+    """Return a read-only view of an array.
 
     numba compiles a kernel once for writable and once for read-only arguments, and arrays from
     Arrow, a mapped file or Ray are read-only. So whatever a kernel only reads is passed this way.

@@ -21,14 +21,14 @@ _KINDS = {pa.from_numpy_dtype(kind): kind for kind in map(np.dtype, "bhiqBHIQefd
 
 
 def to_arrow(values: NDArray[Any]) -> pa.Array:
-    """Numbers or flags as an Arrow array. Numbers are not copied."""
+    """Convert numbers or flags to an Arrow array. Numbers are not copied."""
     data = np.packbits(values, bitorder="little") if values.dtype == np.bool_ else values
     buffers = [None, pa.py_buffer(np.ascontiguousarray(data))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
 def to_numpy(values: Column, null: int = 0) -> NDArray[Any]:
-    """Numbers or flags as a read-only NumPy array, with `null` in place of missing values."""
+    """Convert numbers or flags to a read-only NumPy array, with `null` for missing values."""
     values = whole(values)
     if pa.types.is_boolean(values.type):
         return to_numpy(values.cast(pa.uint8()), null).view(np.bool_)
@@ -40,7 +40,7 @@ def to_numpy(values: Column, null: int = 0) -> NDArray[Any]:
 
 
 def whole(values: Column) -> pa.Array:
-    """A column in one piece."""
+    """Join the chunks of a column into one array."""
     if not isinstance(values, pa.ChunkedArray):
         return values
     if values.num_chunks == 0:
@@ -49,7 +49,7 @@ def whole(values: Column) -> pa.Array:
 
 
 def to_texts(strings: Iterable[str]) -> Texts:
-    """Python strings as an Arrow array. A lone surrogate is written as its escape."""
+    """Convert Python strings to an Arrow array. A lone surrogate is written as its escape."""
     encoded = [string.encode(errors="backslashreplace") for string in strings]
     offsets = np.zeros(len(encoded) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=offsets[1:])
@@ -57,24 +57,25 @@ def to_texts(strings: Iterable[str]) -> Texts:
 
 
 def text_scalar(string: str) -> pa.Scalar:
-    """A string to pass to a compute function."""
+    """Convert a string to a scalar that can be passed to a compute function."""
     return to_texts([string])[0]
 
 
 def packed_texts(offsets: Ints, data: Bytes | bytes) -> Texts:
-    """The texts `data[offsets[i]:offsets[i + 1]]`, which must be UTF-8, without a copy."""
+    """Wrap the texts `data[offsets[i]:offsets[i + 1]]` without a copy. They must be UTF-8."""
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
 
 
 def text_buffers(texts: Texts) -> tuple[Ints, Bytes]:
-    """The reverse of `packed_texts`, read-only."""
+    """Return read-only views of the offsets and the bytes of some texts."""
     _, offsets, data = texts.buffers()
     bounds = np.frombuffer(offsets or bytes(8), np.int64)[texts.offset :][: len(texts) + 1]
     return frozen(bounds), frozen(np.frombuffer(data or b"", np.uint8))
 
 
 def arrow_stream(table: pa.Table, compression: str) -> pa.Buffer:
+    """Serialise a table in Arrow's IPC stream format."""
     sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
     with pa.ipc.new_stream(sink, table.schema, options=options) as writer:

@@ -1,4 +1,4 @@
-"""Hints to the processor. A mispredicted branch or a cache miss costs as much as a whole token."""
+"""Hints to the processor, for loops in which mispredicted branches and cache misses dominate."""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +29,7 @@ def _rarely(_: Any, test: Any) -> Any:
 
 
 def emit_prefetch(b: Any, address: Any) -> None:
+    """Emit a prefetch of an address with the LLVM builder `b`."""
     number, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
     kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
     fetch = b.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
@@ -46,10 +47,10 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 choose: Callable[[bool, int, int], int] = intrinsic(_choose)
-"""`yes if test else no`, without a branch."""
+"""Return `yes if test else no`, without a branch."""
 
 rarely: Callable[[bool], bool] = intrinsic(_rarely)
-"""The test itself, which is seldom true."""
+"""Return the test, and tell the compiler that it is seldom true."""
 
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 """Start to bring an element into the cache. The index may be out of bounds."""

@@ -30,5 +30,5 @@ def inline(function: F) -> F:
 
 
 def view(function: F) -> F:
-    """The same for a function that returns part of an array, which `inline` cannot."""
+    """Like `inline`, for a function that returns part of an array, which `inline` cannot do."""
     return cast(F, njit(inline="always", **OPTIONS)(function))

@@ -44,8 +44,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         compiled = self._load(signature, context)
         if compiled is None:
-            outlook = _NOT_KEPT if self._numba is None else _KEPT
-            logging.getLogger("hopscope").info(f"Compiling kernels for this machine. {outlook}")
+            advice = _NOT_KEPT if self._numba is None else _KEPT
+            logging.getLogger("hopscope").info(f"Compiling kernels for this machine. {advice}")
         return compiled
 
     def _load(self, signature: Any, context: Any) -> Any:
@@ -55,8 +55,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
             entry = self._path(signature, context.codegen()).read_bytes()
         except OSError:
             return None
-        seal, _, payload = entry.partition(b"\n")
-        if seal != self._seal(payload):
+        checksum, _, payload = entry.partition(b"\n")
+        if checksum != self._checksum(payload):
             return None
         # numba would load its whole library of implementations here, which only compiling needs.
         return self._numba.rebuild(context, pickle.loads(payload))
@@ -67,17 +67,20 @@ class KernelCache(NullCache):  # type: ignore[misc]
         path = self._path(signature, compiled.codegen)
         draft = path.with_suffix(f".{uuid.uuid4().hex}")
         payload = dumps(self._numba.reduce(compiled))
-        # A full disk costs only the next start its time.
+        # If the disk is full, the only harm is that the next run compiles again.
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                draft.write_bytes(self._seal(payload) + b"\n" + payload)
+                draft.write_bytes(self._checksum(payload) + b"\n" + payload)
                 os.replace(draft, path)
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _seal(self, payload: bytes) -> bytes:
-        """It covers the entry too, since LLVM aborts the process on damaged code."""
+    def _checksum(self, payload: bytes) -> bytes:
+        """Return an entry's checksum, which covers the source and the compiled code.
+
+        The code must be checked too, since LLVM aborts the process if it is damaged.
+        """
         return hashlib.sha256(_stamp(self._function.__module__) + payload).hexdigest().encode()
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -92,7 +95,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
 @functools.cache
 def _stamp(module: str) -> bytes:
-    """A hash of the module's source and of all hopscope source that it imports."""
+    """Hash the module's source and all the hopscope source that it imports."""
     sources: dict[str, bytes] = {}
     waiting = [module]
     while waiting:

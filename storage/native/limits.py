@@ -1,14 +1,17 @@
-"""Limits on input. They lie above what real files need; past them, a file is refused at once."""
+"""Limits on the size of input, and checks that an allocation will fit in memory.
+
+The fixed limits lie above what real files need, so a file that passes one is refused at once.
+"""
 
 import contextlib
 import os
-import re
 from pathlib import Path
 
 from hopscope.storage.errors import InputError
+from hopscope.storage.native import cgroups
 
 MAX_LINE_BYTES = 64 << 20
-"""The longest line or token: room for a node with seven million successors."""
+"""The longest line or token. It is enough for a node with seven million successors."""
 
 MAX_SPANNING_BYTES = 1 << 20
 """The longest quoted cell that runs over several lines."""
@@ -28,9 +31,14 @@ MAX_NODES = 2**32 - 1
 MAX_UNUSED_NODES = 50_000_000
 """The most nodes that a file may declare beyond those that its arcs could touch."""
 
-# What building a graph needs at its peak: offsets twice over; both ends, a sort key and the result.
-_BYTES_PER_NODE = 16
-_BYTES_PER_ARC = 20
+# The peak memory of building a graph.
+_BYTES_PER_NODE = 16  # two arrays of offsets
+_BYTES_PER_ARC = 20  # its two ends, its sort key, and its target in the result
+
+_ARCS_BETWEEN_CHECKS = 1 << 19
+_UNCHECKED_BYTES = 1 << 24  # smaller allocations are not worth asking the system about
+_UNLIMITED = 1 << 62
+_PROC = Path("/proc")
 
 
 class TooLarge(InputError):
@@ -49,7 +57,7 @@ def check_declared(name: str, nodes: int, arcs: int = 0) -> None:
 
 
 def check_used(name: str, nodes: int, arcs: int) -> None:
-    """Refuse a file that declares a vast number of nodes and has next to no arcs."""
+    """Refuse a file that declares a vast number of nodes and has almost no arcs."""
     if nodes - 2 * arcs > MAX_UNUSED_NODES:
         raise InputError(
             f"{name} declares {nodes:,} nodes for {arcs:,} arcs, and the limit is "
@@ -72,14 +80,14 @@ class Growth:
 
     def add(self, arcs: int) -> None:
         self.arcs += arcs
-        if self.arcs - self._checked > 1 << 19:
+        if self.arcs - self._checked > _ARCS_BETWEEN_CHECKS:
             check_room(f"{self._name}, with {self.arcs:,} arcs so far,", self.arcs * _BYTES_PER_ARC)
             self._checked = self.arcs
 
 
 def check_room(what: str, size: int) -> None:
-    """Refuse to go on if `size` more bytes would not fit in memory."""
-    if size > 1 << 24 and size > (left := available_memory()):
+    """Raise `TooLarge` if `size` more bytes would not fit in memory. `what` opens the message."""
+    if size > _UNCHECKED_BYTES and size > (left := available_memory()):
         raise TooLarge(
             f"{what} is too large for memory: it needs about {size / 2**30:,.1f} GiB more, and "
             f"{left / 2**30:,.1f} GiB is free.\nUse a machine with more memory, or a smaller graph."
@@ -87,42 +95,33 @@ def check_room(what: str, size: int) -> None:
 
 
 def available_memory() -> int:
-    """The bytes left to this process by the machine, its container and its own limits."""
-    rooms = [1 << 62]
-    for measure in (_physical_room, _machine_room, _container_room, _process_room):
-        # Each of them exists on some systems only, and a limit may read "max".
+    """Return the bytes left to this process by the machine, its cgroups and its own limits."""
+    amounts = [_UNLIMITED, cgroups.memory_left()]
+    for measure in (_physical_memory, _free_memory, _left_by_resource_limits):
+        # Each of these works on some systems only.
         with contextlib.suppress(OSError, ValueError, KeyError, AttributeError, ImportError):
-            rooms.append(measure())
-    return max(0, min(rooms))
+            amounts.append(measure())
+    return max(0, min(amount for amount in amounts if amount is not None))
 
 
-def _physical_room() -> int:
+def _physical_memory() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
-def _machine_room() -> int:
-    return _figures("/proc/meminfo")["MemAvailable"] * 1024
+def _free_memory() -> int:
+    """Return what the machine can give without swapping."""
+    with contextlib.suppress(OSError, KeyError):
+        return cgroups.read_figures(_PROC / "meminfo")["MemAvailable"] * 1024
+    import psutil  # only where /proc cannot tell, since importing it slows start-up
+
+    return int(psutil.virtual_memory().available)
 
 
-def _container_room() -> int:
-    if Path("/sys/fs/cgroup/memory.max").exists():
-        limit, statistics, used = "memory.max", "memory.stat", "anon"
-    else:
-        limit, statistics, used = "memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"
-    allowed = int(Path("/sys/fs/cgroup", limit).read_text())
-    return allowed - _figures(f"/sys/fs/cgroup/{statistics}")[used]
-
-
-def _process_room() -> int:
+def _left_by_resource_limits() -> int | None:
+    """Return what `ulimit -v` and `ulimit -d` leave, if either is set."""
     import resource
 
-    status = _figures("/proc/self/status")
+    status = cgroups.read_figures(_PROC / "self/status")
     limits = {"VmSize": resource.RLIMIT_AS, "VmData": resource.RLIMIT_DATA}
     caps = {used: resource.getrlimit(limit)[0] for used, limit in limits.items()}
-    return min(cap - status[used] * 1024 for used, cap in caps.items() if cap >= 0)
-
-
-def _figures(path: str) -> dict[str, int]:
-    """The numbers in one of the kernel's files of `name value` lines."""
-    found = re.findall(r"(?m)^(\w+):?[ \t]+(\d+)", Path(path).read_text())
-    return {name: int(value) for name, value in found}
+    return min((cap - status[used] * 1024 for used, cap in caps.items() if cap >= 0), default=None)

@@ -1,4 +1,9 @@
-"""Sorting inside a kernel: short lists, and keys that come as a few ascending stretches."""
+"""Sorting inside a kernel, for short lists and for keys that are already nearly in order.
+
+Up to 64 links are sorted by rank: each link's position is the number of lower ones, which vector
+instructions count without a branch. Longer inputs get a natural merge sort, which takes O(n log r)
+time for r ascending runs.
+"""
 
 from typing import Any, TypeVar
 
@@ -12,18 +17,19 @@ from hopscope.storage.native.jit import inline, kernel
 
 Keys = TypeVar("Keys", Ints, Nodes)
 
-_FEW = 24
-_WINDOW = 64  # links that are compared with one at once
+_MAX_INSERTION_SORT = 24
+_WINDOW = 64  # the most links that one vector comparison covers
+_MIN_MEAN_RUN = 8  # with shorter runs than this, windows are sorted by rank before merging
 
 
 def room_for_links(most: int) -> Nodes:
-    """Where `sort_links` can be given this many."""
+    """Allocate a buffer in which `sort_links` can be given up to `most` links."""
     return np.empty(2 * most + _WINDOW, np.uint32)
 
 
 @inline
 def sort_links(links: Nodes, count: int, to: Nodes) -> bool:
-    """Sort the first `count` links into another array. Fails unless they are distinct."""
+    """Sort the first `count` links into `to`. Return False if they are not distinct."""
     if count <= _WINDOW:
         return _place_by_rank(links, count, to)
     return _sort_many(links, count, to)
@@ -31,7 +37,7 @@ def sort_links(links: Nodes, count: int, to: Nodes) -> bool:
 
 @inline
 def _place_by_rank(links: Nodes, count: int, to: Nodes) -> bool:
-    """A link's place is the number of lower ones, which vectors count without a branch."""
+    """Sort up to 64 links by rank. The ranks have their full sum only if no two are equal."""
     in_use, total = ~np.uint64(0) >> np.uint64(-count & 63), 0
     for i in range(count):
         if count <= 16:
@@ -50,7 +56,7 @@ def _sort_many(links: Nodes, count: int, to: Nodes) -> bool:
     descents = 0
     for i in range(count - 1):
         descents += links[i] > links[i + 1]
-    if 8 * descents > count:
+    if _MIN_MEAN_RUN * descents > count:
         for start in range(0, count, _WINDOW):
             if not _place_by_rank(links[start:], min(count - start, _WINDOW), to[start:]):
                 return False
@@ -67,7 +73,7 @@ def _sort_many(links: Nodes, count: int, to: Nodes) -> bool:
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def _count_lower(_: Any, links: Any, link: Any, in_use: Any, width: Any) -> Any:
-    """How many of the first `width` links are lower than one, among those whose bits are set."""
+    """Count the first `width` links that are lower than `link` and whose bit is in `in_use`."""
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
         lanes, word = width.literal_value, ir.IntType(64)
@@ -83,8 +89,8 @@ def _count_lower(_: Any, links: Any, link: Any, in_use: Any, width: Any) -> Any:
 
 @inline
 def sort_keys(keys: Ints, count: int) -> None:
-    """Sort the first `count` keys, in O(count log stretches). The next `count` are overwritten."""
-    if count > _FEW:
+    """Sort the first `count` keys in place. The next `count` are overwritten."""
+    if count > _MAX_INSERTION_SORT:
         _merge_sort(keys, count)
         return
     for i in range(1, count):
@@ -97,7 +103,7 @@ def sort_keys(keys: Ints, count: int) -> None:
 
 @kernel
 def _merge_sort(keys: Keys, count: int) -> None:
-    """Merge neighbouring stretches, back and forth between the two halves, until one is left."""
+    """Merge neighbouring runs back and forth between the two halves until one run is left."""
     source = 0
     while _merge_pairs(keys, source, count - source, count):
         source = count - source
@@ -108,20 +114,20 @@ def _merge_sort(keys: Keys, count: int) -> None:
 
 @inline
 def _merge_pairs(keys: Keys, source: int, target: int, count: int) -> bool:
-    """One round. Returns False, having moved nothing, if the keys are in order."""
+    """Merge each pair of runs. Return False, having moved nothing, if there is only one run."""
     start, end = source, source + count
     while start < end:
-        middle = _stretch_end(keys, start, end)
+        middle = _run_end(keys, start, end)
         if middle - start == count:
             return False
-        stop = _stretch_end(keys, middle, end)
+        stop = _run_end(keys, middle, end)
         _merge(keys, start, middle, stop, start - source + target)
         start = stop
     return True
 
 
 @inline
-def _stretch_end(keys: Keys, start: int, end: int) -> int:
+def _run_end(keys: Keys, start: int, end: int) -> int:
     at = min(start + 1, end)
     while at < end and keys[np.uint64(at - 1)] <= keys[np.uint64(at)]:
         at += 1

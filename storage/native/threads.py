@@ -1,29 +1,33 @@
-"""How many threads this process may keep busy, and how to keep work a little ahead.
+"""Running work on threads: how many cores there are, a bounded task queue, and a pool."""
 
-Threads that share one job, chunk by chunk.
-"""
-
-import contextlib
-import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hopscope.storage.native import cgroups
 from hopscope.storage.native.arrays import Ints
+
+CHUNKS_PER_CALL = 256
+"""The most chunks that a kernel does before it returns to Python, which then sees Ctrl-C."""
+
+ChunkJob = Callable[[Ints, int], bool]
+"""A function of the shared cursor and a thread's number, which claims some chunks and does them.
+
+It returns whether any chunks may be left.
+"""
+
+_ABANDONED = 1 << 62  # a cursor past every chunk, which stops the other threads
 
 
 def available_cores() -> int:
-    """The cores left to this process by its affinity and its container's quota."""
+    """Count the cores that this process may use, given its affinity and its cgroups' quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with contextlib.suppress(OSError, ValueError):  # no cgroup, or a quota of "max"
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores or 1, math.ceil(int(quota) / int(period)))
-    return cores or 1
+    quota = cgroups.core_quota()
+    return min(cores or 1, quota) if quota else cores or 1
 
 
 def in_order(
@@ -32,12 +36,16 @@ def in_order(
     result: Callable[[Any], Any] = Future.result,
     cancel: Callable[[Any], object] = Future.cancel,
 ) -> Iterator[Any]:
-    """The results of tasks that start as they are drawn, with at most `window` under way."""
+    """Yield the results of tasks in order, with at most `window` of them under way.
+
+    `futures` must be lazy, so that a task starts only when it is drawn. Tasks that are still
+    waiting when the caller stops are cancelled.
+    """
     waiting: deque[Any] = deque()
     try:
         for future in futures:
             waiting.append(future)
-            del future  # it would keep its result in memory
+            del future  # or this name would keep its result in memory
             if len(waiting) >= window:
                 yield result(waiting.popleft())
         while waiting:
@@ -47,27 +55,15 @@ def in_order(
             cancel(future)
 
 
-CHUNKS_PER_CALL = 256
-"""Chunks that a kernel takes before it returns to Python, which only then sees Ctrl-C."""
-
-ChunkJob = Callable[[Ints, int], bool]
-"""Given the shared cursor and a thread's number, claim and do a shift of chunks.
-
-Returns whether any may be left.
-"""
-
-_ABANDONED = 1 << 62
-
-
 class ThreadPool:
-    """The calling thread and its helpers. Whichever is free claims the next chunk."""
+    """The calling thread and its helpers, which share a job by claiming chunks of it in turn."""
 
     def __init__(self, size: int) -> None:
         self.size = size
         self._helpers = ThreadPoolExecutor(max(1, size - 1), "hopscope")
 
     def run(self, job: ChunkJob, alone: bool = False) -> None:
-        """Do a job to its end. `alone` suits one too short to be worth waking a thread for."""
+        """Run a job to its end. Pass `alone` if it is too short to be worth waking a thread for."""
         cursor = np.zeros(1, np.int64)
 
         def work(thread: int) -> None:

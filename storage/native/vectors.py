@@ -45,7 +45,7 @@ class Lanes:
         return Lanes(self.builder, emit(*first, self.value, self.like(other).value))
 
     def like(self, other: "Lanes | int") -> "Lanes":
-        """`other`, with a number spread over as many lanes as this has."""
+        """Return `other` as a vector. A number is repeated in as many lanes as this vector has."""
         if isinstance(other, Lanes):
             return other
         return Lanes(self.builder, ir.Constant(self.value.type, [other] * self.value.type.count))
@@ -78,26 +78,28 @@ class Lanes:
         return self._emit("icmp_unsigned", other, "==")
 
     def where(self, condition: "Lanes", then: "Lanes | int") -> "Lanes":
-        """`then` in the lanes where the condition holds, and this in the others."""
+        """Select `then` in the lanes where the condition holds, and this vector in the others."""
         chosen = self.builder.select(condition.value, self.like(then).value, self.value)
         return Lanes(self.builder, chosen)
 
     def least(self, other: "Lanes | int") -> "Lanes":
+        """Return the lane-wise minimum."""
         return self.like(other).where(self < other, self)
 
     def most(self, other: "Lanes | int") -> "Lanes":
+        """Return the lane-wise maximum."""
         return self.where(self < other, other)
 
     def short_of(self, limit: int) -> "Lanes":
-        """By how much each lane is below the limit, or 0."""
+        """Return by how much each lane is below the limit, or 0."""
         return self.most(limit) - self
 
     def view(self, lanes: Any) -> "Lanes":
-        """The same bits as another kind of vector."""
+        """Reinterpret the same bits as another type of vector."""
         return Lanes(self.builder, self.builder.bitcast(self.value, lanes))
 
     def count(self) -> Any:
-        """In how many of 64 lanes a condition holds."""
+        """Count the lanes, of 64, in which a condition holds."""
         return self.builder.ctpop(self.builder.bitcast(self.value, ir.IntType(LINE)))
 
     def everywhere(self) -> Any:
@@ -106,7 +108,7 @@ class Lanes:
         return self.builder.icmp_unsigned("==", mask, mask.type(-1))
 
     def total(self) -> Any:
-        """The sum of the lanes, added in a fixed order so that floats agree on every processor."""
+        """Add up the lanes, in a fixed order so that floats agree on every processor."""
         lanes = self
         while (half := lanes.value.type.count // 2) > 0:
             lanes = lanes._part(0, half) + lanes._part(half, half)
@@ -134,6 +136,8 @@ def of_lines(result: Any) -> Callable[[Callable[..., Any]], Any]:
 
 @intrinsic
 def load(_: Any, address: Any) -> Any:
+    """Load the line at an address."""
+
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
         return b.load(b.inttoptr(args[0], _BYTES.as_pointer()), align=1)
 
@@ -142,6 +146,8 @@ def load(_: Any, address: Any) -> Any:
 
 @intrinsic
 def store(_: Any, address: Any, line: Any) -> Any:
+    """Store a line at an address."""
+
     def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
         b.store(args[1], b.inttoptr(args[0], _BYTES.as_pointer()), align=1)
 
@@ -150,7 +156,7 @@ def store(_: Any, address: Any, line: Any) -> Any:
 
 @of_lines(Line)
 def either(a: Lanes, b: Lanes) -> Lanes:
-    """Bitwise or."""
+    """Return the bitwise or of two lines."""
     return a | b
 
 
@@ -166,7 +172,7 @@ def is_full(a: Lanes) -> Any:
 
 
 def aligned_rows(count: int, width: int) -> Bytes:
-    """Uninitialised rows that each start a cache line."""
+    """Allocate uninitialised rows, of which the first starts a cache line."""
     raw = np.empty(count * width + 2 * LINE, np.uint8)
     # Processors fetch lines in aligned pairs.
     skip = -raw.ctypes.data % (2 * LINE)
@@ -174,5 +180,5 @@ def aligned_rows(count: int, width: int) -> Bytes:
 
 
 def whole_lines(size: int) -> int:
-    """`size` bytes, rounded up to whole lines."""
+    """Round a number of bytes up to whole cache lines."""
     return -(-size // LINE) * LINE

@@ -20,20 +20,20 @@ ONE = unsigned(1)
 
 @intrinsic
 def popcount(_: Any, word: Any) -> Any:
-    """The number of one bits."""
+    """Count the one bits."""
     return types.int64(types.uint64), lambda context, b, signature, args: b.ctpop(args[0])
 
 
 @intrinsic
 def trailing_zeros(_: Any, word: Any) -> Any:
-    """The place of the lowest one bit, or 64."""
+    """Count the zeros below the lowest one bit. There are 64 in a word of zeros."""
     defined_at_zero = ir.IntType(1)(0)
     return types.int64(types.uint64), lambda c, b, s, args: b.cttz(args[0], defined_at_zero)
 
 
 @intrinsic
 def word_at(_: Any, address: Any) -> Any:
-    """The eight bytes at an address, which need not be aligned."""
+    """Load the eight bytes at an address, which need not be aligned."""
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
         return b.load(b.inttoptr(args[0], _I64.as_pointer()), align=1)
@@ -43,6 +43,8 @@ def word_at(_: Any, address: Any) -> Any:
 
 @intrinsic
 def set_word(_: Any, address: Any, word: Any) -> Any:
+    """Store eight bytes at an address, which need not be aligned."""
+
     def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
         b.store(args[1], b.inttoptr(args[0], _I64.as_pointer()), align=1)
 
@@ -51,7 +53,7 @@ def set_word(_: Any, address: Any, word: Any) -> Any:
 
 @intrinsic
 def address_of(_: Any, array: Any) -> Any:
-    """Where an array's data starts."""
+    """Return the address of an array's data."""
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
         return b.ptrtoint(context.make_array(array)(context, b, args[0]).data, _I64)

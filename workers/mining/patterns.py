@@ -1,14 +1,20 @@
-"""The mining phase (section 3.2): find the links that the lists of a cluster share.
+"""The mining phase of Virtual Node Miner: replace links that lists share by virtual nodes.
 
-Links are ordered by frequency, and the lists put in a prefix tree. Each path from the root is a
-pattern that saves (frequency − 1)(size − 1) − 1 links. Patterns are taken from the best down, and
-scored again when their turn comes. One that extends a pattern already taken links to that pattern's
-virtual node, and one that is a prefix of it counts that virtual node among its users, so a single
-pass finds nested patterns. And a link that no other list at the same place in the tree has is left
-out of the path, where the paper would let it hide all that the list still shares with them.
+Within a cluster, links are ranked by frequency and the lists are put in a prefix tree. Each path
+from the root is a pattern, whose virtual node would save (frequency − 1)(size − 1) − 1 links.
+Patterns are taken greedily from the best down, and scored again when their turn comes.
 
-The tree is grown a link at a time for all lists together, so no list is ever sorted, and a chain
-without branches is one node. Everything but ranking the patterns is linear in the cluster's links.
+This differs from the paper in two ways. Patterns nest within one pass: a pattern that extends
+another links to that one's virtual node. And a link that no other list in the same branch has is
+left out of the path, where in the paper it would hide all that the list still shares with them.
+
+A list gives up only the links of a pattern on its own path, and gets one link to the virtual node
+that reaches exactly those. So every node keeps its successors, and reaches each in one way.
+
+The tree is grown one link at a time for all lists together, so no list is ever sorted, and a chain
+without branches is one tree node. Counting and growing are linear in the cluster's links.
+
+Source: Buehrer and Chellapilla, 2008, section 3.2 and algorithms 3 and 4.
 """
 
 from typing import NamedTuple
@@ -23,14 +29,20 @@ from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.sorting import sort_keys
 
 _ROOT = 0
-_LOW = (1 << 31) - 1
-_UNSHARED = _LOW
+# Two numbers are packed in one signed word, of which the lower has this many bits.
+_LOW_BITS = 31
+_LOW_MASK = (1 << _LOW_BITS) - 1
+_UNSHARED = _LOW_MASK  # the rank of a link that is not on its list's path
+_MAX_SCORE = 1 << 30
 
 
 class Mining(NamedTuple):
+    """The settings of one pass, which all its tasks share."""
+
     first_new: int
     """The number to give the first new virtual node. It is above every link."""
     least_saving: int = 1
+    """The fewest links that a pattern must save to get a virtual node."""
 
 
 class ClusterBatch(NamedTuple):
@@ -41,6 +53,8 @@ class ClusterBatch(NamedTuple):
 
 
 class Mined(NamedTuple):
+    """The result of mining a batch of clusters."""
+
     lists: Adjacency
     """The batch's lists, with patterns replaced by links to virtual nodes."""
     patterns: Adjacency
@@ -48,21 +62,24 @@ class Mined(NamedTuple):
 
 
 class _Links(NamedTuple):
-    """The distinct links of a cluster, numbered as they are first seen."""
+    """The distinct links of a cluster, numbered as they are first seen.
+
+    An *occurrence* is one link in one list, and a link's *holders* are the lists that have it.
+    """
 
     slots: Ints
-    """A hash table of a link times 2^31 plus its number, or -1."""
+    """A hash table with linear probing. An entry packs a link and its number, or is -1."""
     holders: Ints
-    """Of each link in turn: an occurrence times 2^31 plus its list."""
+    """The holders of each link in rank order, each packed as an occurrence and its list."""
     number: Nodes
-    """Of each occurrence."""
+    """For each occurrence, the number of its link."""
     path_rank: Nodes
-    """Of each occurrence: its link's rank if it is on its list's path."""
+    """For each occurrence, its link's rank if that is on its list's path, or `_UNSHARED`."""
     frequency: Nodes
     rank: Nodes
-    """Lower for the more frequent. It is also where the link's holders start."""
+    """For each link, where its holders start. More frequent links have lower ranks."""
     places: Nodes
-    """By frequency, the next rank to give."""
+    """For each frequency, the next rank to give out."""
 
 
 class _Tree(NamedTuple):
@@ -70,22 +87,25 @@ class _Tree(NamedTuple):
 
     parent: Nodes
     size: Nodes
+    """The number of links on the path."""
     end_rank: Nodes
     """One more than the last rank on the path."""
     users: Nodes
-    """The lists and virtual nodes that would link to the pattern if it were taken now."""
+    """How many lists and virtual nodes would link to the pattern if it were taken now."""
     example: Nodes
     """A list that holds the pattern."""
     hits: Nodes
+    """How many of the node's lists hold the link that is being added."""
     child: Nodes
-    """Where the holders of the current link go."""
+    """The node to which those lists move."""
     virtual: Nodes
     """The node's virtual node, if it is taken."""
     taken: Nodes
     """The nearest node on the path, this one included, that has a virtual node, or the root."""
     leaf: Nodes
-    """Of each list."""
+    """For each list, the node at the end of its path."""
     ranking: Ints
+    """The sort keys of the candidate patterns."""
 
 
 def mine(mining: Mining, batch: ClusterBatch) -> Mined:
@@ -94,8 +114,8 @@ def mine(mining: Mining, batch: ClusterBatch) -> Mined:
     most_links = int(np.diff(lists.offsets[batch.bounds]).max(initial=0))
     most_lists = int(np.diff(batch.bounds).max(initial=0))
     slots, holders = (np.empty(size, np.int64) for size in (4 * most_links + 2, most_links))
-    narrow = np.empty((5, max(most_links, most_lists) + 1), np.uint32)
-    links = _Links._make([slots, holders, *narrow])
+    narrow_arrays = np.empty((5, max(most_links, most_lists) + 1), np.uint32)
+    links = _Links._make([slots, holders, *narrow_arrays])
     ranking = np.empty(2 * most_lists + 2, np.int64)
     tree = _Tree._make([*np.empty((len(_Tree._fields) - 1, len(ranking)), np.uint32), ranking])
     shorter, patterns = (
@@ -112,12 +132,13 @@ def _trimmed(lists: Adjacency, rows: int) -> Adjacency:
 
 @inline
 def saving(frequency: int, size: int) -> int:
-    """The paper's equation 1."""
+    """Return the links that a pattern saves, by the paper's equation 1."""
     return (frequency - 1) * (size - 1) - 1
 
 
 @kernel
 def _mine(mining: Mining, batch: ClusterBatch, links: _Links, tree: _Tree, mined: Mined) -> int:
+    """Mine every cluster into `mined`, and return the number of virtual nodes made."""
     made = 0
     for i in range(len(batch.bounds) - 1):
         first, stop = batch.bounds[i], batch.bounds[i + 1]
@@ -154,7 +175,7 @@ def _mine(mining: Mining, batch: ClusterBatch, links: _Links, tree: _Tree, mined
 
 @inline
 def _count_links(cluster: Adjacency, links: _Links) -> tuple[int, int]:
-    """Number the distinct links and count each. Returns how many, and the highest count."""
+    """Number and count the distinct links. Return how many there are, and the highest count."""
     occurrences = cluster.targets[cluster.offsets[0] : cluster.offsets[-1]]
     bits = 1
     while 1 << bits < 2 * len(occurrences):
@@ -167,11 +188,11 @@ def _count_links(cluster: Adjacency, links: _Links) -> tuple[int, int]:
     for at in range(len(occurrences)):
         y = np.int64(occurrences[at])
         place = np.uint64(y) * GOLDEN >> np.uint64(64 - bits)
-        while rarely(links.slots[place] ^ y << 31 > _LOW):  # it holds another link
+        while rarely(links.slots[place] ^ y << _LOW_BITS > _LOW_MASK):  # taken by another link
             place = place + np.uint64(1) & np.uint64((1 << bits) - 1)
         is_new = links.slots[place] < 0
-        number = choose(is_new, distinct, links.slots[place] & _LOW)
-        links.slots[place], links.number[at] = y << 31 | number, number
+        number = choose(is_new, distinct, links.slots[place] & _LOW_MASK)
+        links.slots[place], links.number[at] = y << _LOW_BITS | number, number
         links.frequency[np.uint64(number)] = count = links.frequency[np.uint64(number)] + 1
         distinct, highest = distinct + is_new, max(highest, count)
     return distinct, highest
@@ -192,20 +213,20 @@ def _order_by_frequency(cluster: Adjacency, links: _Links, distinct: int) -> Non
         links.rank[number] = links.places[frequency]
         links.places[frequency] += frequency
 
-    zero = cluster.offsets[0]
+    first_link = cluster.offsets[0]
     for row in range(rows):
-        for at in range(cluster.offsets[row] - zero, cluster.offsets[row + 1] - zero):
+        for at in range(cluster.offsets[row] - first_link, cluster.offsets[row + 1] - first_link):
             number, links.path_rank[np.uint64(at)] = links.number[np.uint64(at)], _UNSHARED
             links.frequency[number] = left = links.frequency[number] - 1
-            links.holders[np.uint64(links.rank[number] + left)] = at << 31 | row
+            links.holders[np.uint64(links.rank[number] + left)] = at << _LOW_BITS | row
 
 
 @inline
 def _grow_tree(rows: int, links: _Links, tree: _Tree) -> int:
-    """Move the holders of each shared link one step down. Returns the number of nodes."""
+    """Add each shared link to the tree, in rank order. Return the number of tree nodes."""
     for row in range(rows):
         tree.leaf[row] = _ROOT
-    _add_node(tree, _ROOT, _ROOT, rows + 1, 0)  # one user too many, so that it stays empty
+    _add_node(tree, _ROOT, _ROOT, rows + 1, 0)  # the extra user keeps the root's chain empty
     tree.size[_ROOT] = tree.end_rank[_ROOT] = 0
     nodes, rank = 1, 0
     for frequency in range(rows, 1, -1):
@@ -218,11 +239,15 @@ def _grow_tree(rows: int, links: _Links, tree: _Tree) -> int:
 
 @inline
 def _step_down(tree: _Tree, nodes: int, holders: Ints, rank: int, path_rank: Nodes) -> int:
-    """Where all of a node's lists hold the link, its chain grows. Where some do, it branches."""
+    """Move the holders of one link down the tree, and return the new number of tree nodes.
+
+    If all of a node's lists hold the link, its chain grows. If two or more but not all do, they
+    move to a new child. A list that alone holds it stays where it is.
+    """
     for i in range(len(holders)):
-        tree.hits[tree.leaf[holders[i] & _LOW]] += 1
+        tree.hits[tree.leaf[holders[i] & _LOW_MASK]] += 1
     for i in range(len(holders)):
-        row = holders[i] & _LOW
+        row = holders[i] & _LOW_MASK
         node = tree.leaf[row]
         hits, tree.hits[node] = tree.hits[node], 0
         if hits == 1:
@@ -235,7 +260,7 @@ def _step_down(tree: _Tree, nodes: int, holders: Ints, rank: int, path_rank: Nod
                 nodes += 1
             tree.end_rank[tree.child[node]] = rank + 1
             tree.size[tree.child[node]] = tree.size[node] + 1
-        tree.leaf[row], path_rank[np.uint64(holders[i] >> 31)] = tree.child[node], rank
+        tree.leaf[row], path_rank[np.uint64(holders[i] >> _LOW_BITS)] = tree.child[node], rank
     return nodes
 
 
@@ -249,10 +274,10 @@ def _add_node(tree: _Tree, node: int, parent: int, users: int, example: int) -> 
 def _take_patterns(tree: _Tree, nodes: int, least_saving: int) -> None:
     """Mark the patterns that are worth a virtual node, as `taken[node] = node`."""
     count = 0
-    for node in range(1, nodes):
+    for node in range(1, nodes):  # each key sorts by descending score, and then by node
         score = saving(tree.users[node], tree.size[node])
         if score >= least_saving:
-            tree.ranking[count] = -(min(score, 1 << 30) << 32) + node
+            tree.ranking[count] = -(min(score, _MAX_SCORE) << 32) + node
             count += 1
     sort_keys(tree.ranking, count)
     for key in tree.ranking[:count]:
@@ -262,10 +287,10 @@ def _take_patterns(tree: _Tree, nodes: int, least_saving: int) -> None:
             above = tree.parent[above]
         size = np.int64(tree.size[node]) - tree.size[above] + (above != _ROOT)
         if saving(tree.users[node], size) >= least_saving:
-            tree.taken[node], gone = node, tree.users[node] - 1
+            tree.taken[node], merged_users = node, tree.users[node] - 1
             while node != above:
                 node = tree.parent[node]
-                tree.users[node] -= gone
+                tree.users[node] -= merged_users
 
 
 @inline
@@ -273,10 +298,10 @@ def _copy(
     cluster: Adjacency, links: _Links, tree: _Tree, row: int, above: int, end_rank: int,
     to: Adjacency, to_row: int,
 ) -> None:  # fmt: skip
-    """Copy a list's links below a rank, with a link to `above` in place of that pattern."""
-    at, zero, covered = to.offsets[to_row], cluster.offsets[0], tree.end_rank[above]
+    """Copy a list's links below `end_rank`, with one link in place of the pattern `above`."""
+    at, first_link, covered = to.offsets[to_row], cluster.offsets[0], tree.end_rank[above]
     for i in range(cluster.offsets[row], cluster.offsets[row + 1]):
-        rank = links.path_rank[np.uint64(i - zero)]
+        rank = links.path_rank[np.uint64(i - first_link)]
         to.targets[np.uint64(at)] = cluster.targets[np.uint64(i)]
         at += (covered <= rank) & (rank < end_rank)
     to.targets[at] = tree.virtual[above]
@@ -285,6 +310,7 @@ def _copy(
 
 @inline
 def _copy_whole(cluster: Adjacency, to: Adjacency, to_row: int) -> None:
+    """Copy a cluster's lists unchanged."""
     shift = to.offsets[to_row] - cluster.offsets[0]
     for row in range(len(cluster.offsets)):
         to.offsets[to_row + row] = cluster.offsets[row] + shift

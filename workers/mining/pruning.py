@@ -1,8 +1,15 @@
-"""After the passes: dissolve the virtual nodes that do not pay, and number the others.
+"""Dissolve the virtual nodes that cost more bits than they save, and number the others.
 
-The paper counts links, but a file is measured in bits, and the paper finds that later passes can
-cost more of them than they save (section 4.1). A link is cheap if it continues a run or if the list
-before has it too. So each virtual node is priced as the coder would price it.
+The miner counts links, but a file is measured in bits, and a link is cheap if it continues a run or
+if the previous list has it too. So each virtual node is priced twice with a rough model of the
+coder: as a row of its own, and dissolved into its users. Users are decided before the virtual nodes
+that they link to, which inherit the users of one that is dissolved.
+
+Dissolving replaces a link by the links behind it, so no node's successors change. The virtual nodes
+that remain are numbered by first use, after all that they link to. That order is topological, as
+the format requires, and makes first uses cheap to code. The time is linear in the links.
+
+This step is not in the paper, which only notes that late passes can cost bits (section 4.1).
 """
 
 from typing import NamedTuple
@@ -10,38 +17,41 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.formats.bit_codes import floor_log2
-from hopscope.storage.graph.factored import DISSOLVED, Factored, rewrite
+from hopscope.storage.formats.vnm.dissolving import keep_virtual_nodes
+from hopscope.storage.graph.factored import Factored
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.storage.native.jit import inline, kernel
 
 # Rough prices, in tenths of a bit. A distance adds the bits of its number.
 _BIT = 10
-_VIRTUAL_NODE = 200  # its share of the index, and a list that starts with no model
+_VIRTUAL_NODE = 200  # its share of the index, and coding a list with no similar one before it
 _NEW_RUN, _REPEATED_RUN = 20, 15  # the second is a run that the list before has too
 _NEAR_USE, _FAR_USE = 5, 30  # a link to a virtual node that the list before has, or does not
 _FIRST_USE_DISTANCE = 7  # for each bit of the distance between two virtual nodes' first users
-# These two are for time, not size: a stored link is work, and so is a visit to a virtual node.
+# These two stand for reading time: each stored link takes some, and each visit to a virtual node.
 _LINK, _VISIT = 3, 2
 
 
 class _Uses(NamedTuple):
-    """For each virtual node."""
+    """How each virtual node is used."""
 
     first: Ints
     """The first real node that reaches it."""
     last: Ints
-    """The last list seen that links to it."""
+    """The last real node whose search met it."""
     near: Ints
-    """Users that come right after another."""
+    """The number of its users that directly follow another of its users."""
     far: Ints
+    """The number of its other users."""
     far_bits: Ints
+    """The total bits of the distances from those users to the user before."""
     readers: Ints
-    """Real nodes that reach it."""
+    """The number of real nodes that reach it."""
 
 
 def prune(lists: Factored, each: Map = map) -> Factored:
-    """Lists with the same successors, whose virtual nodes are numbered by first use."""
+    """Return lists with the same successors, in which every virtual node pays for itself."""
     virtual = lists.virtual
     if not virtual:
         return lists
@@ -50,20 +60,17 @@ def prune(lists: Factored, each: Map = map) -> Factored:
     order = order[: _order_by_first_use(lists, uses, order, np.empty((virtual + 1, 2), np.int64))]
     kept = np.zeros(virtual, np.bool_)
     _choose(lists, uses, order, kept)
-    sizes = np.empty(len(lists.offsets) - 1, np.int64)
-    _measure(lists, np.append(lists.real + order, np.arange(lists.real)), kept, sizes)
-
-    order, links = order[kept[order]], np.full(virtual, DISSOLVED)
-    links[order] = lists.nodes + np.arange(len(order))
-    rows = np.append(np.arange(lists.real), lists.real + order)
-    pruned = rewrite(lists, rows, links, sizes[rows], each)
+    pruned = keep_virtual_nodes(lists, order, kept, each)
     assert pruned is not None
-    return lists._replace(offsets=pruned.offsets, targets=pruned.targets)
+    return pruned
 
 
 @kernel
 def _order_by_first_use(lists: Factored, uses: _Uses, order: Ints, stack: Ints) -> int:
-    """Search depth first from each real node in turn, and list a virtual node after its links."""
+    """List the virtual nodes in depth-first postorder, and count their uses.
+
+    The search starts from each real node in turn. Returns how many virtual nodes it reached.
+    """
     count = 0
     for x in range(lists.real):
         depth, stack[0, 0], stack[0, 1] = 0, x, lists.offsets[x]
@@ -96,17 +103,17 @@ def _order_by_first_use(lists: Factored, uses: _Uses, order: Ints, stack: Ints) 
 
 @kernel
 def _choose(lists: Factored, uses: _Uses, order: Ints, kept: Flags) -> None:
-    """Decide on users before the nodes that they use, which inherit the users of one that goes."""
+    """Flag the virtual nodes to keep, deciding on users before the nodes that they use."""
     for v in order[::-1]:
         links = lists.targets[lists.offsets[lists.real + v] : lists.offsets[lists.real + v + 1]]
         price, runs = _price_of(links, lists.nodes, uses.first[v], uses.first)
         near, far = uses.near[v], uses.far[v]
-        dissolved = (
+        if_dissolved = (
             far * price + near * runs * _REPEATED_RUN + (near + far - 1) * len(links) * _LINK
         )
         of_uses = near * _NEAR_USE + far * _FAR_USE + uses.far_bits[v] * _BIT
-        whole = _VIRTUAL_NODE + price + of_uses + uses.readers[v] * _VISIT
-        kept[v] = keep = whole < dissolved and len(links) > 1 and near + far > 1
+        if_kept = _VIRTUAL_NODE + price + of_uses + uses.readers[v] * _VISIT
+        kept[v] = keep = if_kept < if_dissolved and len(links) > 1 and near + far > 1
         for y in links:
             if y >= lists.nodes:
                 child = y - lists.nodes
@@ -119,7 +126,7 @@ def _choose(lists: Factored, uses: _Uses, order: Ints, kept: Flags) -> None:
 
 @inline
 def _price_of(links: Nodes, nodes: int, user: int, first_users: Ints) -> tuple[int, int]:
-    """What some links cost in a list near this user, and how many runs they make."""
+    """Return the price of some links in a list near this user, and their number of runs."""
     price, runs, last = 0, 0, -(1 << 40)
     for y in links:
         if y >= nodes:
@@ -131,14 +138,3 @@ def _price_of(links: Nodes, nodes: int, user: int, first_users: Ints) -> tuple[i
             runs += 1
         last = y
     return price, runs
-
-
-@kernel
-def _measure(lists: Factored, rows: Ints, kept: Flags, sizes: Ints) -> None:
-    """How many links each row will have. A virtual node's turn comes before its users'."""
-    for row in rows:
-        size = 0
-        for y in lists.targets[lists.offsets[row] : lists.offsets[row + 1]]:
-            stays = y < lists.nodes or kept[y - lists.nodes]
-            size += 1 if stays else sizes[lists.real + y - lists.nodes]
-        sizes[row] = size

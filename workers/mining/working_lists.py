@@ -1,4 +1,4 @@
-"""The lists as the passes change them: where tasks get their lists, and leave their results."""
+"""The lists that the mining passes rewrite: tasks are cut from them, and results written back."""
 
 from collections.abc import Iterator
 
@@ -13,13 +13,14 @@ from hopscope.workers.mining.patterns import ClusterBatch, Mined
 
 
 class WorkingLists:
-    """Rows as in `Factored`, but with virtual nodes in the order in which they were made.
+    """Rows as in `Factored`, but with the virtual nodes in the order in which they were made.
 
-    Mining only ever lowers the number of links, so all of it happens in one copy of them.
+    Mining only lowers the number of links, so it all happens in one copy of them. During a pass, a
+    row that shrinks leaves a hole behind it, and the end of the pass closes the holes.
     """
 
     def __init__(self, lists: Factored) -> None:
-        self._shape = lists
+        self._original = lists
         self._offsets, self._targets = lists.offsets, lists.targets.copy()
         self._lengths = np.diff(lists.offsets)
         self._patterns: list[Adjacency] = []
@@ -35,32 +36,32 @@ class WorkingLists:
 
     @property
     def virtual(self) -> int:
-        return self.rows - self._shape.real
+        return self.rows - self._original.real
 
     @property
     def first_new(self) -> int:
-        """The link that the next virtual node will be."""
-        return self._shape.nodes + self.virtual
+        """The number that links to the next new virtual node will have."""
+        return self._original.nodes + self.virtual
 
     @property
     def lengths(self) -> Ints:
         return self._lengths
 
     def minable_rows(self) -> Ints:
-        """The rows that are long enough to hold a pattern."""
+        """Return the rows that are long enough to hold a pattern."""
         return np.flatnonzero(self._lengths >= 2)
 
     def slices(self, size: int) -> Iterator[Adjacency]:
-        """All rows, about `size` links at a time."""
+        """Yield views of all rows, about `size` links at a time."""
         return (rows_between(self._rows(), *span) for span in spans(self._offsets, size))
 
     def copies(self, rows: Ints, size: int) -> Iterator[Adjacency]:
-        """The same for some rows."""
+        """Yield copies of some rows, about `size` links at a time."""
         cuts = spans(np.append(0, np.cumsum(self._lengths[rows])), size)
         return (pick_rows(self._rows(), rows[start:stop]) for start, stop in cuts)
 
-    def share_out(self, clusters: Clusters, size: int) -> list[Clusters]:
-        """Batches of clusters with about `size` links each, the largest first."""
+    def batches(self, clusters: Clusters, size: int) -> list[Clusters]:
+        """Group clusters into batches of about `size` links, and put the largest first."""
         before = np.append(0, np.cumsum(self._lengths[clusters.rows]))[clusters.bounds]
         batches = []
         for start, stop in sorted(spans(before, size), key=lambda s: before[s[0]] - before[s[1]]):
@@ -69,11 +70,15 @@ class WorkingLists:
         return batches
 
     def gather(self, clusters: Clusters) -> ClusterBatch:
-        """A copy of these clusters' lists, and of no others."""
+        """Copy the lists of these clusters, as the input of a task."""
         return ClusterBatch(frozen(clusters.bounds), pick_rows(self._rows(), clusters.rows))
 
     def apply(self, clusters: Clusters, mined: Mined) -> None:
-        """Take in a task's result. Every task of a pass numbered its patterns from `first_new`."""
+        """Write back a task's result.
+
+        Every task numbers its virtual nodes from `first_new`, so they are shifted past those of the
+        pass's earlier tasks.
+        """
         if not mined.patterns.nodes:
             return
         numbering = self.first_new, self._made
@@ -98,9 +103,9 @@ class WorkingLists:
         self._offsets, self._lengths, self._patterns, self._made = frozen(offsets), lengths, [], 0
 
     def lists(self) -> Factored:
-        """The rows between two passes."""
+        """Return the rows. Call it only between passes."""
         targets = frozen(self._targets[: self.arcs])
-        return self._shape._replace(offsets=self._offsets, targets=targets)
+        return self._original._replace(offsets=self._offsets, targets=targets)
 
     def _rows(self) -> Adjacency:
         return adjacency(self._offsets, self._targets)

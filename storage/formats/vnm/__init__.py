@@ -1,0 +1,1 @@
+"""The `.vnm` format of compressed graphs, which docs/vnm-format.md specifies."""

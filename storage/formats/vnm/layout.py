@@ -1,6 +1,7 @@
-"""The container: a header, sections with checksums, and at the end their directory.
+"""The container of a `.vnm` file: a header, sections with checksums, and their directory.
 
-What is wrong with a damaged file. The parts say what, and the file adds where.
+The code that parses a section does not know which file it is from. It raises a `Flaw` through
+`require`, and `flaws_of` turns that into an error that names the file and the section.
 """
 
 import struct
@@ -14,39 +15,6 @@ import numpy as np
 from hopscope.storage.errors import DamagedFile, InputError
 from hopscope.storage.native.arrays import Bytes, Ints
 from hopscope.storage.native.limits import MAX_NODES
-
-
-class Flaw(Exception):
-    """Some bytes are not as the format requires."""
-
-
-def require(condition: Any, problem: str) -> None:
-    if not condition:
-        raise Flaw(problem)
-
-
-@contextmanager
-def flaws_of(name: str, place: str = "") -> Iterator[None]:
-    """Report a flaw as damage to the file of this name."""
-    try:
-        yield
-    except Flaw as flaw:
-        raise DamagedFile(
-            f"{name} is damaged: {f'in {place}, ' if place else ''}{flaw}.\n"
-            "Copy it again, or compress the graph again."
-        ) from None
-
-
-def inflate(data: Bytes, most: int) -> Bytes:
-    """The content of a zlib stream, which may be at most this long."""
-    stream = zlib.decompressobj()
-    try:
-        content = stream.decompress(data.data, most + 1)
-    except zlib.error:
-        raise Flaw("a table cannot be unpacked") from None
-    require(stream.eof and len(content) <= most, "a table has the wrong size")
-    return np.frombuffer(content, np.uint8)
-
 
 MAGIC = b"\x89VNM\r\n\x1a\n"
 VERSION = 1
@@ -70,7 +38,9 @@ _KNOWN = [*_TITLES, *OVERLAY]
 RANGE, INT64, TEXT = range(3)
 
 PAGE = 1024
-"""Labels or names in a section."""
+"""The number of labels or names in a section."""
+
+_MAX_ARCS = 2**60
 
 _HEADER = struct.Struct("<8sII")
 _OUR_HEADER = _HEADER.pack(MAGIC, VERSION, 0)
@@ -82,8 +52,46 @@ _TRAILER = struct.Struct("<QI4s")
 _END = b"VNM."
 
 
+class Flaw(Exception):
+    """Some bytes are not as the format requires."""
+
+
+def require(condition: Any, problem: str) -> None:
+    """Raise a `Flaw` that states the problem unless the condition holds."""
+    if not condition:
+        raise Flaw(problem)
+
+
+@contextmanager
+def flaws_of(name: str, place: str = "") -> Iterator[None]:
+    """Report a flaw as damage to the file of this name."""
+    try:
+        yield
+    except Flaw as flaw:
+        raise DamagedFile(
+            f"{name} is damaged: {f'in {place}, ' if place else ''}{flaw}.\n"
+            "Copy it again, or compress the graph again."
+        ) from None
+
+
+def inflate(data: Bytes, most: int) -> Bytes:
+    """Decompress a zlib stream whose content may have at most `most` bytes."""
+    stream = zlib.decompressobj()
+    try:
+        content = stream.decompress(data.data, most + 1)
+    except zlib.error:
+        raise Flaw("a table cannot be unpacked") from None
+    require(stream.eof and len(content) <= most, "a table has the wrong size")
+    return np.frombuffer(content, np.uint8)
+
+
+def padded(data: bytes) -> bytes:
+    """Pad with zeros to a multiple of 8 bytes."""
+    return data + bytes(-len(data) % 8)
+
+
 class Facts(NamedTuple):
-    """What a file says of its graph, and of how it was made."""
+    """What a file records about its graph, and about the options that it was made with."""
 
     nodes: int
     arcs: int
@@ -95,7 +103,7 @@ class Facts(NamedTuple):
     named: bool
     label_type: int
     code: int
-    """A place in `CODES`."""
+    """An index in `CODES`."""
     hashes: int
     passes: int
     seed: int
@@ -107,6 +115,8 @@ class Facts(NamedTuple):
 
 
 class FileSection(NamedTuple):
+    """A section's entry in the directory, with its byte range in the file."""
+
     kind: int
     crc32: int
     start: int
@@ -118,16 +128,13 @@ class FileSection(NamedTuple):
 
     @property
     def title(self) -> str:
+        """How error messages name the section."""
         if self.kind in OVERLAY:
             return f"the {OVERLAY[self.kind]}"
         if self.kind not in _TITLES:
             return f"the section at byte {self.start:,}"
         last = self.first + self.nodes - 1
         return f"the {_TITLES[self.kind]} of nodes {self.first:,} to {last:,}"
-
-
-def padded(data: bytes) -> bytes:
-    return data + bytes(-len(data) % 8)
 
 
 class Writer:
@@ -139,19 +146,20 @@ class Writer:
         file.write(_OUR_HEADER)
 
     def add(self, kind: int, content: bytes, count: int, arcs: int = 0) -> None:
-        """The next section of its kind, which is about this many nodes."""
+        """Append the next section of its kind, which covers `count` nodes."""
         content = padded(content)
         self._file.write(content)
         self._entries.append((kind, zlib.crc32(content), len(content), count, arcs))
 
     def copy(self, directory: "Directory", section: FileSection) -> None:
-        """The same from another file, once it has matched its checksum."""
+        """Append a section of another file, after checking it against its checksum."""
         content = directory.content(section)
         self._file.write(content.data)
         entry = (section.kind, section.crc32, len(content), section.nodes, section.arcs)
         self._entries.append(entry)
 
     def finish(self, facts: Facts) -> None:
+        """Append the facts, the directory and the trailer."""
         directory = _FACTS.pack(*facts) + np.array(self._entries, _ENTRY).tobytes()
         crc32 = zlib.crc32(directory, zlib.crc32(_OUR_HEADER))
         self._file.write(directory + _TRAILER.pack(len(self._entries), crc32, _END))
@@ -159,7 +167,7 @@ class Writer:
 
 
 class Directory:
-    """A file's facts and sections, checked as far as they can be by themselves."""
+    """A file's facts and its list of sections, checked without reading any section."""
 
     def __init__(self, data: Bytes, name: str) -> None:
         self._data = data
@@ -175,7 +183,7 @@ class Directory:
         self._check_overlay()
 
     def bounds(self, kind: int) -> Ints:
-        """The first node of each section of a kind, and then the number of nodes."""
+        """Return the first node of each section of a kind, and then the number of nodes."""
         return self._bounds[kind]
 
     def section(self, kind: int, number: int) -> FileSection:
@@ -192,12 +200,13 @@ class Directory:
         return [self._section(int(place), 0) for place in unknown]
 
     def content(self, section: FileSection) -> Bytes:
+        """Return a section's bytes, after checking them against their checksum."""
         content = self._data[section.start : section.stop]
         require(zlib.crc32(content.data) == section.crc32, "the bytes do not match their checksum")
         return content
 
     def bytes_of(self, kinds: Sequence[int]) -> int:
-        """What the sections of some kinds add to the file."""
+        """Return the bytes that the sections of some kinds take, with their entries."""
         sizes = self._entries["bytes"][np.isin(self._entries["kind"], kinds)]
         return int(sizes.sum()) + len(sizes) * _ENTRY.itemsize
 
@@ -207,37 +216,40 @@ class Directory:
         return FileSection(kind, crc32, stop - size, stop, first, count, arcs)
 
     def _check_cover(self) -> None:
+        """Check that the sections of each kind cover all nodes, and hold all arcs."""
         facts = self.facts
         stored = (True, facts.in_links, facts.label_type != RANGE, facts.named)
         mined_nodes, mined_arcs = facts.nodes, facts.arcs
         if self.updated:
             mined_nodes, mined_arcs = int(self._bounds[OUT_LINKS][-1]), facts.mined_arcs
-            possible = mined_nodes <= MAX_NODES and mined_arcs <= min(mined_nodes**2, 2**60)
+            possible = mined_nodes <= MAX_NODES and mined_arcs <= min(mined_nodes**2, _MAX_ARCS)
             require(possible, "its sizes are impossible")
         for kind, present in zip(_TITLES, stored, strict=True):
             counts = self._entries["count"][self._places[kind]]
             nodes = mined_nodes if kind in PATCHES else facts.nodes
-            sound = bool(((counts > 0) & (counts <= nodes)).all())
-            sound &= self._bounds[kind][-1] == (nodes if present else 0)
+            valid = bool(((counts > 0) & (counts <= nodes)).all())
+            valid &= self._bounds[kind][-1] == (nodes if present else 0)
             if kind in (LABELS, NAMES):
-                sound &= bool((counts[:-1] == PAGE).all() and (counts <= PAGE).all())
+                valid &= bool((counts[:-1] == PAGE).all() and (counts <= PAGE).all())
             elif present:
-                sound &= self.arcs_of(kind) == mined_arcs
-            require(sound, f"its {_TITLES[kind]} do not add up")
+                valid &= self.arcs_of(kind) == mined_arcs
+            require(valid, f"its {_TITLES[kind]} do not add up")
 
     def _check_overlay(self) -> None:
-        facts, sound = self.facts, len(self._places[NODE_CHANGES]) <= 1
+        """Check that the overlay's sections account for the difference in arcs."""
+        facts, valid = self.facts, len(self._places[NODE_CHANGES]) <= 1
         for kind, (removed, added) in PATCHES.items():
             present = self.updated and (kind == OUT_LINKS or facts.in_links)
             for patch in map(self.sections, (removed, added)):
-                sound &= len(patch) <= present and all(0 < s.nodes <= s.arcs for s in patch)
+                valid &= len(patch) <= present and all(0 < s.nodes <= s.arcs for s in patch)
             if present:
                 left = facts.mined_arcs - self.arcs_of(NODE_CHANGES) - self.arcs_of(removed)
-                sound &= left >= 0 and left + self.arcs_of(added) == facts.arcs
-        require(sound, "its updates do not add up")
+                valid &= left >= 0 and left + self.arcs_of(added) == facts.arcs
+        require(valid, "its updates do not add up")
 
 
 def _parse(data: Bytes, name: str) -> tuple[Facts, np.ndarray]:
+    """Check the header and the trailer, and return the facts and the directory's entries."""
     require(MAGIC.startswith(data[:8].tobytes()), "it does not start as a .vnm file does")
     require(len(data) >= _HEADER.size, "it is cut short")
     _, version, _ = _HEADER.unpack_from(data.data)
@@ -245,7 +257,8 @@ def _parse(data: Bytes, name: str) -> tuple[Facts, np.ndarray]:
     count, crc32, mark = _TRAILER.unpack_from(data.data, end)
     start = end - count * _ENTRY.itemsize - _FACTS.size
     has_end = mark == _END and start >= _HEADER.size
-    # With the header as it should be, so that a damaged version number is not taken for a new one.
+    # The checksum is tested with our own header. If it matches although the file's header differs,
+    # that header is probably damaged, and the file is not from a newer version.
     intact = has_end and zlib.crc32(data[start:end].data, zlib.crc32(_OUR_HEADER)) == crc32
     if version > VERSION and not intact:
         raise InputError(
@@ -268,7 +281,7 @@ def _parse(data: Bytes, name: str) -> tuple[Facts, np.ndarray]:
     require(tiled, "its sections do not fill it")
     require(
         facts.nodes <= MAX_NODES
-        and facts.self_loops <= facts.arcs <= min(facts.nodes**2, 2**60)
+        and facts.self_loops <= facts.arcs <= min(facts.nodes**2, _MAX_ARCS)
         and facts.label_type <= TEXT
         and facts.first_label + facts.nodes <= 2**63
         and (facts.directed or not facts.in_links),

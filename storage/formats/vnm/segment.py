@@ -1,6 +1,7 @@
-"""A segment: the lists of a range of nodes, with virtual nodes and codes of their own.
+"""Segments: the coded lists of a range of nodes, with virtual nodes and codes of their own.
 
-The lists of one direction as they were mined: the segments, with no update laid over them.
+`dump_segment` writes one and `Segment` reads one. `MinedLists` joins all the segments of one
+direction, and so gives the lists as they were when the graph was last mined, without any update.
 """
 
 import functools
@@ -34,11 +35,18 @@ from hopscope.storage.native.limits import MAX_NODES, check_room
 # Stored arcs, virtual nodes, the highest degree, the codes' bytes, two shifts, and whether ordered.
 _HEADER = struct.Struct("<QIIIBB?x")
 
+# Random access needs buffers for the longest list: two of runs, sort keys, and the result.
+_BUFFER_BYTES_PER_LINK = 28
+# Decoding a whole segment needs its links twice over, and several offsets for each row.
+_DECODING_BYTES_PER_LINK, _DECODING_BYTES_PER_ROW = 8, 40
+
+_OPEN_SEGMENTS = 128  # each holds up to a megabyte of decoding tables
+
 
 def dump_segment(
     lists: Factored, order: Words | None, code: str, each: Map = map, trial: bool = True
 ) -> bytes:
-    """`order` is from `pack_order`, if the rows of `lists` are not in node order."""
+    """Encode lists as a segment. `order` is from `pack_order`, if they are not in node order."""
     coded = encode(lists, code, each, trial)
     codes = coded.codebook.dump()
     max_degree = int(expanded_degrees(lists)[: lists.real].max())
@@ -49,40 +57,41 @@ def dump_segment(
 
 
 def stored_sizes(data: Bytes) -> tuple[int, int]:
-    """A segment's links and virtual nodes, from its header alone."""
+    """Return a segment's numbers of links and of virtual nodes, from its header alone."""
     require(len(data) >= _HEADER.size, "the header is cut short")
     links, virtual, *_ = _HEADER.unpack_from(data.data)
     return links, virtual
 
 
 class Segment:
-    """An open segment, whose checksum has been checked. It never changes."""
+    """An open segment. It never changes, so threads can share it."""
 
     def __init__(self, name: str, section: FileSection, data: Bytes, nodes: int) -> None:
         self._name, self._place, self._arcs = name, section.title, section.arcs
         with flaws_of(name, self._place):
             self._packed = _parse(section, data, nodes)
         self.shape = self._packed.shape
-        check_room(f"The longest list of {name}", 28 * self.shape.max_degree)
+        check_room(f"The longest list of {name}", _BUFFER_BYTES_PER_LINK * self.shape.max_degree)
 
     def successors(self, nodes: Ints) -> Adjacency:
-        """The lists of some of its nodes, by random access."""
+        """Return the lists of some of its nodes, by random access."""
         mean_degree = min(self._arcs / self.shape.real, self.shape.max_degree)
         check_room("The list of links", int(4 * mean_degree * len(nodes)))
         with flaws_of(self._name, self._place):
             return access.successors(self._packed, nodes - self.shape.first, mean_degree)
 
     def order(self) -> Ints | None:
-        """The node of each stored row, counted from the first, unless they are in node order."""
+        """Return each stored row's node, counted from the first, or None if in node order."""
         if not self._packed.order.size:
             return None
         with flaws_of(self._name, self._place):
             return unpack_order(self._packed.order, self.shape.real)
 
     def factored(self, each: Map = map) -> Factored:
-        """All lists, in node order, with their virtual nodes."""
+        """Return all lists in node order, without expanding their virtual nodes."""
         shape = self.shape
-        check_room(self._name, 8 * shape.stored_arcs + 40 * (shape.real + shape.virtual))
+        of_rows = _DECODING_BYTES_PER_ROW * (shape.real + shape.virtual)
+        check_room(self._name, _DECODING_BYTES_PER_LINK * shape.stored_arcs + of_rows)
         with flaws_of(self._name, self._place):
             lists = access.stored_rows(self._packed, each)
         order = self.order()
@@ -93,7 +102,7 @@ class Segment:
         return renumber(lists, rows, each)
 
     def scan(self, each: Map = map) -> Iterator[Adjacency]:
-        """The successors of all its nodes, in order."""
+        """Yield the successors of all its nodes, in order and in pieces."""
         lists = self.factored(each)
         degrees = expanded_degrees(lists)[: lists.real]
         links = np.full(lists.virtual, DISSOLVED)
@@ -107,6 +116,54 @@ class Segment:
             for piece in each(expand, spans(np.append(0, np.cumsum(degrees)), PIECE)):
                 require(piece is not None, "a list holds a node twice")
                 yield piece
+
+
+class MinedLists:
+    """The segments of one direction, which are opened when they are first needed."""
+
+    def __init__(self, name: str, directory: Directory, kind: int) -> None:
+        self._bounds = directory.bounds(kind)
+        self._open = functools.partial(_open_segment, name, directory, kind)
+        self._cached_segment = functools.lru_cache(_OPEN_SEGMENTS)(self._open)
+        self.nodes, self.arcs = int(self._bounds[-1]), directory.arcs_of(kind)
+
+    def segments(self) -> Iterator[Segment]:
+        return map(self._open, range(len(self._bounds) - 1))
+
+    def scan(self, each: Map = map) -> Iterator[Adjacency]:
+        for segment in self.segments():
+            yield from segment.scan(each)
+
+    def factored(self, each: Map = map) -> Factored:
+        return joined_ranges([one.factored(each) for one in self.segments()], self.nodes)
+
+    def lists(self, nodes: Ints) -> Adjacency:
+        """Return the lists of any nodes, by random access."""
+        if len(self._bounds) == 2:
+            return self._cached_segment(0).successors(nodes)
+        order = np.argsort(nodes)
+        by_segment = np.split(nodes[order], np.searchsorted(nodes[order], self._bounds[1:-1]))
+        found = [
+            self._cached_segment(i).successors(some)
+            for i, some in enumerate(by_segment)
+            if len(some)
+        ]
+        return pick_rows(concatenate(found), np.argsort(order))
+
+    def adjacent_in_storage(self, nodes: Ints) -> Ints:
+        """Return two rows: the nodes whose lists are stored just before and after these nodes'."""
+        found, steps = np.empty((2, len(nodes)), np.int64), np.array([[-1], [1]])
+        numbers = np.searchsorted(self._bounds, nodes, "right") - 1
+        for number in set(numbers.tolist()):
+            first, stop = self._bounds[number : number + 2]
+            rows, order = nodes[numbers == number] - first, self._cached_segment(number).order()
+            if order is None:
+                found[:, numbers == number] = first + (rows + steps) % (stop - first)
+                continue
+            places = np.empty_like(order)
+            places[order] = np.arange(len(order))
+            found[:, numbers == number] = first + order.take(places[rows] + steps, mode="wrap")
+        return found
 
 
 def _parse(section: FileSection, data: Bytes, nodes: int) -> PackedSegment:
@@ -123,9 +180,9 @@ def _parse(section: FileSection, data: Bytes, nodes: int) -> PackedSegment:
     codebook = Codebook.parse(data[_HEADER.size :][:code_bytes])
     words = data[_HEADER.size + -(-code_bytes // 8) * 8 :].view("<u8").astype(np.uint64, copy=False)
     groups = groups_of(section.nodes, shifts[0]) + groups_of(virtual, shifts[1])
-    of_order = -(-order_bits(section.nodes) // 64) + 2 if ordered else 0
-    require(len(words) >= groups + of_order + 2, "the lists are cut short")
-    index, order, bits = np.split(words, [groups, groups + of_order])
+    order_words = -(-order_bits(section.nodes) // 64) + 2 if ordered else 0
+    require(len(words) >= groups + order_words + 2, "the lists are cut short")
+    index, order, bits = np.split(words, [groups, groups + order_words])
     order = order if ordered else bit_buffer(0)
     return PackedSegment(shape, decoding_tables(codebook), frozen(index), _bits(bits), _bits(order))
 
@@ -134,51 +191,7 @@ def _bits(words: Words) -> BitStream:
     return BitStream(frozen(words), 64 * (len(words) - 2), False)
 
 
-_OPEN_SEGMENTS = 128  # each holds up to a megabyte of decoding tables
-
-
-class MinedLists:
-    def __init__(self, name: str, directory: Directory, kind: int) -> None:
-        self._bounds = directory.bounds(kind)
-        self._open = functools.partial(_open, name, directory, kind)
-        self._kept = functools.lru_cache(_OPEN_SEGMENTS)(self._open)
-        self.nodes, self.arcs = int(self._bounds[-1]), directory.arcs_of(kind)
-
-    def segments(self) -> Iterator[Segment]:
-        return map(self._open, range(len(self._bounds) - 1))
-
-    def scan(self, each: Map = map) -> Iterator[Adjacency]:
-        for segment in self.segments():
-            yield from segment.scan(each)
-
-    def factored(self, each: Map = map) -> Factored:
-        return joined_ranges([one.factored(each) for one in self.segments()], self.nodes)
-
-    def lists(self, nodes: Ints) -> Adjacency:
-        if len(self._bounds) == 2:
-            return self._kept(0).successors(nodes)
-        order = np.argsort(nodes)
-        shares = np.split(nodes[order], np.searchsorted(nodes[order], self._bounds[1:-1]))
-        found = [self._kept(i).successors(share) for i, share in enumerate(shares) if len(share)]
-        return pick_rows(concatenate(found), np.argsort(order))
-
-    def beside(self, nodes: Ints) -> Ints:
-        """In two rows, the nodes whose lists are stored just before and after these nodes'."""
-        found, steps = np.empty((2, len(nodes)), np.int64), np.array([[-1], [1]])
-        numbers = np.searchsorted(self._bounds, nodes, "right") - 1
-        for number in set(numbers.tolist()):
-            first, stop = self._bounds[number : number + 2]
-            rows, order = nodes[numbers == number] - first, self._kept(number).order()
-            if order is None:
-                found[:, numbers == number] = first + (rows + steps) % (stop - first)
-                continue
-            places = np.empty_like(order)
-            places[order] = np.arange(len(order))
-            found[:, numbers == number] = first + order.take(places[rows] + steps, mode="wrap")
-        return found
-
-
-def _open(name: str, directory: Directory, kind: int, number: int) -> Segment:
+def _open_segment(name: str, directory: Directory, kind: int, number: int) -> Segment:
     section = directory.section(kind, number)
     with flaws_of(name, section.title):
         content = directory.content(section)

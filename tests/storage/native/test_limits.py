@@ -1,13 +1,17 @@
 import gzip
+import os
 import resource
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import psutil
 import pytest
 from reading import read, write
 
 from hopscope import InputError
-from hopscope.storage.native import limits
+from hopscope.storage.native import cgroups, limits
+from hopscope.storage.native.threads import available_cores
 
 LOAD = """
 import sys, hopscope
@@ -49,3 +53,23 @@ def test_endless_wrapping_is_refused(tmp_path):
         content = gzip.compress(content)
     with pytest.raises(InputError, match="packed more than"):
         read(tmp_path, content)
+
+
+def test_free_memory_comes_from_psutil_without_proc_or_posix(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "_PROC", tmp_path)
+    monkeypatch.delattr(os, "sysconf")
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=12345))
+    assert limits.available_memory() == 12345
+    (tmp_path / "meminfo").write_text("MemTotal: 90 kB\nMemAvailable: 7 kB\n")
+    assert limits.available_memory() == 7 * 1024
+
+
+def test_cgroups_bound_memory_and_cores(monkeypatch):
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(cgroups, "core_quota", lambda: None)
+    assert available_cores() == 64
+    monkeypatch.setattr(cgroups, "core_quota", lambda: 3)
+    monkeypatch.setattr(cgroups, "memory_left", lambda: 4096)
+    assert (available_cores(), limits.available_memory()) == (3, 4096)

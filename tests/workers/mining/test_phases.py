@@ -8,7 +8,7 @@ import pytest
 
 from hopscope.storage.graph.adjacency import adjacency
 from hopscope.storage.native.arrays import frozen
-from hopscope.workers.mining.clustering import Clusters, Hashing, cluster, cut_up, min_hashes
+from hopscope.workers.mining.clustering import Clusters, Hashing, cluster, min_hashes, split_large
 from hopscope.workers.mining.patterns import ClusterBatch, Mining, mine
 
 FIRST_NEW = 10**7
@@ -112,4 +112,4 @@ def test_groups_are_split_column_by_column_down_to_the_threshold(threshold):
 def test_only_a_cluster_with_too_many_links_is_cut_up():
     clusters = Clusters(np.array([0, 100, 200, 203]), np.arange(203))
     lengths = np.repeat([2, 20, 10**6], [100, 100, 3])
-    assert cut_up(clusters, lengths, 500).bounds.tolist() == [0, 100, 125, 150, 175, 200, 203]
+    assert split_large(clusters, lengths, 500).bounds.tolist() == [0, 100, 125, 150, 175, 200, 203]

@@ -1,9 +1,9 @@
-"""Fold one update into those before it.
+"""Fold one update into the overlay that earlier updates left.
 
-The result is always the difference from the mined graph, so an arc that is removed and added again
-leaves no trace, and a reader never has more than one overlay to apply.
-
-Which of some arcs the mined graph has.
+The result is always the whole difference from the mined graph: its removed arcs are all mined arcs,
+and its added arcs are not. So an arc that is removed and added again leaves no trace, and a reader
+has only one overlay to apply. Sets of arcs are sorted arrays of keys, and the only mined lists that
+are decoded are those of the sources that the update names.
 """
 
 from dataclasses import dataclass
@@ -19,20 +19,31 @@ from hopscope.storage.formats.vnm.segment import MinedLists
 from hopscope.storage.formats.vnm.updates.factoring import surviving_degrees
 from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.formats.vnm.updates.relabelling import Relabelling, relabelled
-from hopscope.storage.graph import arc_keys as k
 from hopscope.storage.graph.adjacency import Adjacency, rows_between, spans
+from hopscope.storage.graph.arc_keys import (
+    among,
+    arc_keys,
+    by_source,
+    ends,
+    flipped,
+    loops,
+    minus,
+    union,
+)
 from hopscope.storage.graph.scans import Map
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints, Words
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.jit import kernel
 
-_AT_ONCE = 1 << 14  # nodes, whose lists are decoded in one call
-_SCATTERED = 16  # a list costs this many times as much by random access as in its turn
+_NODES_PER_CALL = 1 << 14
+
+_LOOK_UPS_PER_CALL = 1 << 13  # arcs and their sources together
+_RANDOM_ACCESS_COST = 16  # a list costs this many times as much by random access as in a scan
 
 
 class Edits(NamedTuple):
-    """What the user asked for, in the order in which it is done."""
+    """The edits that the user asked for, in the order in which they are applied."""
 
     remove_edges: Pairs
     remove_nodes: Texts
@@ -41,7 +52,7 @@ class Edits(NamedTuple):
 
 
 class ChangeCounts(NamedTuple):
-    """What an update really did. Arcs that went with their nodes count as removed."""
+    """What an update really changed. The arcs of removed nodes count as removed."""
 
     nodes_removed: int
     arcs_removed: int
@@ -55,16 +66,20 @@ class Changes:
 
     moves: Renumbering
     lost: int
-    """The mined arcs that have an end among the nodes that are gone."""
+    """The number of mined arcs that start or end at a removed node."""
     removed: Words
+    """The keys of the other mined arcs that are removed, in the new node numbers."""
     added: Words
+    """The keys of the arcs that the mined graph lacks, in the new node numbers."""
     arcs: int
     self_loops: int
     relabelling: Relabelling
+    """The change of labels that this update alone makes."""
     counts: ChangeCounts
 
 
 def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
+    """Work out the overlay that the file has after these edits."""
     layers, directed = file.layers(), file.facts.directed
     gone = _nodes_to_remove(file, edits.remove_nodes)
     relabelling, nodes = _with_new_nodes(file, gone, edits)
@@ -73,40 +88,71 @@ def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
 
     # From here on, nodes have their new numbers.
     old_removed, old_added = (
-        moved(keys_of(patch), step)[0] for patch in (layers.removed, layers.added)
+        renumbered_arcs(keys_of(patch), step)[0] for patch in (layers.removed, layers.added)
     )
     named = _arcs_to_remove(file, edits.remove_edges)
-    doomed, _ = moved(_as_set(named, directed), step)
-    wanted = _as_set(_keys(edits.add_edges, nodes), directed)
-    asked = k.union(doomed, wanted)
+    to_remove, _ = renumbered_arcs(_as_set(named, directed), step)
+    to_add = _as_set(_keys(edits.add_edges, nodes), directed)
+    asked = union(to_remove, to_add)
     mined = asked[_were_mined(layers.mined, moves, asked, each)]
-    present = k.union(k.minus(mined, old_removed), old_added)
+    present = union(minus(mined, old_removed), old_added)
     _warn_of_absent(file, named, step, present)
 
-    removed = k.minus(k.union(old_removed, doomed[k.among(doomed, mined)]), wanted)
-    added = k.union(k.minus(old_added, doomed), k.minus(wanted, mined))
+    removed = minus(union(old_removed, to_remove[among(to_remove, mined)]), to_add)
+    added = union(minus(old_added, to_remove), minus(to_add, mined))
     lost = file.directory.arcs_of(NODE_CHANGES)
     if len(moves.gone) > len(layers.moves.gone):
         lost = _lost_arcs(file, moves.gone, each)
     arcs = layers.mined.arcs - lost - len(removed) + len(added)
-    loops = file.facts.self_loops - _loops_at(file, gone)
-    loops += k.loops(added) - k.loops(old_added) - k.loops(removed) + k.loops(old_removed)
-    gained = len(k.minus(wanted, k.minus(present, doomed)))
+    self_loops = file.facts.self_loops - _loops_at(file, gone)
+    self_loops += loops(added) - loops(old_added) - loops(removed) + loops(old_removed)
+    gained = len(minus(to_add, minus(present, to_remove)))
     counts = ChangeCounts(len(gone), file.facts.arcs + gained - arcs, len(step.new), gained)
-    return Changes(moves, lost, removed, added, arcs, loops, relabelling, counts)
+    return Changes(moves, lost, removed, added, arcs, self_loops, relabelling, counts)
+
+
+def renumbered_arcs(keys: Words, moves: Renumbering) -> tuple[Words, Flags]:
+    """Renumber arcs. Return those that keep both ends, and flags that say which they were."""
+    sources, targets = map(moves, ends(keys))
+    stays = (sources >= 0) & (targets >= 0)
+    return arc_keys(sources[stays], targets[stays]), stays
+
+
+def keys_of(patch: Patch) -> Words:
+    """Return the keys of a patch's arcs."""
+    lists = patch.whole()
+    return arc_keys(np.repeat(patch.sources, np.diff(lists.offsets)), lists.targets)
+
+
+def find_mined_arcs(mined: MinedLists, sources: Ints, asked: Adjacency, each: Map = map) -> Flags:
+    """Flag each arc of `asked` that was mined. It has an ascending list for each of `sources`."""
+
+    def look_up(span: tuple[int, int]) -> Flags:
+        some = rows_between(asked, *span)
+        found = np.empty(some.arcs, np.bool_)
+        _find_in_lists(mined.lists(sources[slice(*span)]), some, found)
+        return found
+
+    if not len(sources):
+        return np.empty(0, np.bool_)
+    mined.lists(sources[:1])  # opens the first segment once, before the threads all try to
+    return np.concatenate(list(each(look_up, spans(asked.offsets, _LOOK_UPS_PER_CALL))))
 
 
 def _nodes_to_remove(file: VnmFile, texts: Texts) -> Ints:
-    nodes = _found(file, texts, "--remove-nodes")
-    return k.union(nodes[nodes >= 0].view(np.uint64)).view(np.int64)
+    nodes = _find_or_warn(file, texts, "--remove-nodes")
+    return union(nodes[nodes >= 0].view(np.uint64)).view(np.int64)
 
 
 def _arcs_to_remove(file: VnmFile, pairs: Pairs) -> Words:
-    return k.union(_keys(pairs, _found(file, pairs.labels, "--remove-edges")))
+    return union(_keys(pairs, _find_or_warn(file, pairs.labels, "--remove-edges")))
 
 
-def _found(file: VnmFile, labels: pa.Array, flag: str) -> Ints:
-    """A label that is not there is no error, so that an update can safely be run again."""
+def _find_or_warn(file: VnmFile, labels: pa.Array, flag: str) -> Ints:
+    """Find the nodes of labels to remove, and warn of those that the file lacks.
+
+    They are no error, so that an update can safely be run again.
+    """
     nodes = _find(file, labels)
     if (nodes < 0).any():
         unknown = _texts(labels, nodes < 0).unique()
@@ -131,10 +177,10 @@ def _texts(labels: pa.Array, chosen: Flags) -> Texts:
 
 
 def _with_new_nodes(file: VnmFile, gone: Ints, edits: Edits) -> tuple[Relabelling, Ints]:
-    """Also returns the new number of each label of the added arcs."""
+    """Relabel the graph, and return also the new node of each label in the added arcs."""
     given = edits.add_edges.labels, edits.add_nodes
     nodes = np.concatenate([_find(file, labels) for labels in given])
-    is_new = (nodes < 0) | k.among(nodes.view(np.uint64), gone.view(np.uint64))
+    is_new = (nodes < 0) | among(nodes.view(np.uint64), gone.view(np.uint64))
     if is_new.any():
         texts = map(_texts, given, np.split(is_new, [len(given[0])]))
         new = pa.concat_arrays(list(texts)).dictionary_encode()
@@ -147,26 +193,28 @@ def _with_new_nodes(file: VnmFile, gone: Ints, edits: Edits) -> tuple[Relabellin
 
 
 def _keys(pairs: Pairs, nodes: Ints) -> Words:
-    """The arcs whose labels both have a node."""
+    """Return the keys of the arcs whose two labels both have a node."""
     sources, targets = nodes[pairs.sources], nodes[pairs.targets]
     known = (sources >= 0) & (targets >= 0)
-    return k.arc_keys(sources[known], targets[known])
+    return arc_keys(sources[known], targets[known])
 
 
 def _as_set(keys: Words, directed: bool) -> Words:
-    return k.union(keys) if directed else k.union(keys, k.turned(keys))
+    """Sort arcs and drop repeats. In an undirected graph, add their reverses."""
+    return union(keys) if directed else union(keys, flipped(keys))
 
 
 def _were_mined(mined: MinedLists, moves: Renumbering, keys: Words, each: Map) -> Flags:
-    old, flags = moved(keys, moves.inverse)
-    flags[flags.copy()] = has_arcs(mined, *k.by_source(old), each)
+    """Flag the arcs that the mined graph has. `keys` use the numbers after `moves`."""
+    old, flags = renumbered_arcs(keys, moves.inverse)
+    flags[flags.copy()] = find_mined_arcs(mined, *by_source(old), each)
     return flags
 
 
 def _warn_of_absent(file: VnmFile, named: Words, step: Renumbering, present: Words) -> None:
-    keys, stays = moved(named, step)
-    if len(absent := named[stays][~k.among(keys, present)]):
-        source, target = map(quoted, file.take(np.concatenate(k.ends(absent[:1]))).to_pylist())
+    keys, stays = renumbered_arcs(named, step)
+    if len(absent := named[stays][~among(keys, present)]):
+        source, target = map(quoted, file.take(np.concatenate(ends(absent[:1]))).to_pylist())
         warn(
             f"--remove-edges names {counted(len(absent), 'arc')} that {file.name} does not have, "
             f"such as the one from {source} to {target}."
@@ -174,9 +222,11 @@ def _warn_of_absent(file: VnmFile, named: Words, step: Renumbering, present: Wor
 
 
 def _lost_arcs(file: VnmFile, gone: Ints, each: Map) -> int:
-    """How many mined arcs start or end at these mined nodes."""
+    """Count the mined arcs that start or end at these mined nodes."""
     mined = file.layers().mined
-    if (file.facts.in_links or not file.facts.directed) and _SCATTERED * len(gone) < mined.nodes:
+    if (file.facts.in_links or not file.facts.directed) and _RANDOM_ACCESS_COST * len(
+        gone
+    ) < mined.nodes:
         out, into = mined.lists(gone), file.layers(incoming=True).mined.lists(gone)
         return out.arcs + into.arcs - int(np.isin(out.targets, gone).sum())
     left = 0
@@ -189,28 +239,13 @@ def _lost_arcs(file: VnmFile, gone: Ints, each: Map) -> int:
 
 
 def _loops_at(file: VnmFile, nodes: Ints) -> int:
+    """Count the self-loops of these nodes."""
     if not file.facts.self_loops:
         return 0
-    shares = (nodes[start : start + _AT_ONCE] for start in range(0, len(nodes), _AT_ONCE))
-    return sum(k.loops(keys_of(Patch(share, file.lists(share)))) for share in shares)
-
-
-_LISTS_AT_ONCE = 1 << 13  # arcs and their sources, whose lists are decoded in one call
-
-
-def has_arcs(mined: MinedLists, sources: Ints, asked: Adjacency, each: Map = map) -> Flags:
-    """A flag for each target of `asked`, which has an ascending list for each source."""
-
-    def look_up(span: tuple[int, int]) -> Flags:
-        some = rows_between(asked, *span)
-        found = np.empty(some.arcs, np.bool_)
-        _find_in_lists(mined.lists(sources[slice(*span)]), some, found)
-        return found
-
-    if not len(sources):
-        return np.empty(0, np.bool_)
-    mined.lists(sources[:1])  # or every thread would open the first segment for itself
-    return np.concatenate(list(each(look_up, spans(asked.offsets, _LISTS_AT_ONCE))))
+    pieces = (
+        nodes[start : start + _NODES_PER_CALL] for start in range(0, len(nodes), _NODES_PER_CALL)
+    )
+    return sum(loops(keys_of(Patch(piece, file.lists(piece)))) for piece in pieces)
 
 
 @kernel
@@ -221,15 +256,3 @@ def _find_in_lists(lists: Adjacency, asked: Adjacency, found: Flags) -> None:
             while at < end and lists.targets[np.uint64(at)] < asked.targets[i]:
                 at += 1
             found[i] = at < end and lists.targets[at] == asked.targets[i]
-
-
-def moved(keys: Words, moves: Renumbering) -> tuple[Words, Flags]:
-    """The arcs that keep both ends, in their new numbers, and which those are."""
-    sources, targets = map(moves, k.ends(keys))
-    stays = (sources >= 0) & (targets >= 0)
-    return k.arc_keys(sources[stays], targets[stays]), stays
-
-
-def keys_of(patch: Patch) -> Words:
-    lists = patch.whole()
-    return k.arc_keys(np.repeat(patch.sources, np.diff(lists.offsets)), lists.targets)

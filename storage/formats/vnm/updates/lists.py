@@ -1,4 +1,4 @@
-"""The lists of one direction as they are now: the mined ones, renumbered and patched."""
+"""The lists of an updated file: the mined lists, renumbered and with the patches applied."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,15 +24,18 @@ from hopscope.storage.native.arrays import Ints
 
 @dataclass(frozen=True, eq=False)
 class UpdatedLists:
+    """The current lists of one direction."""
+
     name: str
     mined: MinedLists
     moves: Renumbering
-    """From the mined nodes to today's, in which the patches speak."""
+    """The map from mined nodes to current ones. The patches use the current numbers."""
     removed: Patch
     added: Patch
     arcs: int
 
     def lists(self, nodes: Ints) -> Adjacency:
+        """Return the lists of any nodes, by random access."""
         if not self.moves:
             return self._patched(nodes, self.mined.lists(nodes))
         rows = self.moves.inverse(nodes)
@@ -40,6 +43,7 @@ class UpdatedLists:
         return self._patched(nodes, spread(found, rows >= 0, len(nodes)))
 
     def scan(self, each: Map = map) -> Iterator[Adjacency]:
+        """Yield all lists in node order, and check that they have the declared number of arcs."""
         arcs = 0
         with flaws_of(self.name):
             for nodes, mined in self._pieces(each):
@@ -51,6 +55,7 @@ class UpdatedLists:
             require(arcs == self.arcs, MISMATCH)
 
     def factored(self, each: Map = map) -> Factored:
+        """Return all lists in node order, without expanding their virtual nodes."""
         mined = self.mined.factored(each)
         with flaws_of(self.name):
             declared = expanded_degrees(mined)[: mined.real].sum() == self.mined.arcs
@@ -60,7 +65,7 @@ class UpdatedLists:
         return lists
 
     def _pieces(self, each: Map) -> Iterator[tuple[Ints, Adjacency]]:
-        """Consecutive ranges of today's nodes, with their mined lists."""
+        """Yield consecutive ranges of the current nodes, each with its mined lists."""
         first = done = 0
         for piece in self.mined.scan(each):
             start, first = first, first + piece.nodes
