@@ -30,9 +30,8 @@ if TYPE_CHECKING:
     from hopscope.commands.update import Update, update
     from hopscope.commands.verify import Verification, verify
     from hopscope.commands.walk import Visits, walk
-    from hopscope.graph import Graph
+    from hopscope.graph import Graph, load
     from hopscope.link_server import LinkServer
-    from hopscope.loading import load
     from hopscope.present.communities import Communities
     from hopscope.present.comparison import Comparison
     from hopscope.present.groups import Groups
@@ -116,7 +115,7 @@ _HOMES = {
     "generate": "commands.generate",
     "info": "commands.info",
     "links": "commands.links",
-    "load": "loading",
+    "load": "graph",
     "pagerank": "commands.pagerank",
     "path": "commands.path",
     "report": "commands.report",

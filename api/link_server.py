@@ -1,29 +1,25 @@
 """The link server: any node's links on demand, from a `.vnm` file or from any other graph."""
 
-import threading
 from collections.abc import Iterable, Iterator
 from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
-from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Label
-from hopscope.loading import load
+from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
+from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.graph import load, unwrapped
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.adjacency import (
     Adjacency,
-    from_arcs,
-    pick_rows,
-    rows_between,
-    spans,
-    transpose,
 )
+from hopscope.storage.graph.scans import ranges
+from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.views import Neighbours
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts, whole
 from hopscope.storage.options import DIRECTIONS, one_of
-from hopscope.workers.traversal.bfs import Links, shortest_path
 
 _SCANNED = 1 << 18  # lists and links in a batch of a scan
 
@@ -42,11 +38,9 @@ class LinkServer:
 
     @takes_graph_options
     def __init__(self, graph: Any, **options: Unpack[GraphOptions]) -> None:
-        self._graph = load(graph, **options)
-        self._file = self._graph._file
-        self._naming = self._graph._stored.naming
-        self._transposed: Adjacency | None = None
-        self._lock = threading.Lock()
+        self._loaded: LoadedGraph = unwrapped(load(graph, **options))
+        self._graph: GraphSource = self._loaded.graph
+        self._neighbours = neighbours_in(self._loaded)
 
     @property
     def nodes(self) -> int:
@@ -96,65 +90,20 @@ class LinkServer:
 
     def scan(self, *, direction: str = "out", numbered: bool = False) -> Iterator[pa.RecordBatch]:
         """Every node in order, in batches with the columns `node` and `links`, as from `batch`."""
-        incoming = one_of("direction", direction, DIRECTIONS[:2]) == "in"
-        if self._file is not None and self._is_stored(incoming):
-            return self._record_batches(self._file.scan(incoming), numbered)
-        lists = self._in_memory(incoming)
-        pieces = (rows_between(lists, *span) for span in spans(lists.offsets, _SCANNED))
-        return self._record_batches(pieces, numbered)
+        graph = self._neighbours.along(one_of("direction", direction, DIRECTIONS[:2]))
+        return self._record_batches(graph, numbered)
 
     def __repr__(self) -> str:
         return f"<hopscope.LinkServer: {counted(self.nodes, 'node')}, {counted(self.arcs, 'arc')}>"
 
-    # The rest is for the commands.
-
-    def _path(self, source: int, target: int) -> list[int] | None:
-        links = Links(
-            self.nodes,
-            self.arcs,
-            lambda nodes: self._lists(nodes, "out"),
-            (lambda nodes: self._lists(nodes, "in")) if self._is_stored(True) else None,
-            lambda: self._in_memory(False),
-        )
-        return shortest_path(links, source, target)
-
     def _lists(self, nodes: Ints, direction: str) -> Adjacency:
-        if one_of("--direction", direction, DIRECTIONS) == "both" and self.directed:
-            sides = [self._lists(nodes, each) for each in ("out", "in")]
-            rows = np.concatenate([side.sources() for side in sides])
-            return from_arcs(rows, np.concatenate([side.targets for side in sides]), len(nodes))
-        incoming = direction == "in"
-        if self._file is not None and self._is_stored(incoming):
-            return self._file.lists(nodes, incoming)
-        return pick_rows(self._in_memory(incoming), nodes)
-
-    def _is_stored(self, incoming: bool) -> bool:
-        has_in_links = self._file is not None and self._file.facts.in_links
-        return has_in_links or not (incoming and self.directed)
-
-    def _in_memory(self, incoming: bool) -> Adjacency:
-        if not (incoming and self.directed):
-            return self._graph._stored.adjacency
-        with self._lock:
-            if self._transposed is None:
-                if self._file is not None:
-                    warn(
-                        f"{self._file.name} has no in-links, so all of it is decoded to find them. "
-                        "Compress it with --in-links to read them at once."
-                    )
-                self._transposed = transpose(self._graph._stored.adjacency)
-            return self._transposed
+        return self._neighbours.lists(nodes, one_of("--direction", direction, DIRECTIONS))
 
     def _find(self, labels: Iterable[Label]) -> Ints:
-        texts = _as_texts(labels)
-        nodes = self._naming.find(texts)
-        if (nodes < 0).any():
-            label = quoted(texts[int(nodes.argmin())].as_py())
-            raise InputError(f"{self._graph._name} has no node {label}.\nCorrect the label.")
-        return nodes
+        return find_nodes(self._loaded, labels)
 
     def _labels(self, nodes: Any) -> list[str]:
-        return list(self._naming.take(np.asarray(nodes, np.int64)).to_pylist())
+        return self._graph.labels.texts(nodes)
 
     def _checked_numbers(self, given: Any) -> Ints:
         is_arrow = isinstance(given, pa.Array | pa.ChunkedArray) and pa.types.is_integer(given.type)
@@ -170,18 +119,36 @@ class LinkServer:
         )
 
     def _column(self, nodes: Any, numbered: bool) -> pa.Array:
-        return to_arrow(nodes) if numbered else self._naming.take(nodes.astype(np.int64))
+        return to_arrow(nodes) if numbered else self._graph.labels.take(nodes.astype(np.int64))
 
-    def _record_batches(
-        self, pieces: Iterable[Adjacency], numbered: bool
-    ) -> Iterator[pa.RecordBatch]:
-        first = 0
-        for piece in pieces:
-            nodes = self._column(np.arange(first, first + piece.nodes, dtype=np.uint32), numbered)
-            yield pa.RecordBatch.from_arrays(
-                [nodes, self._as_arrow(piece, numbered)], ["node", "links"]
+    def _record_batches(self, graph: GraphSource, numbered: bool) -> Iterator[pa.RecordBatch]:
+        for first, lists in ranges(graph, _SCANNED):
+            nodes = self._column(np.arange(first, first + lists.nodes, dtype=np.uint32), numbered)
+            columns = [nodes, self._as_arrow(lists, numbered)]
+            yield pa.RecordBatch.from_arrays(columns, ["node", "links"])
+
+
+def neighbours_in(loaded: LoadedGraph) -> Neighbours:
+    """Random access to a graph's lists. It warns if a `.vnm` must be decoded whole for them."""
+
+    def warn_of_decoding() -> None:
+        if loaded.graph.base.is_compressed:
+            warn(
+                f"{loaded.graph.name} has no in-links, so all of it is decoded to find them. "
+                "Compress it with --in-links to read them at once."
             )
-            first += piece.nodes
+
+    return Neighbours(loaded.graph, warn_of_decoding)
+
+
+def find_nodes(loaded: LoadedGraph, labels: Iterable[Label]) -> Ints:
+    """The node of each label, in the order given. An unknown label is an error."""
+    texts = _as_texts(labels)
+    nodes = loaded.graph.labels.find(texts)
+    if (nodes < 0).any():
+        label = quoted(texts[int(nodes.argmin())].as_py())
+        raise InputError(f"{loaded.name} has no node {label}.\nCorrect the label.")
+    return nodes
 
 
 def _as_texts(labels: Any) -> Texts:

@@ -1,7 +1,4 @@
-"""What a command works with, from its start to its end.
-
-Where a command's time went.
-"""
+"""What every driver is given: an engine, a work directory, and somewhere to report to."""
 
 import functools
 import importlib
@@ -10,22 +7,28 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 from numba.core import entrypoints, event
 
 from hopscope.cluster.engines.protocol import Engine, RunOptions
 from hopscope.cluster.engines.sessions import in_session, open_engine
 from hopscope.cluster.engines.threads import ThreadEngine
-from hopscope.present.progress import Progress
-from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.work_directory import WorkDirectory
 from hopscope.storage.native.threads import available_cores
 
 
+class ProgressListener(Protocol):
+    def update(self, text: str, done: float = 0, total: float | None = None) -> None:
+        """Hear what is being done and, if that is known, how much of how much."""
+
+
 class Stopwatch:
-    """`start` is for imports, compiling or loading kernels, and starting Ray."""
+    """Adds up a command's time by phase.
+
+    The phase `start` covers imports, compiling or loading kernels, and starting Ray.
+    """
 
     def __init__(self) -> None:
         self._seconds = dict.fromkeys(("start", "load", "compute"), 0.0)
@@ -48,8 +51,8 @@ class Stopwatch:
             self._seconds["start"] += uncounted
             self._seconds[name] += time.perf_counter() - began - (self._total() - counted)
 
-    def read(self) -> FrozenDict:
-        return FrozenDict({name: round(value, 4) for name, value in self._seconds.items()})
+    def read(self) -> dict[str, float]:
+        return {name: round(value, 4) for name, value in self._seconds.items()}
 
     def _total(self) -> float:
         return sum(self._seconds.values())
@@ -57,29 +60,32 @@ class Stopwatch:
 
 @dataclass(frozen=True)
 class Context:
+    """The resources of one command, from its start to its end."""
+
     running: RunOptions
     directory: WorkDirectory
-    progress: Progress
+    progress: ProgressListener
     stopwatch: Stopwatch
     stack: ExitStack
-    """Closed at the command's end."""
+    """Whatever is entered here is closed when the command ends."""
     plans_only: bool
+    """Whether the command only shows a plan, and so needs the engine's size but no workers."""
 
     @property
     def threads(self) -> int:
-        """For the work that stays in this process."""
+        """The number of threads for work that stays in this process."""
         return self.running.threads or available_cores()
 
     @property
     def memory_asked(self) -> int | None:
-        """The budget, if the call or a session has set one."""
+        """The memory budget, if the call or a session has set one."""
         return None if self.running.memory is None else self.running.budget()
 
     @functools.cached_property
     def engine(self) -> Engine:
-        """Started on first use, so that bad input is refused without waiting for Ray."""
+        """The engine starts on first use, so that bad input is refused without waiting for Ray."""
         running = self.running
-        if self.plans_only and running.ray is None:  # no need to start a Ray to know its size
+        if self.plans_only and running.ray is None:
             return ThreadEngine(running.threads or 1, running.budget(), running.workers or 1)
         with self.stopwatch.phase("start"):
             return self.stack.enter_context(open_engine(running))
@@ -89,11 +95,12 @@ class Context:
 def open_context(
     running: RunOptions,
     work_dir: str | os.PathLike[str] | None,
-    quiet: bool,
+    progress: ProgressListener,
     plans_only: bool = False,
 ) -> Iterator[Context]:
+    """A context that ends its engine, and removes its temporary files, when the block ends."""
     if work_dir is not None and not (isinstance(work_dir, str | os.PathLike) and str(work_dir)):
         raise InputError(f"--work-dir must be a folder or a URL, not {work_dir!r}.")
     running, directory = in_session(running), WorkDirectory(work_dir)
-    with directory.cleaned_up(), Progress(quiet) as progress, ExitStack() as stack:
+    with directory.cleaned_up(), ExitStack() as stack:
         yield Context(running, directory, progress, Stopwatch(), stack, plans_only)

@@ -3,6 +3,8 @@
 import random
 
 import hopscope
+from hopscope.graph import unwrapped
+from hopscope.present.description import facts
 
 
 def arcs_of(graph):
@@ -12,6 +14,10 @@ def arcs_of(graph):
 
 def nodes_of(graph):
     return set(graph.labels.to_pylist())
+
+
+def facts_of(graph):
+    return facts(unwrapped(graph))
 
 
 def pairs(text):

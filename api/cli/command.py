@@ -79,7 +79,9 @@ class Command(click.Command):
             function = self._function or getattr(hopscope, str(self.name))
             result = function(**given, quiet=quiet)
         print(_as_json(result) if as_json else result, flush=True)
-        return result._exit_code
+        from hopscope.present.results import exit_code
+
+        return exit_code(result)
 
 
 def write_examples(formatter: click.HelpFormatter, examples: Sequence[str]) -> None:

@@ -17,17 +17,15 @@ from hopscope.cluster.algorithms.anf.question import (
     method_options,
     typical_error,
 )
-from hopscope.cluster.context import open_context
+from hopscope.cluster.context import ProgressListener
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.dividing import divisible_graph
-from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Graph, NodeSet
+from hopscope.cluster.loading.options import GraphOptions, NodeSet, takes_graph_options
+from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.commands.lifecycle import invocation
 from hopscope.present.centralities import COLUMNS, Centralities
-from hopscope.present.layout import Block
 from hopscope.present.neighbourhood import Neighbourhood
 from hopscope.present.outputs import Outputs
 from hopscope.present.plan import Plan, plan_run
-from hopscope.present.progress import Progress
 from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
@@ -36,7 +34,7 @@ from hopscope.storage.options import one_of, whole_number
 
 
 class AnfOptions(GraphOptions, total=False):
-    """For a type checker, which tells from `plan` what `anf` returns."""
+    """The options of `anf`, so that a type checker can tell from `plan` what it returns."""
 
     sources: NodeSet | None
     targets: NodeSet | None
@@ -131,24 +129,22 @@ def anf(
     top, by = whole_number("--top", top, 0), one_of("--by", by, COLUMNS)
     if resume and work_dir is None:
         raise InputError("--resume needs the --work-dir of the unfinished run.")
-    Outputs(output, plot).check((graph, sources, targets))
-
-    with open_context(running, work_dir, quiet, plan) as context:
-        with context.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, direction, context, virtual=True)
-            Outputs(output, plot).check(loaded._inputs)
+    outputs, inputs = Outputs(output, plot), [graph, sources, targets]
+    with invocation(
+        quiet, running, work_dir, outputs=outputs, inputs=inputs, plans_only=plan
+    ) as call:
+        loaded, arcs = call.load_for_workers(graph, options, direction, virtual=True)
+        with call.loading():
             sets = _nodes(loaded, sources, "--sources"), _nodes(loaded, targets, "--targets")
-            question = DistanceQuery(arcs, direction, *sets)
-            facts, heading = loaded._facts(), Block(loaded._describe())
+        question = DistanceQuery(arcs, direction, *sets)
         counting = asked.for_sizes(arcs.nodes, arcs.arcs, question.target_count)
         if plan:
-            return plan_run(loaded, question, counting, context)
-
-        watch = functools.partial(_show_position, context.progress)
-        job = Job(question, counting, context.directory, resume, watch)
-        with context.stopwatch.phase("start"):
-            count = context.stack.enter_context(start_count(context.engine, job))
-        with context.stopwatch.phase("compute"):
+            return plan_run(call.described(loaded), question, counting, call.context)
+        with call.computing() as context:
+            watch = functools.partial(_show_position, context.progress)
+            job = Job(question, counting, context.directory, resume, watch)
+            with context.stopwatch.phase("start"):
+                count = context.stack.enter_context(start_count(context.engine, job))
             found, sums = count.count()
             pairs = mean_pairs(found)
             figures = figures_of(pairs)
@@ -156,49 +152,40 @@ def anf(
                 weights = exponent_weights(figures.effective_diameter)
                 count.trace(sums, weights, len(pairs) if curves else 0)
             count.close()
-            centralities = Centralities(loaded._stored.naming, question.sources, sums)
+            centralities = Centralities(loaded.graph.labels, question.sources, sums)
             best = centralities.top(top, by)
-            if output is not None:
-                from hopscope.storage.formats.tables.results import write_table
-
-                write_table(centralities.batches(), output)
-
-    complete = all(curve.complete for curve in found)
-    result = Neighbourhood(
-        pairs=tuple(pairs),
-        hops=len(pairs) - 1,
-        **figures._asdict(),
-        complete=complete,
-        lower_bounds=() if complete else LOWER_BOUNDS,
-        typical_error=typical_error(counting),
-        standard_errors=FrozenDict(standard_errors(found, len(pairs))) if runs > 1 else None,
-        **method_options(counting),
-        runs=int(runs),
-        seed=int(seed),
-        direction=direction,
-        sources=question.source_count,
-        targets=question.target_count,
-        by=by,
-        top=best,
-        seconds=context.stopwatch.read(),
-        **facts,
-        _name=loaded._name,
-        _summary=[heading],
-        _centralities=centralities,
-    )
-    if plot is not None:
-        result.plot(plot)
-    return result
+        complete = all(curve.complete for curve in found)
+        result = Neighbourhood(
+            pairs=tuple(pairs),
+            hops=len(pairs) - 1,
+            **figures._asdict(),
+            complete=complete,
+            lower_bounds=() if complete else LOWER_BOUNDS,
+            typical_error=typical_error(counting),
+            standard_errors=FrozenDict(standard_errors(found, len(pairs))) if runs > 1 else None,
+            **method_options(counting),
+            runs=int(runs),
+            seed=int(seed),
+            direction=direction,
+            sources=question.source_count,
+            targets=question.target_count,
+            by=by,
+            top=best,
+            _name=loaded.name,
+            _centralities=centralities,
+            **call.described(loaded),
+        )
+        return call.present(result, centralities.batches())
 
 
-def _nodes(graph: Graph, given: NodeSet | None, flag: str) -> Ints | None:
-    nodes = None if given is None else graph._select_nodes(given, flag)
+def _nodes(loaded: LoadedGraph, given: NodeSet | None, flag: str) -> Ints | None:
+    nodes = None if given is None else loaded.nodes_named(given, flag)
     if nodes is not None and not len(nodes):
         raise InputError(f"{flag} names no node.\nList some, or leave it out for all.")
     return nodes
 
 
-def _show_position(progress: Progress, at: Position) -> None:
+def _show_position(progress: ProgressListener, at: Position) -> None:
     text = f"hop {at.hop}: {at.changed:,} rows changed"
     if at.passes > 1:
         text = f"pass {at.passes_done + 1:,} of {at.passes:,}, {text}"

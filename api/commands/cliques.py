@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import functools
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -16,16 +17,14 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
-from hopscope.cluster.context import open_context
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Graph
-from hopscope.loading import load
+from hopscope.commands.lifecycle import invocation
 from hopscope.present.groups import GroupCollector, GroupColumns, Groups, note_on_cut, share_text
-from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict, frozen_rows
 from hopscope.storage.errors import InputError
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted, warn
 from hopscope.storage.native.limits import MAX_NODES
@@ -88,68 +87,69 @@ def cliques(
     question = GroupQuery(exact_share(min_ref), min_size, not all, bool(independent), bool(strong))
     limit = None if limit is None else whole_number("--limit", limit, 1)
     time_limit, running = time_allowed(time_limit), RunOptions(threads, workers, ray, memory)
-    top, outputs = whole_number("--top", top, 0), Outputs(output, plot)
-    _check_outputs(outputs, contract, [graph])
-
-    with open_context(running, None, quiet) as context:
-        with context.stopwatch.phase("load"):
-            loaded = load(graph, **options)
-            _check_outputs(outputs, contract, loaded._inputs)
+    top = whole_number("--top", top, 0)
+    outputs = Outputs(output, plot, functools.partial(_check_contracted, contract, output))
+    with invocation(quiet, running, outputs=outputs, inputs=[graph]) as call:
+        loaded, context = call.load(graph, options), call.context
         with context.stopwatch.phase("start"):
-            warm_up(question, loaded.directed)
-            columns = GroupColumns(loaded._stored, hits)
+            warm_up(question, loaded.graph.directed)
+            columns = GroupColumns(loaded.graph.in_memory(), hits)
         engine = context.engine  # before the time limit begins
         stop = Stop(limit, time_limit)
-        with context.stopwatch.phase("compute"), stop.on_interrupt():
-            planned = plan(loaded._stored.adjacency, loaded.directed, question)
+        with call.computing(), stop.on_interrupt():
+            planned = plan(loaded.graph.adjacency, loaded.graph.directed, question)
             search = Search(engine, planned, stop, lambda at: context.progress.update(*at))
             tally = GroupCollector(
                 search.memory, spill=question.maximal or contract is not None, top=top
             )
             with closing(search.all_groups() if all else search.maximal_groups()) as found:
                 _write(tally.counting(found), columns, output)
-            contracted = None if contract is None else _contract(loaded, tally, search, contract)
+            contracted = (
+                None
+                if contract is None
+                else _contract(loaded.graph.in_memory(), tally, search, contract)
+            )
             first = frozen_rows(pa.concat_tables(columns.tables(tally.top)))
 
-    largest = max(tally.sizes, default=0)
-    result = Groups(
-        count=tally.sizes.total(),
-        largest=largest,
-        complete=stop.reason is None,
-        stopped_by=stop.reason,
-        note=stop.reason and note_on_cut(stop.reason, question, largest),
-        min_ref=share_text(question.min_ref),
-        min_size=min_size,
-        all=not question.maximal,
-        independent=question.independent,
-        strong=question.strong,
-        sizes=tuple(
-            FrozenDict({"size": size, "count": count})
-            for size, count in sorted(tally.sizes.items(), reverse=True)
-        ),
-        top=first,
-        contracted=contracted,
-        seconds=context.stopwatch.read(),
-        **loaded._facts(),
-        _name=loaded._name,
-        _summary=[Block(loaded._describe())],
-        _columns=columns,
-        _kept=tally.kept,
-        _interrupted=stop.interrupted,
-    )
-    if stop.reason == "interrupt":
-        warn(f"Interrupted: the result has only the {counted(result.count, 'group')} found so far.")
-    if plot is not None:
-        result.plot(plot)
-    return result
+        largest = max(tally.sizes, default=0)
+        result = Groups(
+            count=tally.sizes.total(),
+            largest=largest,
+            complete=stop.reason is None,
+            stopped_by=stop.reason,
+            note=stop.reason and note_on_cut(stop.reason, question, largest),
+            min_ref=share_text(question.min_ref),
+            min_size=min_size,
+            all=not question.maximal,
+            independent=question.independent,
+            strong=question.strong,
+            sizes=tuple(
+                FrozenDict({"size": size, "count": count})
+                for size, count in sorted(tally.sizes.items(), reverse=True)
+            ),
+            top=first,
+            contracted=contracted,
+            _name=loaded.name,
+            **call.described(loaded),
+            _columns=columns,
+            _kept=tally.kept,
+            _interrupted=stop.interrupted,
+        )
+        if stop.reason == "interrupt":
+            so_far = counted(result.count, "group")
+            warn(f"Interrupted: the result has only the {so_far} found so far.")
+        if plot is not None:
+            result.plot(plot)
+        return result
 
 
-def _check_outputs(outputs: Outputs, contract: PathOrUrl | None, inputs: Sequence[Any]) -> None:
-    outputs.check(inputs)
+def _check_contracted(
+    contract: PathOrUrl | None, table: PathOrUrl | None, inputs: Sequence[Any]
+) -> None:
     if contract is not None:
         from hopscope.cluster.algorithms.contraction import check_contracted
 
-        check_contracted(contract, outputs.table, inputs)
+        check_contracted(contract, table, inputs)
 
 
 def _write(blocks: Iterator[Rows], columns: GroupColumns, output: PathOrUrl | None) -> None:
@@ -162,11 +162,13 @@ def _write(blocks: Iterator[Rows], columns: GroupColumns, output: PathOrUrl | No
         write_table(columns.tables(blocks), output)
 
 
-def _contract(graph: Graph, tally: GroupCollector, search: Search, path: PathOrUrl) -> FrozenDict:
+def _contract(
+    graph: GraphSource, tally: GroupCollector, search: Search, path: PathOrUrl
+) -> FrozenDict:
     from hopscope.cluster.algorithms.contraction import write_contracted
 
     assert tally.kept is not None
-    return FrozenDict(write_contracted(graph._stored, GroupSorter(search.memory, tally.kept), path))
+    return FrozenDict(write_contracted(graph, GroupSorter(search.memory, tally.kept), path))
 
 
 # Short enough that no text can ask for a number with millions of digits.

@@ -8,17 +8,14 @@ import numpy as np
 from hopscope.cluster.algorithms.bicliques import BicliqueDriver
 from hopscope.cluster.algorithms.communities import CommunityQuery, find
 from hopscope.cluster.algorithms.link_spam import FARM, TEMPLATE
-from hopscope.cluster.context import open_context
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Label
-from hopscope.loading import load
+from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
+from hopscope.commands.lifecycle import invocation
 from hopscope.present.communities import Communities, CommunityTable
-from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.tables.results import write_table
+from hopscope.storage.formats.vnm.graph import vnm_file
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.hosts import hosts_of
 from hopscope.storage.options import one_or_several, whole_number
@@ -75,51 +72,41 @@ def communities(
     )
     named = () if of is None else one_or_several(of)
     running = RunOptions(threads, workers, ray)
-    outputs = Outputs(output, plot)
-    outputs.check([graph])
-
-    with open_context(running, None, quiet) as context:
-        with context.stopwatch.phase("load"):
-            loaded = load(graph, **options)
-            outputs.check(loaded._inputs)
-            labels, heading = loaded._stored.labels, Block(loaded._describe())
-            nodes, hosts = loaded._select_nodes(named, "--of"), hosts_of(labels)
-        if asked.across_hosts and hosts is None and loaded.nodes:
+    with invocation(quiet, running, outputs=Outputs(output, plot), inputs=[graph]) as call:
+        loaded, context = call.load(graph, options), call.context
+        with call.loading():
+            labels = loaded.graph.labels.whole()
+            nodes, hosts = loaded.nodes_named(named, "--of"), hosts_of(labels)
+        if asked.across_hosts and hosts is None and loaded.graph.nodes:
             raise InputError(
-                f"--across-hosts needs URLs as labels, and most of {loaded._name}'s are not.\n"
+                f"--across-hosts needs URLs as labels, and most of {loaded.name}'s are not.\n"
                 "Give them with --labels FILE, each like https://example.org/page."
             )
         driver = BicliqueDriver(context.engine, context.progress.update)
-        with context.stopwatch.phase("compute"):
-            found = find(driver, loaded._stored, loaded._file, hosts, asked)
+        with call.computing():
+            found = find(driver, loaded.graph, vnm_file(loaded.graph), hosts, asked)
             rows = found.rows.pick(found.rows.containing(nodes)) if len(nodes) else found.rows
             first = rows.mappings(np.arange(min(top, len(rows))))
-            if output is not None:
-                write_table(rows.tables(), output)
 
-    result = Communities(
-        **loaded._facts(),
-        count=len(rows),
-        virtual_nodes=found.seeds,
-        mined=found.mined,
-        of=tuple(labels.take(nodes).to_pylist()),
-        min_sources=asked.least[0],
-        min_targets=asked.least[1],
-        suspicious=asked.suspicious,
-        across_hosts=asked.across_hosts,
-        grow=asked.grow,
-        seed=int(seed),
-        kinds=_kinds(rows),
-        sites_by=found.sites_by,
-        top=first,
-        seconds=context.stopwatch.read(),
-        _summary=[heading],
-        _name=loaded._name,
-        _rows=rows,
-    )
-    if plot is not None:
-        result.plot(plot)
-    return result
+        result = Communities(
+            count=len(rows),
+            virtual_nodes=found.seeds,
+            mined=found.mined,
+            of=tuple(labels.take(nodes).to_pylist()),
+            min_sources=asked.least[0],
+            min_targets=asked.least[1],
+            suspicious=asked.suspicious,
+            across_hosts=asked.across_hosts,
+            grow=asked.grow,
+            seed=int(seed),
+            kinds=_kinds(rows),
+            sites_by=found.sites_by,
+            top=first,
+            **call.described(loaded),
+            _name=loaded.name,
+            _rows=rows,
+        )
+        return call.present(result, rows.tables())
 
 
 def _kinds(rows: CommunityTable) -> FrozenDict | None:

@@ -7,24 +7,26 @@ from typing import Any, NamedTuple, TypeAlias, Unpack
 from hopscope.cluster.algorithms import compare as likeness
 from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
-from hopscope.cluster.context import Context, open_context
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
+from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.commands.lifecycle import Invocation, invocation
 from hopscope.graph import Graph
 from hopscope.present.comparison import Comparison
+from hopscope.present.description import describe
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.scans import with_successors
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, local_path
 from hopscope.storage.io.locate import locate
 from hopscope.storage.messages import counted
 from hopscope.storage.options import number
 
 _Given: TypeAlias = tuple[str | None, Any]
-"""A graph, after any name that the caller gave it."""
+"""The name that the caller gave a graph, if any, and the graph."""
 
 
 @takes_graph_options
@@ -74,39 +76,37 @@ def compare(
     if with_neighbours and sets is None:
         raise InputError("--with-neighbours adds to the sets of --sets, and there are none.")
     given: list[_Given] = _several(graphs) if sets is None else [(None, _only(graphs))]
-    outputs.check([sets, *(graph for _, graph in given)])
-
-    with open_context(running, work_dir, quiet) as context:
-        study = _Study(context, asked, options, outputs, [])
+    inputs = [sets, *(graph for _, graph in given)]
+    with invocation(quiet, running, work_dir, outputs=outputs, inputs=inputs) as call:
+        study = _Study(call, asked, options, [])
         if sets is None:
             title, found = "Graphs compared", list(study.of_graphs(given))
         else:
             title, found = study.of_sets(given[0][1], sets, with_neighbours)
-        with context.stopwatch.phase("compute"):
+        with call.computing():
             profiles = [likeness.Profile.of(*each) for each in found]
             clusters = likeness.clusters(profiles, gap)
             distances = likeness.differences(profiles)
 
-    numbers = {each.name: n for n, cluster in enumerate(clusters, 1) for each in cluster}
-    items = (_item(*both, numbers) for both in zip(found, profiles, strict=True))
-    result = Comparison(
-        items=tuple(map(FrozenDict, items)),
-        clusters=tuple(tuple(each.name for each in cluster) for cluster in clusters),
-        distances=tuple(map(FrozenDict, distances)),
-        compared="graphs" if sets is None else "sets",
-        gap=gap,
-        with_neighbours=bool(with_neighbours),
-        direction=direction,
-        k=max(each.answer.counting.k for each in found) or None,
-        r=next((f.answer.counting.r for f in found if f.answer.counting.method == "fm"), None),
-        runs=int(runs),
-        seed=int(seed),
-        seconds=context.stopwatch.read(),
-        _title=title,
-        _heading=study.heading,
-    )
-    outputs.write(result)
-    return result
+        numbers = {each.name: n for n, cluster in enumerate(clusters, 1) for each in cluster}
+        items = (_item(*both, numbers) for both in zip(found, profiles, strict=True))
+        result = Comparison(
+            items=tuple(map(FrozenDict, items)),
+            clusters=tuple(tuple(each.name for each in cluster) for cluster in clusters),
+            distances=tuple(map(FrozenDict, distances)),
+            compared="graphs" if sets is None else "sets",
+            gap=gap,
+            with_neighbours=bool(with_neighbours),
+            direction=direction,
+            k=max(each.answer.counting.k for each in found) or None,
+            r=next((f.answer.counting.r for f in found if f.answer.counting.method == "fm"), None),
+            runs=int(runs),
+            seed=int(seed),
+            seconds=call.seconds(),
+            _title=title,
+            _heading=study.heading,
+        )
+        return call.present(result)
 
 
 class _Counted(NamedTuple):
@@ -116,34 +116,30 @@ class _Counted(NamedTuple):
 
 
 class _Study(NamedTuple):
-    context: Context
+    call: Invocation
     asked: CountingOptions
     options: GraphOptions
-    outputs: Outputs
     heading: list[Block]
-    """Gathers what was read."""
+    """The description of each graph that has been read."""
 
     def of_graphs(self, given: list[_Given]) -> Iterator[_Counted]:
-        """One at a time, so that memory need hold only the largest."""
+        """Count the graphs one at a time, so that memory need hold only the largest."""
         names: set[str] = set()
         for done, (name, graph) in enumerate(given):
-            with self.context.stopwatch.phase("load"):
-                loaded, arcs = divisible_graph(graph, self.options, self._direction, self.context)
-                self._note(loaded)
-            name = _distinct(loaded._name if name is None else name, names)
-            turn, nodes = Turn(name, done, len(given)), loaded.nodes
-            counting = self.asked.for_sizes(nodes, loaded.arcs, nodes)
-            answer, _ = ask(self.context, DistanceQuery(arcs, self._direction), counting, turn)
+            loaded, arcs = self._load(graph)
+            name = _distinct(loaded.name if name is None else name, names)
+            turn, nodes = Turn(name, done, len(given)), loaded.graph.nodes
+            counting = self.asked.for_sizes(nodes, loaded.graph.arcs, nodes)
+            answer, _ = ask(self.call.context, DistanceQuery(arcs, self._direction), counting, turn)
             del loaded, arcs
             yield _Counted(name, nodes, answer)
 
     def of_sets(self, graph: Any, sets: Any, grown: bool) -> tuple[str, list[_Counted]]:
         from hopscope.storage.formats.side_files.sets import named_sets
 
-        with self.context.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, self.options, self._direction, self.context)
-            self._note(loaded)
-            named = named_sets(loaded._stored.naming, sets, reading_options(self.options))
+        loaded, arcs = self._load(graph)
+        with self.call.loading():
+            named = named_sets(loaded.graph.labels, sets, reading_options(self.options))
             members = with_successors(arcs, [*named.values()]) if grown else [*named.values()]
         what = counted(len(named), "set") + ", with their members' neighbours" * bool(grown)
         self.heading.append(Block([f"{what}. Paths may use any node of the graph."]))
@@ -151,17 +147,19 @@ class _Study(NamedTuple):
         for done, (name, nodes) in enumerate(zip(named, members, strict=True)):
             question = DistanceQuery(arcs, self._direction, nodes, nodes)
             counting = self.asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
-            answer, _ = ask(self.context, question, counting, Turn(name, done, len(named)))
+            answer, _ = ask(self.call.context, question, counting, Turn(name, done, len(named)))
             found.append(_Counted(name, len(nodes), answer))
-        return f"{loaded._name}: {what}", found
+        return f"{loaded.name}: {what}", found
 
     @property
     def _direction(self) -> str:
         return self.asked.direction
 
-    def _note(self, loaded: Graph) -> None:
-        self.outputs.check(loaded._inputs)
-        self.heading.append(Block(loaded._describe()))
+    def _load(self, graph: Any) -> tuple[LoadedGraph, GraphSource]:
+        loaded, arcs = self.call.load_for_workers(graph, self.options, self._direction)
+        with self.call.loading():
+            self.heading.append(Block(describe(loaded)))
+        return loaded, arcs
 
 
 def _several(graphs: Any) -> list[_Given]:

@@ -1,5 +1,6 @@
 """`compress`: write a graph as a `.vnm` file, with Virtual Node Miner."""
 
+import functools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,17 +13,16 @@ from hopscope.cluster.algorithms.compress import (
     compress_graph,
 )
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
-from hopscope.cluster.context import open_context
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.loader import Loader
 from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
+from hopscope.commands.lifecycle import invocation
 from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
 from hopscope.present.results import Described, FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.vnm.coding.encoder import CODES
 from hopscope.storage.formats.vnm.layout import OUT_LINKS
 from hopscope.storage.formats.vnm.reading import VnmFile
-from hopscope.storage.graph.streamed import streamed
 from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path, replacing
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.messages import counted, quoted, size_text, warn
@@ -37,11 +37,11 @@ class Compression(Described):
 
     output: str
     bytes: int
-    """Of the whole file."""
+    """The size of the whole file."""
     label_bytes: int
-    """Its share for labels and names. 0 if the labels are consecutive integers."""
+    """The bytes of it that hold labels and names: 0 if the labels are consecutive integers."""
     bits_per_link: float | None
-    """Everything but the labels, for each arc. In-links count as bits, and not as arcs."""
+    """The bits of everything but the labels, for each arc. In-links add bits, but no arcs."""
     stored_arcs: int
     """The out-links that are left, with those to and from virtual nodes."""
     virtual_nodes: int
@@ -105,38 +105,21 @@ def compress(
         bool(in_links),
         checked_seed(seed),
     )
-    _check_output(output, [graph, *side_inputs(options)])
-    with open_context(running, work_dir, quiet) as context:
-        with context.stopwatch.phase("load"):
-            loader = Loader(context, options)
-            opened = loader.open(graph)
-            _check_output(output, opened.paths)
-            loaded, spilled = loader.load(opened)
-            _check_output(output, loaded._inputs)
-            source, heading = streamed(loaded._stored), Block(loaded._describe())
-            columns = opened.listing().columns if spilled and opened.listing else loaded._columns()
-        settings = Settings(*asked, batch_size(context.memory_asked, source))
-        engine = context.engine
-        with context.stopwatch.phase("compute"), replacing(output) as draft:
-            file, tally = compress_graph(
-                engine,
-                context.threads,
-                source,
-                settings,
-                draft,
-                lambda text, done: context.progress.update(text, done, 1),
-            )
-
-    name = without_secrets(os.fspath(output))
-    if columns:
-        lost = ", ".join(map(quoted, columns[:8]))
-        warn(f"{name} has the arcs without their other columns ({lost}). A .hop keeps them.")
-    return Compression(
-        **loaded._facts(),
-        **file_figures(name, file, tally),
-        seconds=context.stopwatch.read(),
-        _summary=(heading, *_outcome(name, file, tally)),
-    )
+    outputs = Outputs(check_other=functools.partial(_check_output, output))
+    inputs = [graph, *side_inputs(options)]
+    with invocation(quiet, running, work_dir, outputs=outputs, inputs=inputs) as call:
+        loaded, _ = call.load_within_budget(graph, options)
+        with call.computing() as context, replacing(output) as draft:
+            settings = Settings(*asked, batch_size(context.memory_asked, loaded.graph))
+            file, tally = compress_graph(context, loaded.graph, settings, draft)
+        name = without_secrets(os.fspath(output))
+        if columns := loaded.origin.columns:
+            lost = ", ".join(map(quoted, columns[:8]))
+            warn(f"{name} has the arcs without their other columns ({lost}). A .hop keeps them.")
+        return Compression(
+            **file_figures(name, file, tally),
+            **call.described(loaded, *_outcome(name, file, tally)),
+        )
 
 
 def file_figures(name: str, file: VnmFile, tally: MiningStatistics) -> dict[str, Any]:

@@ -1,22 +1,21 @@
 """`convert`: write a graph in another format."""
 
+import functools
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.context import Stopwatch, open_context
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.loader import Loader
 from hopscope.cluster.loading.options import GraphOptions, side_inputs, takes_graph_options
-from hopscope.graph import Graph
+from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.commands.lifecycle import Invocation, invocation
 from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
 from hopscope.present.results import Described
-from hopscope.storage.formats.export import Target, checked_target, losses
+from hopscope.storage.formats.export import checked_target, target_of, write_graph
 from hopscope.storage.formats.registry import FORMATS
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.io.locate import without_secrets
-from hopscope.storage.messages import warn
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -63,40 +62,21 @@ def convert(
         InputError: If the output is an input, or if a label would read back as another.
     """
     running = RunOptions(threads, workers, ray, memory)
-    checked_target(output, [graph, *side_inputs(options)])
-    with open_context(running, work_dir, quiet) as context:
-        loader = Loader(context, options)
-        with context.stopwatch.phase("load"):
-            opened = loader.open(graph)
-            # Only now are all inputs known, such as the .properties beside a .graph.
-            target = checked_target(output, opened.paths)
-            is_hop = target.format == "hop"
-            loaded, spilled = loader.load(opened, output=output if is_hop else None)
-        if spilled and is_hop:
-            return conversion(loaded, output, target, context.stopwatch)
-        columns = opened.listing().columns if spilled and opened.listing else None
-        return write_graph(loaded, output, context.stopwatch, columns)
+    outputs = Outputs(check_other=functools.partial(checked_target, output))
+    inputs = [graph, *side_inputs(options)]
+    with invocation(quiet, running, work_dir, outputs=outputs, inputs=inputs) as call:
+        hop = output if target_of(output).format == "hop" else None
+        loaded, is_written = call.load_within_budget(graph, options, hop=hop)
+        if not is_written:
+            with call.computing():
+                write_graph(loaded.graph, output, loaded.origin.columns)
+        return conversion(call, loaded, output)
 
 
-def write_graph(
-    graph: Graph, output: PathOrUrl, stopwatch: Stopwatch, columns: Sequence[str] | None = None
-) -> Conversion:
-    """Write a graph, and warn of what the format loses. `columns` are any that it has shed."""
-    target = checked_target(output, graph._inputs)
-    with stopwatch.phase("compute"):
-        target.write(graph._stored, output, graph._rows() if target.holds_columns else None)
-        for loss in losses(graph._stored, columns or graph._columns(), target):
-            warn(f"{without_secrets(os.fspath(output))} {loss}")
-    return conversion(graph, output, target, stopwatch)
-
-
-def conversion(graph: Graph, output: PathOrUrl, target: Target, stopwatch: Stopwatch) -> Conversion:
-    name = without_secrets(os.fspath(output))
-    wrote = f"Wrote {name} ({FORMATS[target.format].title})"
-    return Conversion(
-        **graph._facts(),
-        output=name,
-        output_format=target.format,
-        seconds=stopwatch.read(),
-        _summary=[Block([*graph._describe(), wrote])],
-    )
+def conversion(call: Invocation, loaded: LoadedGraph, output: PathOrUrl) -> Conversion:
+    """The result of writing a graph."""
+    name, format = without_secrets(os.fspath(output)), target_of(output).format
+    fields = call.described(loaded)
+    (heading,) = fields.pop("_summary")
+    summary = [Block([*heading.lines, f"Wrote {name} ({FORMATS[format].title})"])]
+    return Conversion(**fields, output=name, output_format=format, _summary=summary)

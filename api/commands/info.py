@@ -5,17 +5,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from hopscope.cluster.context import Stopwatch
+from hopscope.cluster.algorithms.structure import component_sizes
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Graph
-from hopscope.loading import load
+from hopscope.commands.lifecycle import invocation
 from hopscope.present.layout import Block
-from hopscope.present.progress import Progress
 from hopscope.present.results import Described
 from hopscope.storage.graph.scans import out_and_in_degrees
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
-from hopscope.workers.traversal.components import strong_sizes, weak_sizes
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -44,39 +42,34 @@ def info(graph: Any, *, quiet: bool = True, **options: Unpack[GraphOptions]) -> 
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
-    stopwatch, progress = Stopwatch(), Progress(quiet)
-    with stopwatch.phase("load"):
-        loaded = load(graph, **options)
-        _ = loaded._stored.adjacency  # which a stored graph reads only now
-    with stopwatch.phase("compute"), progress:
-        progress.update("Finding the components")
-        figures, lines = _measure(loaded)
-    seconds = stopwatch.read()
-    return Info(**loaded._facts(), **figures, seconds=seconds, _summary=[Block(lines)])
+    with invocation(quiet) as call:
+        loaded = call.load(graph, options)
+        with call.loading():
+            whole = loaded.graph.in_memory()
+        with call.computing() as context:
+            context.progress.update("Finding the components")
+            figures, lines = _measure(whole)
+        return Info(**figures, **call.described(loaded, *([Block(lines)] if lines else [])))
 
 
-def _measure(loaded: Graph) -> tuple[dict[str, Any], list[str]]:
-    arcs = loaded._stored.adjacency
-    out_degrees, in_degrees = out_and_in_degrees([(0, arcs)], loaded.nodes)
+def _measure(graph: GraphSource) -> tuple[dict[str, Any], list[str]]:
+    out_degrees, in_degrees = out_and_in_degrees(graph)
     isolated = int(np.count_nonzero(out_degrees + in_degrees == 0))
-    weak = weak_sizes(arcs)
-    strong = strong_sizes(arcs) if loaded.directed else weak
-
-    lines = loaded._describe()
-    if loaded.nodes and loaded.directed:
-        lines += [
-            "",
-            _degree_line("Out-degree", out_degrees, loaded),
-            _degree_line("In-degree", in_degrees, loaded),
+    weak, strong = component_sizes(graph)
+    lines = []
+    if graph.nodes and graph.directed:
+        lines = [
+            _degree_line("Out-degree", out_degrees, graph),
+            _degree_line("In-degree", in_degrees, graph),
             _component_line("Weak components", weak, isolated),
             _component_line("Strong components", strong, 0),
         ]
-    elif loaded.nodes:
-        degrees = _degree_line("Degree", out_degrees, loaded)
-        lines += ["", degrees, _component_line("Components", weak, isolated)]
+    elif graph.nodes:
+        degrees = _degree_line("Degree", out_degrees, graph)
+        lines = [degrees, _component_line("Components", weak, isolated)]
     figures = {
         "isolated_nodes": isolated,
-        "mean_degree": loaded.arcs / loaded.nodes if loaded.nodes else None,
+        "mean_degree": graph.arcs / graph.nodes if graph.nodes else None,
         "max_out_degree": int(out_degrees.max(initial=0)),
         "max_in_degree": int(in_degrees.max(initial=0)),
         "components": len(weak),
@@ -87,8 +80,8 @@ def _measure(loaded: Graph) -> tuple[dict[str, Any], list[str]]:
     return figures, lines
 
 
-def _degree_line(title: str, degrees: Ints, graph: Graph) -> str:
-    hub = graph._stored.labels.take(np.array([degrees.argmax()]))[0].as_py()
+def _degree_line(title: str, degrees: Ints, graph: GraphSource) -> str:
+    (hub,) = graph.labels.texts([int(degrees.argmax())])
     return (
         f"{title:<19}mean {degrees.mean():,.2f}, median {np.median(degrees):,g}, "
         f"least {degrees.min():,}, most {degrees.max():,} (node {hub})"

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Unpack
 
-from hopscope.cluster.context import Stopwatch
-from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Label
-from hopscope.link_server import LinkServer
+import numpy as np
+
+from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
+from hopscope.commands.lifecycle import invocation
+from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.layout import Block
-from hopscope.present.progress import Progress
 from hopscope.present.results import FrozenDict, Result
 from hopscope.storage.messages import counted
 from hopscope.storage.options import DIRECTIONS, one_of, one_or_several
@@ -52,12 +53,14 @@ def links(
         options: The reading and selecting options of `load`.
     """
     one_of("--direction", direction, DIRECTIONS)
-    stopwatch, progress = Stopwatch(), Progress(quiet)
-    with stopwatch.phase("load"):
-        server = LinkServer(graph, **options)
-    with stopwatch.phase("compute"), progress:
-        progress.update("Reading the lists")
-        asked = server._find(one_or_several(nodes))
-        ends = map(tuple, server._as_arrow(server._lists(asked, direction), False).to_pylist())
-        found = FrozenDict(dict(zip(server._labels(asked), ends, strict=True)))
-    return Links(links=found, direction=direction, seconds=stopwatch.read())
+    with invocation(quiet) as call:
+        loaded = call.load(graph, options)
+        with call.computing() as context:
+            context.progress.update("Reading the lists")
+            asked = find_nodes(loaded, one_or_several(nodes))
+            offsets, targets = neighbours_in(loaded).lists(asked, direction)
+            labels = loaded.graph.labels
+            texts = labels.texts(targets.astype(np.int64))
+            ends = (tuple(texts[start:stop]) for start, stop in pairwise(offsets.tolist()))
+            found = FrozenDict(dict(zip(labels.texts(asked), ends, strict=True)))
+        return Links(links=found, direction=direction, seconds=call.seconds())

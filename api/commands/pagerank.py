@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.algorithms.pagerank import Job, Ranks, start_solver
-from hopscope.cluster.context import open_context
+from hopscope.cluster.algorithms.pagerank import solve_pagerank
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.dividing import divisible_graph
-from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Label, NodeSet
+from hopscope.cluster.loading.options import GraphOptions, Label, NodeSet, takes_graph_options
+from hopscope.commands.lifecycle import invocation
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.scores import Scored, Scores, load_arrow
@@ -19,8 +17,6 @@ from hopscope.storage.formats.side_files.weights import preference_of
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
 from hopscope.storage.options import number, whole_number
-from hopscope.storage.spill.arrays import SpilledArray
-from hopscope.workers.pagerank.partition import Preference
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -31,13 +27,13 @@ class Ranking(Scored):
     residual: float
     """The total L1 change of the ranks in the last iteration."""
     converged: bool
-    """Whether that is within the tolerance."""
+    """Whether the residual is within the tolerance."""
     damping: float
     tolerance: float
     personalized: int | None
-    """To how many nodes rank jumps, unless to all alike."""
+    """The number of nodes to which rank jumps, or None if it jumps to all alike."""
     virtual_nodes: int
-    """Through how many rank flowed. 0 on plain arcs."""
+    """The number of virtual nodes through which rank flowed. It is 0 on plain arcs."""
 
     def _blocks(self) -> list[Block]:
         method = f"PageRank with damping {self.damping:.10g}"
@@ -101,50 +97,30 @@ def pagerank(
     limits = tolerance, whole_number("--max-iterations", max_iterations, 1)
     top, running = whole_number("--top", top, 0), RunOptions(threads, workers, ray, memory)
     outputs = Outputs(output, plot)
-    outputs.check((graph, personalize))
-
-    def watch(iteration: int, residual: float) -> None:
-        context.progress.update(f"Ranking, iteration {iteration}: a change of {residual:.1e}")
-
-    with open_context(running, work_dir, quiet) as context:
-        with context.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, "in", context, virtual=True)
-            outputs.check(loaded._inputs)
-            labels = loaded._stored.naming
-            preference = (
-                None if personalize is None else Preference(*preference_of(labels, personalize))
-            )
-            facts, heading = loaded._facts(), Block(loaded._describe())
-        ranks = Ranks(SpilledArray(0), 0, 0.0, 0)
-        if loaded.nodes:
-            job = Job(arcs, damping, *limits, preference, context.directory, watch)
-            with context.stopwatch.phase("start"):
-                solver = context.stack.enter_context(start_solver(context.engine, job))
-            with context.stopwatch.phase("compute"):
-                ranks = solver.solve()
-                solver.close()
-        with context.stopwatch.phase("start"):
-            load_arrow()
-        with context.stopwatch.phase("compute"):
+    with invocation(quiet, running, work_dir, outputs=outputs, inputs=[graph, personalize]) as call:
+        loaded, arcs = call.load_for_workers(graph, options, "in", virtual=True)
+        labels = loaded.graph.labels
+        with call.loading():
+            preference = None if personalize is None else preference_of(labels, personalize)
+        with call.computing() as context:
+            ranks = solve_pagerank(context, arcs, damping, *limits, preference)
+            load_arrow(context)
             scores = Scores(labels, "rank", ranks.values)
             best = scores.top(top)
-
-    result = Ranking(
-        iterations=ranks.iterations,
-        residual=ranks.residual,
-        converged=ranks.residual <= tolerance,
-        damping=damping,
-        tolerance=tolerance,
-        personalized=None if preference is None else int((preference.weights > 0).sum()),
-        virtual_nodes=ranks.virtual_nodes,
-        top=best,
-        seconds=context.stopwatch.read(),
-        **facts,
-        _summary=[heading],
-        _title=f"PageRank of {loaded._name}",
-        _scores=scores,
-    )
-    outputs.write(result, scores.batches())
+        result = Ranking(
+            iterations=ranks.iterations,
+            residual=ranks.residual,
+            converged=ranks.residual <= tolerance,
+            damping=damping,
+            tolerance=tolerance,
+            personalized=None if preference is None else int((preference[1] > 0).sum()),
+            virtual_nodes=ranks.virtual_nodes,
+            top=best,
+            _title=f"PageRank of {loaded.name}",
+            _scores=scores,
+            **call.described(loaded),
+        )
+        call.present(result, scores.batches())
     if not result.converged:
         warnings.warn(
             f"PageRank did not converge in {counted(ranks.iterations, 'iteration')}: the last "

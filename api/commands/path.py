@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.context import Stopwatch
-from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Label
-from hopscope.link_server import LinkServer
+from hopscope.cluster.algorithms.traversal import find_path
+from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
+from hopscope.commands.lifecycle import invocation
+from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.layout import Block
-from hopscope.present.progress import Progress
 from hopscope.present.results import Result
 from hopscope.storage.messages import counted
 
@@ -44,14 +43,13 @@ def path(
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
-    stopwatch, progress = Stopwatch(), Progress(quiet)
-    with stopwatch.phase("load"):
-        server = LinkServer(graph, **options)
-    with stopwatch.phase("compute"), progress:
-        progress.update("Searching")
-        ends = server._find([source, target])
-        nodes = server._path(*ends.tolist())
-        labels = None if nodes is None else tuple(server._labels(nodes))
-    start, end = server._labels(ends)
-    hops = None if nodes is None else len(nodes) - 1
-    return ShortestPath(source=start, target=end, hops=hops, path=labels, seconds=stopwatch.read())
+    with invocation(quiet) as call:
+        loaded = call.load(graph, options)
+        labels = loaded.graph.labels
+        with call.computing() as context:
+            ends = find_nodes(loaded, [source, target])
+            nodes = find_path(context, neighbours_in(loaded).graph, *ends.tolist())
+            steps = None if nodes is None else tuple(labels.texts(nodes))
+        start, end = labels.texts(ends)
+        hops = None if nodes is None else len(nodes) - 1
+        return ShortestPath(source=start, target=end, hops=hops, path=steps, seconds=call.seconds())

@@ -3,6 +3,7 @@
 What `report` returns.
 """
 
+import functools
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -13,11 +14,12 @@ from typing import Any, Unpack
 import pyarrow as pa
 
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
-from hopscope.cluster.context import open_context
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
+from hopscope.commands.lifecycle import invocation
+from hopscope.present.description import describe
 from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
 from hopscope.present.report import page
 from hopscope.present.report.budget import TimedProgress, budget_of, default_seconds
 from hopscope.present.report.chapters import chapters, of_no_nodes
@@ -98,43 +100,41 @@ def report(
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
     running, seconds = RunOptions(threads, workers, ray, memory), _seconds(time_limit)
-    _check_output(output, [graph])
-
-    with open_context(running, work_dir, quiet) as untimed:
-        progress = TimedProgress(untimed.progress)
-        context = replace(untimed, progress=progress)
-        with context.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, direction, context)
-            check_destination(output, loaded._inputs)
-            facts, heading = loaded._facts(), loaded._describe()
-        seconds = seconds or default_seconds(loaded.arcs)
+    outputs = Outputs(check_other=functools.partial(_check_output, output))
+    with invocation(quiet, running, work_dir, outputs=outputs, inputs=[graph]) as call:
+        loaded, arcs = call.load_for_workers(graph, options, direction)
+        with call.loading():
+            heading = describe(loaded)
+        progress = TimedProgress(call.context.progress)
+        context = replace(call.context, progress=progress)
+        seconds = seconds or default_seconds(loaded.graph.arcs)
         question = DistanceQuery(arcs, direction)
         start_workers(context, question, asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes))
-        with context.stopwatch.phase("compute"), budget_of(seconds) as budget:
+        with call.computing(), budget_of(seconds) as budget:
             found = count_distances(context, progress, question, asked, budget)
             commands = Commands(graph, options)
-            study = Study(loaded, arcs, asked, context, progress, commands, found, budget)
-            made = chapters(study, budget) if loaded.nodes else of_no_nodes()
+            study = Study(loaded.graph, arcs, asked, context, progress, commands, found, budget)
+            made = chapters(study, budget) if loaded.graph.nodes else of_no_nodes()
             content = page.render(loaded, heading, trust(found), seconds, made).encode()
             with replacing(output) as file:
                 file.write(content)
 
-    name = without_secrets(os.fspath(output))
-    gaps = [{"section": each.key, "note": note} for each in made for note in each.section.left_out]
-    findings = tuple(str(finding) for each in made for finding in each.section.findings)
-    wrote = Block([f"Wrote {name}: {size_text(len(content))}"])
-    return Report(
-        **facts,
-        output=name,
-        bytes=len(content),
-        findings=findings,
-        complete=not gaps,
-        left_out=tuple(map(FrozenDict, gaps)),
-        time_limit=seconds,
-        seconds=context.stopwatch.read(),
-        _summary=[Block(heading), _bullets(findings), *_caveats(made, trust(found)), wrote],
-        _top=COLUMNS.empty_table() if study.top is None else study.top,
-    )
+        name = without_secrets(os.fspath(output))
+        gaps = [
+            {"section": each.key, "note": note} for each in made for note in each.section.left_out
+        ]
+        findings = tuple(str(finding) for each in made for finding in each.section.findings)
+        wrote = Block([f"Wrote {name}: {size_text(len(content))}"])
+        return Report(
+            output=name,
+            bytes=len(content),
+            findings=findings,
+            complete=not gaps,
+            left_out=tuple(map(FrozenDict, gaps)),
+            time_limit=seconds,
+            **call.described(loaded, _bullets(findings), *_caveats(made, trust(found)), wrote),
+            _top=COLUMNS.empty_table() if study.top is None else study.top,
+        )
 
 
 def _seconds(time_limit: Any) -> float | None:

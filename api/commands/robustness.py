@@ -7,11 +7,9 @@ from hopscope.cluster.algorithms import robustness as closures
 from hopscope.cluster.algorithms import robustness as removals
 from hopscope.cluster.algorithms.anf.question import CountingOptions, method_options, typical_error
 from hopscope.cluster.algorithms.robustness import Trials, parted_pairs
-from hopscope.cluster.context import open_context
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.dividing import divisible_graph
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
-from hopscope.present.layout import Block
+from hopscope.commands.lifecycle import invocation
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict
 from hopscope.present.robustness import Robustness
@@ -66,14 +64,11 @@ def robustness(
     parts = removals.chosen_fractions(removals.FRACTIONS if fractions is None else fractions)
     if scenarios is not None and strategies is None and fractions is None:
         chosen = []
-    outputs.check([graph, scenarios])
-
-    with open_context(running, work_dir, quiet) as context:
-        with context.stopwatch.phase("load"):
-            loaded, arcs = divisible_graph(graph, options, direction, context)
-            outputs.check(loaded._inputs)
-            facts, heading, labels = loaded._facts(), loaded._describe(), loaded._stored.naming
-            way, closed = direction if loaded.directed else "both", []
+    with invocation(quiet, running, work_dir, outputs=outputs, inputs=[graph, scenarios]) as call:
+        loaded, arcs = call.load_for_workers(graph, options, direction)
+        context, labels = call.context, loaded.graph.labels
+        with call.loading():
+            way, closed = direction if loaded.graph.directed else "both", []
             if scenarios is not None:
                 from hopscope.storage.formats.side_files.sets import named_scenarios
 
@@ -82,7 +77,7 @@ def robustness(
         counting = asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes)
         total = 1 + len(chosen) * sum(map(bool, parts)) + len(closed)
         trials = Trials(context, arcs, direction, counting, total)
-        with context.stopwatch.phase("compute"):
+        with call.computing():
             intact, sums = trials.intact(exponents="hop_exponent" in chosen)
             most = removals.removed_count(parts[-1], arcs.nodes)
             orders, curves = {}, {}
@@ -96,26 +91,26 @@ def robustness(
             if closed and by_components and counting.method != "exact":
                 lost = parted_pairs(arcs, [closure.arcs for closure in closed])
 
-    every = [intact, *answers, *(answer for curve in curves.values() for _, answer in curve)]
-    result = Robustness(
-        intact=FrozenDict(removals.remains(intact, intact)),
-        curves=FrozenDict(
-            {name: tuple(FrozenDict(point) for point, _ in each) for name, each in curves.items()}
-        ),
-        scenarios=tuple(map(FrozenDict, closures.ranked(closed, answers, intact, lost))),
-        complete=all(answer.complete for answer in every),
-        typical_error=typical_error(counting),
-        **method_options(counting),
-        runs=int(runs),
-        seed=int(seed),
-        direction=direction,
-        seconds=context.stopwatch.read(),
-        **facts,
-        _name=loaded._name,
-        _summary=[Block(heading)],
-        _exact_losses=bool(lost),
-        _labels=labels,
-        _orders=orders,
-    )
-    outputs.write(result)
-    return result
+        every = [intact, *answers, *(answer for curve in curves.values() for _, answer in curve)]
+        result = Robustness(
+            intact=FrozenDict(removals.remains(intact, intact)),
+            curves=FrozenDict(
+                {
+                    name: tuple(FrozenDict(point) for point, _ in each)
+                    for name, each in curves.items()
+                }
+            ),
+            scenarios=tuple(map(FrozenDict, closures.ranked(closed, answers, intact, lost))),
+            complete=all(answer.complete for answer in every),
+            typical_error=typical_error(counting),
+            **method_options(counting),
+            runs=int(runs),
+            seed=int(seed),
+            direction=direction,
+            _name=loaded.name,
+            _exact_losses=bool(lost),
+            _labels=labels,
+            _orders=orders,
+            **call.described(loaded),
+        )
+        return call.present(result)

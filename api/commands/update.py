@@ -6,21 +6,24 @@ from pathlib import Path
 from typing import Any
 
 from hopscope.cluster.algorithms.update import UpdateOutcome, Updater
-from hopscope.cluster.context import open_context
 from hopscope.cluster.engines.protocol import RunOptions
+from hopscope.cluster.loading.options import NodeSet
+from hopscope.cluster.loading.origin import LoadedGraph, Origin
 from hopscope.commands.compress import Compression, file_figures, file_sizes
-from hopscope.graph import Graph, NodeSet
+from hopscope.commands.lifecycle import invocation
+from hopscope.graph import Graph, unwrapped
+from hopscope.present.description import describe, facts
 from hopscope.present.layout import Block
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.options import read_options
 from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.side_files.nodes import listed_labels
 from hopscope.storage.formats.side_files.pairs import Pairs, read_pairs
-from hopscope.storage.formats.vnm.graph import CompressedGraph
+from hopscope.storage.formats.vnm.graph import VnmGraph
 from hopscope.storage.formats.vnm.layout import MAGIC
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.formats.vnm.updates.changes import Edits
-from hopscope.storage.graph.arc_list import listed_arcs
+from hopscope.storage.graph.source import listed_arcs
 from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.io.locking import locked
@@ -34,7 +37,7 @@ class Update(Compression):
 
     nodes_removed: int
     arcs_removed: int
-    """With those of the removed nodes."""
+    """This counts the arcs of the removed nodes too."""
     nodes_added: int
     arcs_added: int
     compacted: bool
@@ -82,7 +85,7 @@ def update(
         quiet: Pass False to see progress on standard error.
         format: How to read the two edge lists, as in `load`. So are the next five.
         columns: The source and target columns.
-        delimiter: What parts the cells.
+        delimiter: The column separator, such as `,` or `tab`.
         encoding: The text's encoding.
         header: Whether the first row names the columns.
         skip_bad_lines: Skip malformed lines with a warning, instead of refusing the list.
@@ -95,36 +98,28 @@ def update(
             "There is nothing to change.\n"
             "Give --add-edges, --remove-edges, --add-nodes, --remove-nodes or --compact."
         )
-    with open_context(running, None, quiet) as context:
-        with context.stopwatch.phase("load"):
+    with invocation(quiet, running) as call:
+        with call.loading():
             doomed, wanted = _pairs(remove_edges, options), _pairs(add_edges, options)
-        updater = Updater(
-            lambda: context.engine,
-            context.threads,
-            context.memory_asked,
-            lambda text, done: context.progress.update(text, done, 1),
-        )
         waiting = f"Waiting for another update of {name}"
-        with locked(path, name, lambda: context.progress.update(waiting)) as turn:
-            with context.stopwatch.phase("load"):
-                old = VnmFile(mapped(turn.path, name), name)
-                doomed, wanted = doomed.spelled_as_in(old), wanted.spelled_as_in(old)
+        with locked(path, name, lambda: call.context.progress.update(waiting)) as target:
+            with call.loading():
+                old = VnmFile(mapped(target.path, name), name)
+                doomed, wanted = doomed.spelled_as_in(old.labels), wanted.spelled_as_in(old.labels)
                 gone = _labels(old, remove_nodes, "--remove-nodes")
                 edits = Edits(doomed, gone, _labels(old, add_nodes, "--add-nodes"), wanted)
-            with context.stopwatch.phase("compute"):
-                outcome = updater.update(
-                    turn, old, edits, None if compact is None else bool(compact)
-                )
-
-    updated = Graph._of(CompressedGraph.opened(outcome.file), name=name, format="vnm")
-    return Update(
-        **updated._facts(),
-        **file_figures(name, outcome.file, outcome.tally),
-        **outcome.counts._asdict(),
-        compacted=outcome.compacted,
-        seconds=context.stopwatch.read(),
-        _summary=(Block([*_what_was_done(outcome), updated._describe()[0], _size(outcome)]),),
-    )
+            with call.computing() as context:
+                choice = None if compact is None else bool(compact)
+                outcome = Updater(context).update(target, old, edits, choice)
+        updated = LoadedGraph(VnmGraph(outcome.file), Origin(name, "vnm"))
+        return Update(
+            **facts(updated),
+            **file_figures(name, outcome.file, outcome.tally),
+            **outcome.counts._asdict(),
+            compacted=outcome.compacted,
+            seconds=call.seconds(),
+            _summary=(Block([*_what_was_done(outcome), describe(updated)[0], _size(outcome)]),),
+        )
 
 
 def _updatable(graph: Any) -> Path:
@@ -149,12 +144,12 @@ def _updatable(graph: Any) -> Path:
 
 def _pairs(given: Any, options: ReadOptions) -> Pairs:
     if isinstance(given, Graph):
-        return Pairs.of(listed_arcs(given._stored))
+        return Pairs.of(listed_arcs(unwrapped(given).graph))
     return read_pairs(given, options)
 
 
 def _labels(file: VnmFile, given: NodeSet | None, flag: str) -> Texts:
-    return to_texts([]) if given is None else listed_labels(file, given, flag)
+    return to_texts([]) if given is None else listed_labels(file.labels, given, flag)
 
 
 def _what_was_done(outcome: UpdateOutcome) -> list[str]:

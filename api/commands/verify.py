@@ -6,17 +6,16 @@ from typing import Any, Unpack
 
 from hopscope.cluster.algorithms.compress import batch_size
 from hopscope.cluster.algorithms.verify import check_hop, check_vnm, difference
-from hopscope.cluster.context import Stopwatch
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
-from hopscope.graph import Graph
-from hopscope.loading import load
+from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.commands.lifecycle import Invocation, invocation
 from hopscope.present.layout import Block
-from hopscope.present.progress import Progress
 from hopscope.present.results import Result
 from hopscope.storage.errors import DamagedFile, InputError
-from hopscope.storage.formats.hop.graph import StoredGraph
+from hopscope.storage.formats.hop.graph import HopGraph
+from hopscope.storage.formats.vnm.graph import vnm_file
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
-from hopscope.storage.graph.streamed import Streamed, streamed
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.messages import counted
 
 
@@ -64,51 +63,52 @@ def verify(
     reading_options(options)  # a mistake in them is refused before the long check
     if against is None and any(v is not None and v is not False for v in options.values()):
         raise InputError("The reading options apply to --against.\nGive it, or leave them out.")
-    stopwatch, problem = Stopwatch(), None
-
-    def verdict(summary: str, problem: str | None, checked: Streamed | None) -> Verification:
-        return Verification(
-            ok=problem is None,
-            problem=problem,
-            nodes=None if checked is None else checked.nodes,
-            arcs=None if checked is None else checked.arcs,
-            seconds=stopwatch.read(),
-            _summary=summary,
-        )
-
-    with Progress(quiet) as progress:
+    with invocation(quiet) as call:
         try:
-            with stopwatch.phase("compute"):
-                loaded, ours = _checked(graph, must_be_stored=against is None)
+            with call.computing():
+                loaded = _checked(call, graph, must_be_stored=against is None)
         except DamagedFile as error:
-            return verdict(str(error), str(error).partition("\n")[0], None)
-        sizes = f"{counted(ours.nodes, 'node')}, {counted(ours.arcs, 'arc')}"
-        summary = f"{loaded._name} is sound: {sizes}."
+            return _verdict(call, str(error), str(error).partition("\n")[0], None)
+        ours, problem = loaded.graph, None
+        summary = (
+            f"{loaded.name} is sound: {counted(ours.nodes, 'node')}, {counted(ours.arcs, 'arc')}."
+        )
         if against is not None:
-            progress.update("Reading the original")
-            with stopwatch.phase("load"):
-                original = load(against, **options)
-            progress.update("Comparing every label and arc")
-            with stopwatch.phase("compute"):
-                names = loaded._name, original._name
-                problem = difference(ours, streamed(original._stored), names)
-            summary += f"\n{problem or f'Every label and arc is as in {original._name}.'}"
-    return verdict(summary, problem, ours)
+            call.context.progress.update("Reading the original")
+            original = call.load(against, options)
+            with call.computing() as context:
+                context.progress.update("Comparing every label and arc")
+                problem = difference(ours, original.graph, (loaded.name, original.name))
+            summary += f"\n{problem or f'Every label and arc is as in {original.name}.'}"
+        return _verdict(call, summary, problem, ours)
 
 
-def _checked(graph: Any, must_be_stored: bool) -> tuple[Graph, Streamed]:
+def _verdict(
+    call: Invocation, summary: str, problem: str | None, checked: GraphSource | None
+) -> Verification:
+    return Verification(
+        ok=problem is None,
+        problem=problem,
+        nodes=None if checked is None else checked.nodes,
+        arcs=None if checked is None else checked.arcs,
+        seconds=call.seconds(),
+        _summary=summary,
+    )
+
+
+def _checked(call: Invocation, graph: Any, must_be_stored: bool) -> LoadedGraph:
     name = os.fspath(graph) if isinstance(graph, str | os.PathLike) else ""
     if name.lower().endswith(".vnm") and os.path.isfile(name) and not os.path.getsize(name):
-        VnmFile(mapped(name, name), name)  # which calls it cut short, where `load` calls it empty
-    loaded = load(graph)
-    lists = streamed(loaded._stored)
-    if loaded._file is not None:
-        check_vnm(loaded._file, batch_size(None, lists))
-    elif isinstance(loaded._stored, StoredGraph):
-        check_hop(loaded._stored, batch_size(None, lists))
+        VnmFile(mapped(name, name), name)  # raises DamagedFile, where `load` would say empty
+    loaded = call.load(graph, {})
+    batch = batch_size(None, loaded.graph)
+    if (file := vnm_file(loaded.graph)) is not None:
+        check_vnm(file, batch)
+    elif isinstance(loaded.graph, HopGraph):
+        check_hop(loaded.graph, batch)
     elif must_be_stored:
         raise InputError(
-            f"{loaded._name} is neither a .vnm nor a .hop, so it has no checksums to verify.\n"
+            f"{loaded.name} is neither a .vnm nor a .hop, so it has no checksums to verify.\n"
             "Compare it with another graph by --against, or look at it with `info`."
         )
-    return loaded, lists
+    return loaded

@@ -6,19 +6,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from hopscope.cluster.context import Stopwatch
-from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
-from hopscope.graph import Label
-from hopscope.link_server import LinkServer
+from hopscope.cluster.algorithms.traversal import random_walks
+from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
+from hopscope.commands.lifecycle import invocation
+from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
-from hopscope.present.progress import Progress
 from hopscope.present.scores import Scored, Scores, load_arrow
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
 from hopscope.storage.options import checked_seed, number, one_or_several, whole_number
-from hopscope.workers.traversal.walks import Rules, count_visits
 
 _MOST_STEPS, _MOST_WALKS = 10**10, 9 * 10**8  # their product fits in an int64
 
@@ -30,11 +28,11 @@ class Visits(Scored):
     starts: tuple[str, ...]
     walks: int
     steps: int
-    """Of each walk. The visits add up to `walks` times `steps`."""
+    """The steps of each walk. The visits add up to `walks` times `steps`."""
     restart: float
     seed: int
     visited: int
-    """How many different nodes."""
+    """The number of different nodes that were visited."""
 
     def _blocks(self) -> list[Block]:
         origin = self.starts[0] if len(self.starts) == 1 else counted(len(self.starts), "node")
@@ -83,43 +81,30 @@ def walk(
     walks = whole_number("--walks", walks, 1, _MOST_WALKS)
     restart = number("--restart", restart, "from 0 to 1", lambda chance: 0 <= chance <= 1)
     seed, top = checked_seed(seed), whole_number("--top", top, 0)
-    outputs = Outputs(output, plot)
-    outputs.check([graph])
-
-    stopwatch = Stopwatch()
-    with stopwatch.phase("load"):
-        server = LinkServer(graph, **options)
-        loaded = server._graph
-        outputs.check(loaded._inputs)
-        starts = np.unique(server._find(one_or_several(nodes)))
+    with invocation(quiet, outputs=Outputs(output, plot), inputs=[graph]) as call:
+        loaded = call.load(graph, options)
+        with call.loading():
+            starts = np.unique(find_nodes(loaded, one_or_several(nodes)))
         if not len(starts):
             raise InputError("A walk needs a node to start from.\nName one or more.")
-        facts, heading = loaded._facts(), Block(loaded._describe())
-    with stopwatch.phase("start"):
-        load_arrow()
-    with stopwatch.phase("compute"), Progress(quiet) as progress:
-        visits = count_visits(
-            lambda some: server._lists(some, "out"),
-            Rules(starts, steps, restart, seed),
-            walks,
-            lambda done: progress.update("Walking", done, walks * steps),
+        with call.computing() as context:
+            lists, labels = neighbours_in(loaded).graph, loaded.graph.labels
+            visits = random_walks(
+                context, lists, starts, walks=walks, steps=steps, restart=restart, seed=seed
+            )
+            load_arrow(context)
+            scores = Scores(labels, "visits", visits)
+            best = scores.top(top)
+        result = Visits(
+            starts=tuple(labels.texts(starts)),
+            walks=walks,
+            steps=steps,
+            restart=restart,
+            seed=seed,
+            visited=len(visits[0]),
+            top=best,
+            _title=f"Random walks in {loaded.name}",
+            _scores=scores,
+            **call.described(loaded),
         )
-        scores = Scores(loaded._stored.naming, "visits", visits)
-        best = scores.top(top)
-
-    result = Visits(
-        starts=tuple(server._labels(starts)),
-        walks=walks,
-        steps=steps,
-        restart=restart,
-        seed=seed,
-        visited=len(visits[0]),
-        top=best,
-        seconds=stopwatch.read(),
-        **facts,
-        _summary=[heading],
-        _title=f"Random walks in {loaded._name}",
-        _scores=scores,
-    )
-    outputs.write(result, scores.batches())
-    return result
+        return call.present(result, scores.batches())

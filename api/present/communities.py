@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.cluster.algorithms.link_spam import Verdict
-from hopscope.graph import Label
+from hopscope.cluster.loading.options import Label
 from hopscope.present.charts import altair, saved
 from hopscope.present.layout import Block, as_many_as_fit
 from hopscope.present.results import Described, frozen_rows

@@ -23,7 +23,7 @@ from hopscope.present.layout import Block, as_many_as_fit
 from hopscope.present.results import Described, thawed
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.hosts import site_columns
 from hopscope.storage.messages import counted
@@ -36,8 +36,9 @@ from hopscope.workers.cliques.sorting import GroupBuffer
 class GroupColumns:
     """Turns groups into `nodes` and `ref`, with hubs and authorities if asked, and any sites."""
 
-    def __init__(self, graph: LabelledGraph, with_hits: bool) -> None:
-        self._labels, self._sites = graph.labels, site_columns(graph.labels)
+    def __init__(self, graph: GraphSource, with_hits: bool) -> None:
+        self._labels = graph.labels.whole()
+        self._sites = site_columns(self._labels)
         self._arcs = graph.adjacency if with_hits else None
         self._empty = self._table(np.empty((0, 3), np.uint32))  # which also loads the kernels
 

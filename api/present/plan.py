@@ -1,11 +1,11 @@
 """What `anf` would need, which `--plan` shows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
 from hopscope.cluster.context import Context
 from hopscope.cluster.supersteps.planner import Resources, plan
-from hopscope.graph import Graph
 from hopscope.present.layout import Block
 from hopscope.present.results import Described
 from hopscope.storage.messages import size_text
@@ -60,13 +60,15 @@ class Plan(Described):
         return [*self._summary, table, Block(["This is a plan: nothing was counted."])]
 
 
-def plan_run(graph: Graph, question: DistanceQuery, counting: Counting, context: Context) -> Plan:
+def plan_run(
+    described: dict[str, Any], question: DistanceQuery, counting: Counting, context: Context
+) -> Plan:
     workers, memory = context.engine.workers, context.engine.memory
     width = counting.row_width(question.target_count)
     resources = Resources(workers, memory, context.directory.is_given, not context.running.on_ray)
     layout = plan(question.graph, width, resources)
     return Plan(
-        **graph._facts(),
+        **described,
         method=counting.method,
         row_bytes=width,
         passes=len(counting.seeds) * counting.passes_in_a_run(question.target_count),
@@ -79,6 +81,4 @@ def plan_run(graph: Graph, question: DistanceQuery, counting: Counting, context:
         disk_bytes=layout.disk,
         read_bytes_per_hop=layout.read,
         written_bytes_per_hop=layout.written,
-        seconds=context.stopwatch.read(),
-        _summary=[Block(graph._describe())],
     )

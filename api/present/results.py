@@ -23,7 +23,7 @@ class Result(ABC):
 
     @property
     def _exit_code(self) -> int:
-        """Of the command, once it has printed this."""
+        """The command line's exit code after it has printed this result."""
         return 0
 
     @abstractmethod
@@ -52,13 +52,19 @@ class Described(Result):
     """Whether the input has weights, which are ignored."""
     skipped_lines: int
     _summary: Sequence[Block] = field(compare=False)
-    """All of it, or the part that a subclass cannot make from its fields."""
+    """The whole summary, or the opening blocks if a subclass makes the rest from its fields."""
 
     def _blocks(self) -> Sequence[Block]:
         return self._summary
 
 
+def exit_code(result: Result) -> int:
+    return result._exit_code
+
+
 class FrozenDict(Mapping[str, Any]):
+    """A mapping that cannot be changed, and so can be hashed."""
+
     def __init__(self, items: Mapping[str, Any]) -> None:
         self._items = dict(items)
 

@@ -1,7 +1,4 @@
-"""A score for each node, and the result that lists the highest.
-
-The highest of many values, without sorting them all.
-"""
+"""A score for each node, and the result that lists the highest."""
 
 import functools
 import importlib
@@ -13,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from hopscope.cluster.context import Context
 from hopscope.present.charts import altair, saved
 from hopscope.present.results import Described, frozen_rows
 from hopscope.present.terminal import printable
@@ -33,10 +31,10 @@ class Scores:
     labels: LabelTable
     column: str
     values: SpilledArray | tuple[Ints, Ints]
-    """Every node's, or some ascending nodes and theirs."""
+    """The score of every node, or some ascending nodes and their scores."""
 
     def batches(self) -> Iterator[pa.Table]:
-        """At least one, so that an empty table has its columns."""
+        """The table in parts. There is at least one, so that an empty table has its columns."""
         return (self._table(*batch) for batch in self._batches())
 
     def top(self, count: int) -> tuple[Mapping[str, Any], ...]:
@@ -60,6 +58,8 @@ class Scores:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Scored(Described):
+    """A result with one score for each node."""
+
     top: tuple[Mapping[str, Any], ...]
     """The highest rows of `table`."""
     _title: str = field(compare=False)
@@ -86,9 +86,10 @@ class Scored(Described):
         return saved(chart, output)
 
 
-def load_arrow() -> None:
+def load_arrow(context: Context) -> None:
     """Showing the first label imports Arrow's functions, which is time to count as `start`."""
-    importlib.import_module("pyarrow.compute")
+    with context.stopwatch.phase("start"):
+        importlib.import_module("pyarrow.compute")
 
 
 def _highest(nodes: Ints, values: NDArray[Any], count: int) -> tuple[Ints, NDArray[Any]]:
@@ -97,7 +98,7 @@ def _highest(nodes: Ints, values: NDArray[Any], count: int) -> tuple[Ints, NDArr
 
 
 def highest(values: NDArray[Any], count: int) -> Ints:
-    """Their places, from the highest down. Ties keep their order."""
+    """The places of the `count` highest values, from the highest down. Ties keep their order."""
     if count >= len(values):
         return np.argsort(-values, kind="stable")
     near = np.flatnonzero(values >= np.partition(values, -1 - count)[-1 - count])

@@ -11,7 +11,7 @@ from hopscope.present.communities import CommunityTable
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.labels.hosts import Sites
 from hopscope.storage.native.limits import MAX_NODES
 from hopscope.storage.options import checked_seed, whole_number
@@ -57,14 +57,14 @@ class FoundCommunities(NamedTuple):
 
 def find(
     driver: BicliqueDriver,
-    graph: LabelledGraph,
+    graph: GraphSource,
     file: VnmFile | None,
     hosts: Sites | None,
     asked: CommunityQuery,
 ) -> FoundCommunities:
     """`file` has the graph's arcs, if there is one."""
     if hosts is not None and asked.across_hosts:
-        file, graph = None, LabelledGraph(_across(graph.adjacency, hosts), graph.labels, True)
+        file, graph = None, MemoryGraph(_across(graph.adjacency, hosts), graph.labels, True)
     # A farm that a file codes cheaply in other ways has no virtual node there, and would be missed.
     stored = None if asked.grow or asked.suspicious else _stored_lists(file)
     seeds = seeds_of(driver.mine(graph.adjacency, asked.seed) if stored is None else stored)
@@ -73,7 +73,7 @@ def find(
     else:
         ranked = seeds.pick(seeds.ranking(seeds.at_least(*asked.least_ranked)))
     rows, sites_by = (
-        CommunityTable(ranked, np.arange(1, len(ranked) + 1), graph.labels, hosts),
+        CommunityTable(ranked, np.arange(1, len(ranked) + 1), graph.labels.whole(), hosts),
         None,
     )
 

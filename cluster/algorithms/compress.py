@@ -11,19 +11,22 @@ import pyarrow as pa
 
 from hopscope.cluster.algorithms.mining import Pass, mine_passes
 from hopscope.cluster.algorithms.verify import difference, in_links_of
+from hopscope.cluster.context import Context
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.storage.errors import DamagedFile, RunError
 from hopscope.storage.formats.vnm import layout
 from hopscope.storage.formats.vnm.coding.encoder import CODES
 from hopscope.storage.formats.vnm.coding.order import pack_order
+from hopscope.storage.formats.vnm.graph import VnmGraph
 from hopscope.storage.formats.vnm.pages import dump_page, paged
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.formats.vnm.segment import dump_segment
 from hopscope.storage.graph.factored import Factored, renumber, unfactored
-from hopscope.storage.graph.scans import NODE_WEIGHT, Map, Scan, batches, first_difference
-from hopscope.storage.graph.streamed import Streamed, Values, streamed_file
+from hopscope.storage.graph.scans import NODE_WEIGHT, Scan, batches, first_difference
+from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.limits import available_memory
-from hopscope.storage.native.threads import in_order
+from hopscope.storage.native.threads import Map, in_order
 from hopscope.workers.mining.clustering import Hashing
 from hopscope.workers.mining.ordering import promising_order
 from hopscope.workers.mining.pruning import prune
@@ -69,7 +72,7 @@ class MiningStatistics:
         return sums
 
 
-def batch_size(memory: int | None, graph: Streamed) -> int:
+def batch_size(memory: int | None, graph: GraphSource) -> int:
     """How much to mine together. Unless memory is short, it does not depend on the machine."""
     if memory is not None:
         return min(max(memory // _BYTES_PER_ARC, _SMALLEST_BATCH), _LARGEST_BATCH)
@@ -90,23 +93,27 @@ def pooled(threads: int) -> Iterator[Map]:
 
 
 def compress_graph(
-    engine: Engine, threads: int, graph: Streamed, settings: Settings, file: BinaryIO, watch: Watch
+    context: Context, graph: GraphSource, settings: Settings, file: BinaryIO
 ) -> tuple[VnmFile, MiningStatistics]:
     """Write a new local file. Returns it, opened and checked, and the tally of its out-links."""
-    with pooled(threads) as each:
-        job = _Job(engine, each, graph, settings, layout.Writer(file), watch)
+
+    def watch(text: str, done: float) -> None:
+        context.progress.update(text, done, 1)
+
+    with pooled(context.threads) as each:
+        job = _Job(context.engine, each, graph, settings, layout.Writer(file), watch)
         tally = job.write()
         watch("Checking the round trip", 0.95)
         return job.read_back(file.name), tally
 
 
-def write_labels(writer: layout.Writer, graph: Streamed, each: Map) -> tuple[int, int]:
+def write_labels(writer: layout.Writer, labels: LabelTable, each: Map) -> tuple[int, int]:
     """Write any names and labels. Returns the facts `label_type` and `first_label`."""
-    if graph.names:
-        _write_pages(writer, layout.NAMES, graph.names, each)
-    if isinstance(graph.labels, range):
-        return layout.RANGE, graph.labels.start if graph.nodes else 0
-    return _write_pages(writer, layout.LABELS, graph.labels, each), 0
+    if labels.named:
+        _write_pages(writer, layout.NAMES, labels.name_pages(), each)
+    if (numbers := labels.as_range()) is not None:
+        return layout.RANGE, numbers.start if numbers else 0
+    return _write_pages(writer, layout.LABELS, labels.label_pages(), each), 0
 
 
 def not_read_back(problem: str) -> RunError:
@@ -116,9 +123,9 @@ def not_read_back(problem: str) -> RunError:
     )
 
 
-def _write_pages(writer: layout.Writer, kind: int, values: Values, each: Map) -> int:
+def _write_pages(writer: layout.Writer, kind: int, values: Iterable[pa.Array], each: Map) -> int:
     """Returns the type of the values."""
-    pages = paged(values())
+    pages = paged(values)
     if (first := next(pages, None)) is None:
         return layout.RANGE
     for content, count in each(lambda p: (dump_page(p), len(p)), chain([first], pages)):
@@ -130,7 +137,7 @@ def _write_pages(writer: layout.Writer, kind: int, values: Values, each: Map) ->
 class _Job:
     engine: Engine
     each: Map
-    graph: Streamed
+    graph: GraphSource
     settings: Settings
     writer: layout.Writer
     watch: Watch
@@ -142,14 +149,14 @@ class _Job:
 
     def write(self) -> MiningStatistics:
         graph, settings = self.graph, self.settings
-        tally = self._write_links(layout.OUT_LINKS, graph.scan)
+        tally = self._write_links(layout.OUT_LINKS, graph.scan_lists)
         of_in_links = (
             self._write_links(layout.IN_LINKS, self._in_links)
             if self._in_links
             else MiningStatistics()
         )
         self.watch("Coding the labels", 0.9)
-        label_type, first_label = write_labels(self.writer, graph, self.each)
+        label_type, first_label = write_labels(self.writer, graph.labels, self.each)
         facts = layout.Facts(
             nodes=graph.nodes,
             arcs=graph.arcs,
@@ -157,7 +164,7 @@ class _Job:
             first_label=first_label,
             directed=graph.directed,
             in_links=self._in_links is not None,
-            named=graph.names is not None,
+            named=graph.labels.named and graph.nodes > 0,
             label_type=label_type,
             code=CODES.index(settings.code),
             hashes=settings.hashes,
@@ -174,7 +181,7 @@ class _Job:
         name = "the new file"
         try:
             file = VnmFile(mapped(path, name), name)
-            problem = difference(streamed_file(file, self.each), self.graph, (name, "the graph"))
+            problem = difference(VnmGraph(file, each=self.each), self.graph, (name, "the graph"))
             if self._in_links and first_difference(file.scan(True, self.each), self._in_links()):
                 problem = "Its in-links are not the graph's."
         except DamagedFile as error:

@@ -8,15 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hopscope.cluster.context import Stopwatch
-from hopscope.commands.convert import write_graph
-from hopscope.graph import Graph
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.export import checked_target
+from hopscope.storage.formats.export import checked_target, write_graph
 from hopscope.storage.formats.tables.results import write_table
 from hopscope.storage.formats.text.writing import extensions, joined
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.io.destination import PathOrUrl, check_destination, overlaps
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.labels.numbering import number
@@ -45,25 +42,25 @@ def check_contracted(path: PathOrUrl, table: PathOrUrl | None, inputs: Sequence[
 
 
 def write_contracted(
-    graph: LabelledGraph, largest_first: Iterable[Rows], path: PathOrUrl
+    graph: GraphSource, largest_first: Iterable[Rows], path: PathOrUrl
 ) -> dict[str, Any]:
     """Write the smaller graph and the membership, and return what the result says of them."""
     owners = pick_disjoint(largest_first, graph.adjacency.nodes)
-    labels = graph.labels.take()
+    labels = graph.labels.whole().take()
     groups = joined(_unused_prefix(labels), to_arrow(owners).cast(pa.large_string()))
     smaller = _merged(graph, owners, pc.if_else(to_arrow(owners > 0), groups, labels))
-    written = write_graph(Graph._of(smaller, name="contracted", format="hop"), path, Stopwatch())
+    write_graph(smaller, path)
 
     members = to_arrow(np.argsort(owners, kind="stable")[np.count_nonzero(owners == 0) :])
     columns = [labels.take(members), groups.take(members)]
     write_table(pa.Table.from_arrays(columns, names=["node", "group"]), membership_path(path))
     return {
-        "output": written.output,
+        "output": without_secrets(os.fspath(path)),
         "membership": without_secrets(membership_path(path)),
         "groups": int(owners.max(initial=0)),
         "members": len(members),
-        "nodes": written.nodes,
-        "arcs": written.arcs,
+        "nodes": smaller.nodes,
+        "arcs": smaller.arcs,
     }
 
 
@@ -74,9 +71,10 @@ def _unused_prefix(labels: Texts) -> str:
     return prefix
 
 
-def _merged(graph: LabelledGraph, owners: Ints, new_labels: Texts) -> LabelledGraph:
+def _merged(graph: GraphSource, owners: Ints, new_labels: Texts) -> GraphSource:
     """Nodes with equal labels become one. The arcs within a group vanish."""
     sources, targets = graph.adjacency.sources(), graph.adjacency.targets
     kept = (owners[sources] == 0) | (owners[sources] != owners[targets])
     labels, (nodes,) = number(new_labels)
-    return ArcList(nodes[sources[kept]], nodes[targets[kept]], labels, graph.directed).build()[0]
+    rows = ArcList(nodes[sources[kept]], nodes[targets[kept]], labels, graph.directed)
+    return MemoryGraph.of_rows(rows)

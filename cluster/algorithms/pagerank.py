@@ -13,6 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from hopscope.cluster.context import Context
 from hopscope.cluster.engines.protocol import Engine, WorkerGroup
 from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
 from hopscope.cluster.engines.visibility import check_shared
@@ -20,8 +21,7 @@ from hopscope.cluster.supersteps.planner import Layout, Resources, plan
 from hopscope.cluster.supersteps.recovery import despite_faults
 from hopscope.storage.errors import RunError, WorkLost
 from hopscope.storage.graph.adjacency import adjacency
-from hopscope.storage.graph.parts import InMemory
-from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.io.work_directory import WorkDirectory, new_attempt, sweep
 from hopscope.storage.io.work_folder import WorkFolder
@@ -185,9 +185,34 @@ def start_solver(engine: Engine, job: Job) -> Iterator[Solver]:
         yield solver
 
 
+def solve_pagerank(
+    context: Context,
+    graph: GraphSource,
+    damping: float,
+    tolerance: float,
+    max_iterations: int,
+    preference: tuple[Ints, Floats] | None,
+) -> Ranks:
+    """The ranks of a graph that is given with its arcs reversed."""
+
+    def watch(iteration: int, residual: float) -> None:
+        context.progress.update(f"Ranking, iteration {iteration}: a change of {residual:.1e}")
+
+    if not graph.nodes:
+        return Ranks(SpilledArray(0), 0, 0.0, 0)
+    preferred = None if preference is None else Preference(*preference)
+    job = Job(graph, damping, tolerance, max_iterations, preferred, context.directory, watch)
+    with context.stopwatch.phase("start"):
+        solver = context.stack.enter_context(start_solver(context.engine, job))
+    with closing(solver):
+        return solver.solve()
+
+
 def _load_kernels() -> None:
     """Rank a graph of two nodes, on two workers, for long enough to extrapolate."""
-    graph = InMemory(adjacency(np.arange(3), np.array([1, 0], np.uint32)), Labels(range(2)))
+    graph = MemoryGraph(
+        adjacency(np.arange(3), np.array([1, 0], np.uint32)), Labels(range(2)), True
+    )
     first = Preference(np.zeros(1, np.int64), np.ones(1))
     job = Job(graph, 0.85, 1e-6, 20, first, WorkDirectory(None))
     with start_solver(ThreadEngine(threads=1, memory=1 << 20, workers=2), job) as solver:

@@ -52,13 +52,11 @@ class Trials:
 
     def without_nodes(self, title: str, nodes: Ints) -> Answer:
         left = np.delete(np.arange(self.graph.nodes), nodes)
-        damaged = Filtered.of(self.graph, nodes=nodes)
+        damaged = Filtered(self.graph, nodes=nodes)
         return self._count(title, DistanceQuery(damaged, self.direction, left, left))[0]
 
     def without_arcs(self, title: str, arcs: Ints) -> Answer:
-        return self._count(
-            title, DistanceQuery(Filtered.of(self.graph, arcs=arcs), self.direction)
-        )[0]
+        return self._count(title, DistanceQuery(Filtered(self.graph, arcs=arcs), self.direction))[0]
 
     def _count(
         self, title: str, question: DistanceQuery, exponents: bool = False
@@ -250,7 +248,7 @@ def _standard_error(values: Sequence[Any]) -> float | None:
 def parted_pairs(graph: GraphSource, closures: Sequence[Ints]) -> list[int]:
     """One scan finds the pieces that no closure parts. The edges left open then join them."""
     every = np.concatenate(closures)
-    roots = _components(Filtered.of(graph, arcs=every))
+    roots = _components(Filtered(graph, arcs=every))
     pieces, ends = np.unique(roots[every].ravel(), return_inverse=True)
     sizes, keys = np.bincount(roots)[pieces], arc_keys(*every.T)
 

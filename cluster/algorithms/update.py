@@ -6,9 +6,8 @@ When to compact: how an updated file compares with a fresh one, judged without m
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ import numpy as np
 from hopscope.cluster.algorithms.compress import (
     MiningStatistics,
     Settings,
-    Watch,
     batch_size,
     compress_graph,
     not_read_back,
@@ -25,6 +23,7 @@ from hopscope.cluster.algorithms.compress import (
 )
 from hopscope.cluster.algorithms.mining import Pass, mine_passes
 from hopscope.cluster.algorithms.verify import label_difference
+from hopscope.cluster.context import Context
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.errors import DamagedFile
@@ -44,15 +43,14 @@ from hopscope.storage.formats.vnm.updates.changes import (
     renumbered_arcs,
 )
 from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
-from hopscope.storage.formats.vnm.updates.patches import Patch, no_links
+from hopscope.storage.formats.vnm.updates.patches import Patch
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs
 from hopscope.storage.graph.arc_keys import by_source, ends, turned
 from hopscope.storage.graph.factored import unfactored
-from hopscope.storage.graph.scans import Map
-from hopscope.storage.graph.source import LabelledGraph
-from hopscope.storage.graph.streamed import Streamed, streamed, streamed_file
+from hopscope.storage.graph.source import GraphSource, numbered
 from hopscope.storage.io.locking import LockedFile
 from hopscope.storage.native.arrays import Ints, Words
+from hopscope.storage.native.threads import Map
 from hopscope.workers.mining.clustering import Hashing
 from hopscope.workers.mining.pruning import prune
 
@@ -94,7 +92,7 @@ def write_overlaid(
     old: VnmFile,
     changes: Changes,
     patches: list[CodedPatches],
-    graph: Streamed,
+    graph: GraphSource,
     file: BinaryIO,
     each: Map,
 ) -> VnmFile:
@@ -104,8 +102,10 @@ def write_overlaid(
     if changes.relabelling.labels is None:
         _copy(old, writer, layout.NAMES, layout.LABELS)
     else:
-        label_type, first = write_labels(writer, graph, each)
-        facts = facts._replace(label_type=label_type, first_label=first, named=bool(graph.names))
+        label_type, first = write_labels(writer, graph.labels, each)
+        facts = facts._replace(
+            label_type=label_type, first_label=first, named=graph.labels.named and graph.nodes > 0
+        )
     if changes.moves or patches:
         writer.add(layout.NODE_CHANGES, changes.moves.dump(), 0, changes.lost)
     for patch in patches:
@@ -127,7 +127,7 @@ def _copy(old: VnmFile, writer: layout.Writer, *kinds: int) -> None:
 
 
 def _read_back(
-    path: str, changes: Changes, patches: list[CodedPatches], graph: Streamed, each: Map
+    path: str, changes: Changes, patches: list[CodedPatches], graph: GraphSource, each: Map
 ) -> VnmFile:
     name = "the new file"
     file = VnmFile(mapped(path, name), name)
@@ -139,7 +139,7 @@ def _read_back(
     if not (all(np.array_equal(*pair) for pair in pairs) and all(each(is_whole, patches))):
         raise not_read_back("Its changes are not those that were made.")
     if changes.relabelling.labels is not None and (
-        problem := label_difference(streamed_file(file), graph, (name, "the graph"))
+        problem := label_difference(file.labels, graph.labels, (name, "the graph"))
     ):
         raise not_read_back(problem)
     return file
@@ -157,11 +157,7 @@ class UpdateOutcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Updater:
-    engine: Callable[[], Engine]
-    """Asked for only to compact. A patch is too little work to start Ray for."""
-    threads: int
-    memory: int | None
-    watch: Watch
+    context: Context
 
     def update(
         self, turn: LockedFile, old: VnmFile, edits: Edits, compact: bool | None
@@ -170,32 +166,31 @@ class Updater:
         with flaws_of(old.name):
             usable = old.facts.code < len(CODES) and old.facts.hashes and old.facts.batch
             require(usable, "the options that it was made with are impossible")
-        with pooled(self.threads) as each:
-            self.watch("Finding the changes", 0)
+        with pooled(self.context.threads) as each:
+            self.context.progress.update("Finding the changes", 0, 1)
             changes = changes_after(old, edits, each)
             if not any(changes.counts) and not compact:
                 return UpdateOutcome(old, _tally(old, []), changes.counts, False)
-            graph = _graph_after(old, changes, each)
+            graph = _UpdatedGraph(old, changes, each)
             settings = self._settings(old, graph)
             if (room := _room(old, changes, settings, compact)) >= 0:
-                self.watch("Mining the changes", 0)
-                patches = coded_patches(ThreadEngine(self.threads, 0), each, changes, settings)
+                self.context.progress.update("Mining the changes", 0, 1)
+                patches = coded_patches(
+                    ThreadEngine(self.context.threads, 0), each, changes, settings
+                )
                 size = len(changes.moves.dump()) + sum(len(patch.content) for patch in patches)
                 if size <= room:
                     with turn.replacing() as draft:
                         file = write_overlaid(old, changes, patches, graph, draft, each)
                         return UpdateOutcome(file, _tally(file, patches), changes.counts, False)
-            engine = self.engine()
             with turn.replacing() as draft:
-                file, tally = compress_graph(
-                    engine, self.threads, graph, settings, draft, self.watch
-                )
+                file, tally = compress_graph(self.context, graph, settings, draft)
             return UpdateOutcome(file, tally, changes.counts, True)
 
-    def _settings(self, old: VnmFile, graph: Streamed) -> Settings:
+    def _settings(self, old: VnmFile, graph: GraphSource) -> Settings:
         """Those of the run that made the file, as far as memory allows."""
-        facts, batch = old.facts, batch_size(self.memory, graph)
-        batch = min(batch, facts.batch) if self.memory is None else batch
+        facts, batch = old.facts, batch_size(self.context.memory_asked, graph)
+        batch = min(batch, facts.batch) if self.context.memory_asked is None else batch
         code = CODES[facts.code]
         return Settings(facts.passes, facts.hashes, code, facts.in_links, facts.seed, batch)
 
@@ -209,16 +204,21 @@ def _room(old: VnmFile, changes: Changes, settings: Settings, compact: bool | No
     return -1 if is_much(old, changes, settings.batch) else room_for_overlay(old, changes)
 
 
-def _graph_after(old: VnmFile, changes: Changes, each: Map) -> Streamed:
-    removed, added = (Patch(*by_source(keys)) for keys in (changes.removed, changes.added))
-    lists = UpdatedLists(old.name, old.layers().mined, changes.moves, removed, added, changes.arcs)
-    _, _, labels, order = changes.relabelling
-    if labels is None:
-        graph = streamed_file(old)
-    else:
-        graph = streamed(LabelledGraph(no_links(len(labels)), labels, old.facts.directed))
-    scan = partial(lists.scan, each) if order is None else partial(_reordered, lists, order)
-    return replace(graph, arcs=changes.arcs, self_loops=changes.self_loops, scan=scan)
+class _UpdatedGraph(GraphSource):
+    """The graph after the changes, which is decoded from the old file as it is scanned."""
+
+    def __init__(self, old: VnmFile, changes: Changes, each: Map) -> None:
+        _, _, labels, self._order = changes.relabelling
+        table = old.labels if labels is None else labels
+        super().__init__(len(table), changes.arcs, old.facts.directed, table, old.name)
+        self.self_loops, self._each = changes.self_loops, each
+        removed, added = (Patch(*by_source(keys)) for keys in (changes.removed, changes.added))
+        mined = old.layers().mined
+        self._lists = UpdatedLists(old.name, mined, changes.moves, removed, added, changes.arcs)
+
+    def scan(self) -> Iterator[tuple[int, Adjacency]]:
+        lists, order = self._lists, self._order
+        return numbered(lists.scan(self._each) if order is None else _reordered(lists, order))
 
 
 def _reordered(lists: UpdatedLists, order: Ints) -> Iterator[Adjacency]:

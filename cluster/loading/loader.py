@@ -1,144 +1,206 @@
-"""Loading within a budget: into memory if the graph fits, and else through files."""
+"""Reading a graph: into memory if it fits the budget, and otherwise through the external sort."""
 
 import contextlib
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from hopscope.cluster.context import Context
+from hopscope.cluster.loading.budget import BYTES_PER_ARC, SLACK, bytes_to_build, must_spill
 from hopscope.cluster.loading.options import (
     GraphOptions,
-    changes_graph,
+    changes_arcs,
     check_loaded,
+    conditions_in,
     reading_options,
 )
-from hopscope.graph import Graph
-from hopscope.loading import as_graph, load, selected
-from hopscope.storage.formats.files import Files, find_files
-from hopscope.storage.formats.hop.graph import StoredGraph
-from hopscope.storage.formats.reader import ArcFiles, NeedsMemory
+from hopscope.cluster.loading.origin import LoadedGraph, Origin
+from hopscope.cluster.loading.selection import renamed, select
+from hopscope.storage.formats.files import Files, Loaded, find_files, read_graph
+from hopscope.storage.formats.hop.graph import HopGraph
+from hopscope.storage.formats.reader import ArcFiles, NeedsMemory, Parsed
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import warn
-from hopscope.storage.native.limits import TooLarge
+from hopscope.storage.native.limits import TooLarge, check_fits
 
 if TYPE_CHECKING:
-    from hopscope.cluster.loading.ingesting import Ingest
+    from hopscope.cluster.loading.external_sort import ExternalSort
+    from hopscope.cluster.loading.pending import PendingGraph
 
-BYTES_PER_ARC = 36
-"""About the most that an arc takes while a graph is built or changed in memory."""
+_BYTES_PER_CELL = 24  # of a table's other columns
+_COPIES_OF_TEXT = 3  # the block that was read, its cells, and the distinct labels
+_NAMED = "names from --labels"
 
-_SMALL = 256 << 20  # what a driver may hold beside the workers, or a process beyond its budget
 
-
-class Opened(NamedTuple):
-    """An input of which next to nothing has been read."""
+@dataclass(frozen=True)
+class Input:
+    """A graph of which no more has been read than shows its format and about its size."""
 
     given: Any
-    """Its `Files`, or else a `Graph` or another object."""
+    """Its `Files`, or else a `LoadedGraph` or an object such as a data frame."""
+    options: GraphOptions
     need: int | None = None
-    """The bytes to build it in memory, if it can also go through files."""
-    listing: Callable[[], ArcFiles] | None = None
+    """The bytes that building it in memory takes. None if it cannot go through files."""
+    arc_files: Callable[[], ArcFiles] | None = None
+    """Opens an edge list or a Parquet table for reading in pieces."""
 
     @property
     def paths(self) -> tuple[str, ...]:
-        """What will be read, which no output may replace."""
-        if isinstance(self.given, Graph):
-            return self.given._inputs
+        """What will be read. No output may replace any of it."""
+        if isinstance(self.given, LoadedGraph):
+            return self.given.origin.paths
         return self.given.paths if isinstance(self.given, Files) else ()
 
 
-@dataclass
-class Loader:
-    context: Context
-    options: GraphOptions
-
-    @functools.cached_property
-    def ingest(self) -> "Ingest":
-        from hopscope.cluster.loading.ingesting import (
-            Ingest,  # which a small graph need not wait for
-        )
-
-        return Ingest(self.context)
-
-    def open(self, graph: Any) -> Opened:
-        files = find_files(graph, reading_options(self.options))
-        if files is not None and files.format.name == "hop":
-            graph = as_graph(files.read())
-        elif files is not None:
-            return _sized(files)
-        elif isinstance(graph, Graph):
-            check_loaded(self.options)
-        if isinstance(graph, Graph) and is_unread(graph):
-            return Opened(graph, BYTES_PER_ARC * (graph.arcs + graph.nodes))
-        return Opened(graph)
-
-    def must_spill(self, need: int) -> bool:
-        """On Ray the driver holds only a small graph, unless the workers have no common folder."""
-        running = self.context.running
-        return need > running.budget() or (
-            running.on_ray and need > _SMALL and self.ingest.has_room
-        )
-
-    def load(
-        self, opened: Opened, growth: int = 1, output: PathOrUrl | None = None
-    ) -> tuple[Graph, bool]:
-        """The graph, and whether it went through files. If so, it is in `output`, a `.hop`.
-
-        `growth` says how many times as many arcs the caller will make of it.
-        """
-        given, need, listing = opened
-        is_as_stored = isinstance(given, Graph) and not changes_graph(self.options, given.directed)
-        if need is None or (is_as_stored and output is None):
-            return self._in_memory(given), False
-        if not self.must_spill(need * (2 if self.options.get("undirected") else growth)):
-            with contextlib.suppress(TooLarge):  # the size of a packed file was a guess
-                return self._in_memory(given), False
-        try:
-            laid_out = listing() if listing else None
-            return self.ingest.read(given, laid_out, self.options, output), True
-        except NeedsMemory as refusal:
-            reason, advice = refusal.args
-        name = given.found.name if isinstance(given, Files) else given._name
-        if (
-            self.context.running.memory is not None
-            and need > self.context.running.budget() + _SMALL
-        ):
-            warn(f"{name} {reason}, so it is read in memory, beyond --memory. {advice}")
-        try:
-            return self._in_memory(given), False
-        except TooLarge as error:
-            problem = str(error).partition("\n")[0]
-            raise TooLarge(f"{problem}\nIt {reason}, so it must fit. {advice}") from None
-
-    def _in_memory(self, given: Any) -> Graph:
-        if isinstance(given, Files):
-            given = as_graph(given.read())
-        if isinstance(given, Graph):
-            return selected(given, self.options)
-        return load(given, **self.options)
+def open_input(given: Any, options: GraphOptions, sized: bool = True) -> Input:
+    """Find a graph's files and their format. Unless `sized`, it is to be read into memory."""
+    files = find_files(given, reading_options(options))
+    if files is not None and files.format.name == "hop":
+        given = _built(files.read())  # which reads only the manifest
+    elif files is not None:
+        return Input(files, options, *(_size_of(files) if sized else ()))
+    elif isinstance(given, LoadedGraph):
+        check_loaded(options)
+    is_hop = isinstance(given, LoadedGraph) and isinstance(given.graph, HopGraph)
+    is_unread = sized and is_hop and not given.graph.resident_bytes
+    return Input(given, options, bytes_to_build(given.graph) if is_unread else None)
 
 
-def is_unread(graph: Graph) -> bool:
-    """Whether it is a `.hop` whose arcs are not in memory."""
-    return isinstance(graph._stored, StoredGraph) and "adjacency" not in vars(graph._stored)
+def load_graph(
+    opened: Input, context: Context | None, growth: int = 1, output: PathOrUrl | None = None
+) -> tuple[LoadedGraph, bool]:
+    """The graph that the options select, and whether it has been written to `output`.
+
+    With no `context` it is read into memory. `growth` says how many times as many arcs the caller
+    will make of it. A graph that goes through files ends up in `output`, a `.hop`, or else in the
+    work folder, where its arcs last as long as the context and its labels for good.
+    """
+    given, options, need = opened.given, opened.options, opened.need
+    if need is None or context is None or (output is None and _is_used_as_stored(opened)):
+        return _in_memory(opened), False
+    if not must_spill(need * (2 if options.get("undirected") else growth), context):
+        with contextlib.suppress(TooLarge):  # the size of a packed file was only a guess
+            return _in_memory(opened), False
+    try:
+        return _through_files(opened, context, output), output is not None
+    except NeedsMemory as refusal:
+        reason, advice = refusal.args
+    name = given.found.name if isinstance(given, Files) else given.name
+    if context.running.memory is not None and need > context.running.budget() + SLACK:
+        warn(f"{name} {reason}, so it is read in memory, beyond --memory. {advice}")
+    try:
+        return _in_memory(opened), False
+    except TooLarge as error:
+        problem = str(error).partition("\n")[0]
+        raise TooLarge(f"{problem}\nIt {reason}, so it must fit. {advice}") from None
 
 
-def _sized(files: Files) -> Opened:
+def _is_used_as_stored(opened: Input) -> bool:
+    given, options = opened.given, opened.options
+    if not isinstance(given, LoadedGraph) or options.get("labels") is not None:
+        return False
+    return not changes_arcs(options, given.graph.directed)
+
+
+def _size_of(files: Files) -> tuple[Any, ...]:
+    """`need` and `arc_files`, for the formats that can go through the external sort."""
     if files.format.name == "bv" and len(files.sources) == 1:
         from hopscope.storage.formats.bv.decoder import properties_of
 
         properties = properties_of(files.sources[0])
-        return Opened(files, BYTES_PER_ARC * (properties.arcs + properties.nodes))
+        return (BYTES_PER_ARC * (properties.arcs + properties.nodes),)
     if files.format.name == "parquet":
         from hopscope.storage.formats.tables.parquet import ParquetListing
 
         table = ParquetListing(files.sources, files.options)
-        return Opened(files, (BYTES_PER_ARC + 24 * len(table.columns)) * table.rows, lambda: table)
+        return (BYTES_PER_ARC + _BYTES_PER_CELL * len(table.columns)) * table.rows, lambda: table
     if files.format.name == "edgelist":
         from hopscope.storage.formats.text.edge_pieces import TextListing, extent_of
 
         rows, row_bytes = extent_of(files.sources)
-        listing = functools.cache(lambda: TextListing(files.sources, files.options))
-        return Opened(files, int(rows * max(BYTES_PER_ARC, 3 * row_bytes)), listing)
-    return Opened(files)
+        need = int(rows * max(BYTES_PER_ARC, _COPIES_OF_TEXT * row_bytes))
+        return need, functools.cache(lambda: TextListing(files.sources, files.options))
+    return ()
+
+
+def _in_memory(opened: Input) -> LoadedGraph:
+    loaded, options = opened.given, opened.options
+    if isinstance(loaded, Files):
+        loaded = _built(loaded.read())
+    elif not isinstance(loaded, LoadedGraph):
+        loaded = _built(read_graph(loaded, reading_options(options)))
+    if (names := options.get("labels")) is not None:
+        loaded = LoadedGraph(renamed(loaded.graph, names), loaded.origin.after(_NAMED, names))
+    return select(loaded, options)
+
+
+def _built(loaded: Loaded) -> LoadedGraph:
+    """The graph of what a reader found: a stored graph as it is, and listed arcs sorted."""
+    content = loaded.parsed.content
+    if not isinstance(content, ArcList):
+        return LoadedGraph(content, Origin.of(loaded, tuple(content.columns), 0))
+    check_fits(loaded.name, len(content.labels), len(content))
+    graph = MemoryGraph.of_rows(content)
+    repeats = content.repeats(graph.links)
+    return LoadedGraph(graph, Origin.of(loaded, tuple(content.columns), repeats))
+
+
+def _through_files(opened: Input, context: Context, output: PathOrUrl | None) -> LoadedGraph:
+    # A graph that fits in memory need not wait for these imports.
+    from hopscope.cluster.loading.external_sort import ExternalSort, SortedGraph
+    from hopscope.cluster.loading.pending import CopiedGraph
+    from hopscope.storage.formats.hop.writing import replacing_graph
+
+    options = opened.options
+    arc_files = opened.arc_files() if opened.arc_files else None
+    sort = ExternalSort(context)
+    keeps_columns = output is not None or bool(conditions_in(options))
+    pending, origin_of = _pending(sort, opened.given, arc_files, keeps_columns)
+    selects, labels = changes_arcs(options, pending.directed), pending.labels
+    if (names := options.get("labels")) is not None:
+        labels = sort.named(labels, names)
+    with contextlib.nullcontext() if output is None else replacing_graph(output) as writer:
+        if isinstance(pending, CopiedGraph) and (selects or writer is None):
+            graph = HopGraph(pending.graph.reader, labels)
+        else:
+            graph = sort.write(pending, labels, None if selects else writer)
+        origin = origin_of(graph) if names is None else origin_of(graph).after(_NAMED, names)
+        result, origin = select(LoadedGraph(graph, origin), options, context, writer)
+        if result is not graph:
+            sort.discard(graph, result)
+        if isinstance(result, SortedGraph) and result.directed and not origin.direction_known:
+            # The summary needs this, and would otherwise load all the arcs to find it out.
+            origin = replace(origin, one_way=sort.is_one_way(result))
+        if writer is None:
+            return LoadedGraph(result, origin)
+        assert isinstance(result, SortedGraph) and output is not None
+        writer.commit(result.reader.manifest)
+    return LoadedGraph(result.moved_to(output), origin)
+
+
+def _pending(
+    sort: "ExternalSort",
+    given: LoadedGraph | Files,
+    arc_files: ArcFiles | None,
+    keeps_columns: bool,
+) -> tuple["PendingGraph", Callable[[HopGraph], Origin]]:
+    """The input, ready to be written as a `.hop`, and its origin once it has been."""
+    from hopscope.cluster.loading.pending import CopiedGraph, DecodedGraph
+    from hopscope.cluster.loading.sorting import sort_input
+
+    if isinstance(given, LoadedGraph):
+        assert isinstance(given.graph, HopGraph)
+        return CopiedGraph(given.graph), lambda _: given.origin
+    if arc_files is None:
+        decoded = DecodedGraph.of_bv(given.sources[0])
+        return decoded, lambda graph: Origin.of(given.loaded(Parsed(graph)), (), 0)
+    arcs, rows, conclusion = sort_input(sort.tasks, arc_files, keeps_columns)
+
+    def origin_of(graph: HopGraph) -> Origin:
+        columns = tuple(arc_files.columns)
+        return Origin.of(given.loaded(conclusion(graph)), columns, rows - graph.links)
+
+    return arcs, origin_of

@@ -1,16 +1,21 @@
-"""The options that say how to read a graph and which part of it to use, as every function has."""
+"""The options, shared by every command, that say how to read a graph and which part to use."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypedDict, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypedDict, TypeVar
 
-from hopscope.graph import ArcSet, Label, NodeSet
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.options import read_options
 from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.io.destination import PathOrUrl
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+Label: TypeAlias = str | int
+NodeSet: TypeAlias = PathOrUrl | Iterable[Label]
+"""A file with one label a line, or the labels themselves."""
+ArcSet: TypeAlias = PathOrUrl | Iterable[tuple[Label, Label]]
+"""An edge list, or pairs of labels."""
 
 
 class GraphOptions(TypedDict, total=False):
@@ -47,6 +52,7 @@ def takes_graph_options(function: F) -> F:
 
 
 def check_loaded(options: GraphOptions) -> None:
+    """Refuse options for reading a file, given with a graph that is already loaded."""
     if late := [key for key in _FILE_OPTIONS[:-1] if options.get(key) is not None]:
         raise InputError(f"{late[0]}= says how to read a file, and this graph is already loaded.")
 
@@ -64,14 +70,11 @@ def conditions_in(options: GraphOptions) -> Sequence[Any]:
 
 
 def changes_arcs(options: GraphOptions, directed: bool) -> bool:
+    """Whether the options make other arcs of a graph that is `directed`, or is not."""
     removes = any(options.get(key) is not None for key in ("without_nodes", "without_edges"))
     return removes or bool(conditions_in(options)) or bool(directed and options.get("undirected"))
 
 
-def changes_graph(options: GraphOptions, directed: bool) -> bool:
-    return options.get("labels") is not None or changes_arcs(options, directed)
-
-
 def side_inputs(options: GraphOptions) -> list[object]:
-    """What may be files that are read beside the graph, which no output may replace."""
+    """The options that may name a file to read beside the graph. No output may replace one."""
     return [options.get(key) for key in ("labels", "without_nodes", "without_edges")]

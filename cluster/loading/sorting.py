@@ -1,6 +1,9 @@
-"""Sort the arcs that files list, and number their ids.
+"""The first half of the external sort: number the labels of listed arcs, and write sorted runs.
 
-Arcs between text labels. The driver reads them, and holds each distinct label once.
+Small integer ids are marked in a bit set, whose ranks are the nodes. For any other ids, and for
+rows with other columns, each chunk of rows writes its distinct ids as a run, and merging those runs
+numbers them with no table of all ids in memory. Text labels are read by the driver, which holds
+each distinct one once.
 """
 
 from collections import deque
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.cluster.loading.drafts import SortedArcs
+from hopscope.cluster.loading.pending import SortedArcs
 from hopscope.cluster.loading.tasks import SortTasks
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import (
@@ -45,62 +48,62 @@ from hopscope.workers.ingest.chunks import (
 from hopscope.workers.ingest.collecting import Collecting, collect
 from hopscope.workers.ingest.keys import Ids
 
-_SURELY_SMALL = 1 << 27
+_SURELY_SMALL = 1 << 27  # ids below this are marked in a bit set under any budget
 
 
-class Listed(NamedTuple):
+class SortedInput(NamedTuple):
     arcs: SortedArcs
     rows: int
     conclusion: Conclusion
 
 
-def sort_listing(site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> Listed:
-    reader, are_texts = site.reading(listing.sources), False
+def sort_input(tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> SortedInput:
+    reader, are_texts = tasks.reading(files.sources), False
     while True:
-        keeps = keeps_columns and bool(listing.columns)
+        keeps = keeps_columns and bool(files.columns)
         try:
             if are_texts:
-                return _sort_texts(site, listing, keeps)
-            arcs, rows = _sort_ids(site, reader, listing, keeps)
-            return Listed(arcs, rows, listing.finish(arcs.labels, rows))
+                return _sort_texts(tasks, files, keeps)
+            arcs, rows = _sort_ids(tasks, reader, files, keeps)
+            return SortedInput(arcs, rows, files.finish(arcs.labels, rows))
         except TextLabels:
             are_texts = True
         except ReadAgain as doubt:
-            listing = doubt.listing
-        site.scratch.delete(site.scratch.names(r".+\.sort"))
+            files = doubt.listing
+        tasks.scratch.delete(tasks.scratch.names(r".+\.sort"))
 
 
-def _sort_texts(site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> Listed:
-    chunks, nodes, labels, conclusion = read_texts(site, listing, keeps_columns)
-    arcs = _translated(site, listing, LabelPages.of(labels, PAGE), nodes, chunks, repeat(None))
-    return Listed(arcs, sum(chunk.rows for chunk in chunks), conclusion)
+def _sort_texts(tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> SortedInput:
+    chunks, nodes, labels, conclusion = _read_texts(tasks, files, keeps_columns)
+    arcs = _translated(tasks, files, LabelPages.of(labels), nodes, chunks, repeat(None))
+    return SortedInput(arcs, sum(chunk.rows for chunk in chunks), conclusion)
 
 
 def _sort_ids(
-    site: SortTasks, reader: SortTasks, listing: ArcFiles, keeps_columns: bool
+    tasks: SortTasks, reader: SortTasks, files: ArcFiles, keeps_columns: bool
 ) -> tuple[SortedArcs, int]:
     # Each task has a bit for every small id, and the sets of a few more tasks may be waiting.
-    small_ids = min(max(min(reader.share // 2, 16 * listing.rows), _SURELY_SMALL), 1 << 32)
-    capacity = reader.capacity(listing.rows)
-    job = Collecting(site.scratch, capacity, listing.directed, keeps_columns, small_ids)
+    small_ids = min(max(min(reader.task_memory // 2, 16 * files.rows), _SURELY_SMALL), 1 << 32)
+    capacity = reader.capacity(files.rows)
+    job = Collecting(tasks.scratch, capacity, files.directed, keeps_columns, small_ids)
     # A little under a run, so that most pieces leave no small second one.
-    pieces = list(listing.pieces(job.capacity * 9 // (10 if listing.directed else 20)))
+    pieces = list(files.pieces(job.capacity * 9 // (10 if files.directed else 20)))
     runs, chunks, seen, rows = list[SortedRun](), list[tuple[SortedRun, Chunk]](), no_bits(0), 0
     with reader.results("Reading arcs", collect, job, pieces) as results:
         for each in results:
-            listing.absorb(each.report)
+            files.absorb(each.report)
             rows += each.rows
             runs += each.runs
             chunks += each.chunks
             shorter, seen = sorted((seen, each.seen.copy()), key=len)
             seen[: len(shorter)] |= shorter
     if not chunks:
-        labels = spooled_ids(site.spool(), _members(seen))
-        return SortedArcs(labels, listing.directed, runs, _ids(labels, seen)), rows
-    for some in site.all("Numbering nodes", run_as_chunks, (site.scratch, job.capacity), runs):
+        labels = spooled_ids(tasks.spool(), _members(seen))
+        return SortedArcs(labels, files.directed, runs, _ids(labels, seen)), rows
+    for some in tasks.all("Numbering nodes", run_as_chunks, (tasks.scratch, job.capacity), runs):
         chunks += some
-    site.discard(run.extent for run in runs)
-    return _numbered(site, listing, chunks), rows
+    tasks.discard(run.extent for run in runs)
+    return _numbered(tasks, files, chunks), rows
 
 
 def _members(bits: Words) -> Iterator[Ints]:
@@ -116,7 +119,7 @@ def _ids(labels: LabelPages, seen: Words) -> Ids:
 
 
 def _numbered(
-    site: SortTasks, listing: ArcFiles, written: Sequence[tuple[SortedRun, Chunk]]
+    tasks: SortTasks, files: ArcFiles, written: Sequence[tuple[SortedRun, Chunk]]
 ) -> SortedArcs:
     def united() -> Iterator[Ints]:
         nodes = 0
@@ -126,45 +129,45 @@ def _numbered(
                 firsts.append(nodes)
             if (nodes := nodes + len(ids)) > MAX_NODES:
                 raise InputError(
-                    f"{listing.sources[0].name} has more than {MAX_NODES:,} nodes, the limit.\n"
+                    f"{files.sources[0].name} has more than {MAX_NODES:,} nodes, the limit.\n"
                     "Convert a part of the graph."
                 )
             yield ids
 
-    scratch, runs, chunks = site.scratch, [run for run, _ in written], [c for _, c in written]
-    capacity = site.capacity(sum(chunk.rows for chunk in chunks))
+    scratch, runs, chunks = tasks.scratch, [run for run, _ in written], [c for _, c in written]
+    capacity = tasks.capacity(sum(chunk.rows for chunk in chunks))
     places, firsts = list[SortedRun](), list[int]()
     cuts = even_cuts(runs, capacity // 4)
-    tasks = stretches(runs, cuts)
-    with site.results("Numbering nodes", unite_ids, scratch, tasks, len(cuts) - 1) as results:
-        labels = spooled_ids(site.spool(), united())
-    site.discard(run.extent for run in runs)
+    ranges = stretches(runs, cuts)
+    with tasks.results("Numbering nodes", unite_ids, scratch, ranges, len(cuts) - 1) as results:
+        labels = spooled_ids(tasks.spool(), united())
+    tasks.discard(run.extent for run in runs)
 
     own = stretches(places, (index << 32 for index in range(len(chunks) + 1)))
-    arcs = _translated(site, listing, labels, np.array(firsts, np.uint32), chunks, own)
-    site.discard(run.extent for run in places)
+    arcs = _translated(tasks, files, labels, np.array(firsts, np.uint32), chunks, own)
+    tasks.discard(run.extent for run in places)
     return arcs
 
 
 def _translated(
-    site: SortTasks,
-    listing: ArcFiles,
+    tasks: SortTasks,
+    files: ArcFiles,
     labels: LabelPages,
     nodes: Nodes,
     chunks: Sequence[Chunk],
     places: Iterator[Stretch | None],
 ) -> SortedArcs:
-    capacity, step = site.capacity(sum(chunk.rows for chunk in chunks)), CHUNK_COST // 2
-    job = Translating(site.scratch, capacity, listing.directed, nodes)
+    capacity, step = tasks.capacity(sum(chunk.rows for chunk in chunks)), CHUNK_COST // 2
+    job = Translating(tasks.scratch, capacity, files.directed, nodes)
     groups = [chunks[at : at + step] for at in range(0, len(chunks), step)]
-    tasks = ([(chunk, next(places)) for chunk in group] for group in groups)
+    batches = ([(chunk, next(places)) for chunk in group] for group in groups)
     runs, tables = [], []
-    with site.results("Sorting arcs", translate, job, tasks, len(groups)) as results:
+    with tasks.results("Sorting arcs", translate, job, batches, len(groups)) as results:
         for group, (new_runs, new_tables) in zip(groups, results, strict=True):
             runs += new_runs
             tables += new_tables
-            site.discard(extent for chunk in group for extent in chunk if extent)
-    return SortedArcs(labels, listing.directed, runs, Ids(len(labels)), listing.columns, tables)
+            tasks.discard(extent for chunk in group for extent in chunk if extent)
+    return SortedArcs(labels, files.directed, runs, Ids(len(labels)), files.columns, tables)
 
 
 _COPIES = 5  # of the distinct labels, while a batch is looked up among them
@@ -172,7 +175,7 @@ _BYTES_PER_LABEL = 100  # in Arrow's hash table, as it grows
 _SPARE = 128 << 20  # beyond the budget, so that a few labels always fit
 
 
-class Spelled(NamedTuple):
+class _TextArcs(NamedTuple):
     chunks: list[Chunk]
     """Their arcs are places in `nodes`."""
     nodes: Nodes
@@ -180,11 +183,11 @@ class Spelled(NamedTuple):
     conclusion: Conclusion
 
 
-def read_texts(site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> Spelled:
-    reader = _Reader(site.at_home, listing, keeps_columns)
+def _read_texts(tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> _TextArcs:
+    reader = _TextReader(tasks.in_driver, files, keeps_columns)
     try:
-        for piece in listing.pieces(None):
-            listing.absorb(piece.read(reader.take))
+        for piece in files.pieces(None):
+            files.absorb(piece.read(reader.take))
         return reader.finish()
     except TooLarge as error:
         problem = str(error).partition("\n")[0]
@@ -193,12 +196,12 @@ def read_texts(site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> Spell
         ) from None
 
 
-class _Reader:
-    def __init__(self, site: SortTasks, listing: ArcFiles, keeps_columns: bool) -> None:
-        self._site, self._listing, self._keeps_columns = site, listing, keeps_columns
-        self._name = listing.sources[0].name
+class _TextReader:
+    def __init__(self, tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> None:
+        self._tasks, self._listing, self._keeps_columns = tasks, files, keeps_columns
+        self._name = files.sources[0].name
         self._numbering = TextNumbering(self._name)
-        self._size = max(1, site.capacity(listing.rows) // CHUNK_COST)
+        self._size = max(1, tasks.capacity(files.rows) // CHUNK_COST)
         self._columns: deque[pa.Table] = deque()
         self._chunks: list[Chunk] = []
         self._rows = 0
@@ -211,15 +214,15 @@ class _Reader:
         if not len(batch.sources):
             return
         self._rows += len(batch.sources)
-        self._site.watch("Reading arcs", self._rows, max(self._rows, self._listing.rows))
+        self._tasks.watch("Reading arcs", self._rows, max(self._rows, self._listing.rows))
         self._columns.append(columns_table(batch.columns if self._keeps_columns else {}))
         self._numbering.add_pair(batch.sources, batch.targets)
         need = _COPIES * self._numbering.size + _BYTES_PER_LABEL * len(self._numbering)
-        if need > (budget := self._site.engine.memory) + _SPARE:
+        if need > (budget := self._tasks.engine.memory) + _SPARE:
             raise TooLarge(f"{self._name} has more labels than fit in {size_text(budget)}.")
         self._spill()
 
-    def finish(self) -> Spelled:
+    def finish(self) -> _TextArcs:
         self._numbering.look_up()
         self._spill()
         labels, nodes = self._numbering.order()
@@ -229,7 +232,7 @@ class _Reader:
         places = [np.flatnonzero(used) for used in self._used]
         settled = self._listing.settled(ArcList(nodes[places[0]], nodes[places[1]], labels))
         nodes[places[0]], nodes[places[1]] = settled.sources, settled.targets
-        return Spelled(self._chunks, nodes, settled.labels, conclusion)
+        return _TextArcs(self._chunks, nodes, settled.labels, conclusion)
 
     def _spill(self) -> None:
         if not (pieces := self._numbering.take_places()):
@@ -243,5 +246,5 @@ class _Reader:
             self._used[i][end] = True
         for at in range(0, len(ends[0]), self._size):
             some = slice(at, at + self._size)
-            chunk = write_places(self._site.scratch, ends[0][some], ends[1][some], table[some])
+            chunk = write_places(self._tasks.scratch, ends[0][some], ends[1][some], table[some])
             self._chunks.append(chunk)

@@ -1,4 +1,4 @@
-"""Where the tasks of an external sort run, how much each may hold, and what they can reach."""
+"""Where the tasks of an external sort run, how much each may hold, and which files they can see."""
 
 import contextlib
 import functools
@@ -9,13 +9,14 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from hopscope.cluster.context import Context
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.cluster.engines.visibility import sees_alike, shares
 from hopscope.storage.errors import HopscopeError, RunError
+from hopscope.storage.formats.hop.reading import HopReader
 from hopscope.storage.formats.hop.writing import HopWriter
 from hopscope.storage.formats.reader import NeedsMemory
-from hopscope.storage.graph.parts import Stored
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.work_directory import INPUT, WorkDirectory
 from hopscope.storage.io.work_folder import WorkFolder
@@ -29,16 +30,25 @@ T = TypeVar("T")
 
 _BYTES_PER_KEY = 28  # the key, its target and list, and room for an uneven cut
 _MOST_KEYS = 1 << 25  # Ctrl-C is seen only between sorts
-_LEAST_SHARED = 1 << 20
+_LEAST_SHARED = 1 << 20  # fewer keys are not worth a task of their own
+_BYTES_PER_THREAD = 128 << 20  # beside its keys, a thread holds blocks of text and their cells
 
 
 @dataclass(frozen=True)
 class SortTasks:
     engine: Engine
-    home: ThreadEngine
-    """The driver's own threads, for what the workers cannot reach."""
+    driver: ThreadEngine
+    """The driver's own threads, for files that the workers cannot see."""
     directory: WorkDirectory
     watch: Callable[[str, float, float | None], None]
+
+    @classmethod
+    def of(cls, context: Context) -> "SortTasks":
+        budget = context.running.budget()
+        threads = min(context.threads, max(2, budget // _BYTES_PER_THREAD))
+        driver = ThreadEngine(threads, budget)
+        engine = context.engine if context.running.on_ray else driver
+        return cls(engine, driver, context.directory, context.progress.update)
 
     @functools.cached_property
     def scratch(self) -> Scratch:
@@ -51,8 +61,8 @@ class SortTasks:
         return Spool(self.scratch.url if root.is_local else None)
 
     @property
-    def share(self) -> int:
-        """The bytes of one task."""
+    def task_memory(self) -> int:
+        """The bytes that one task may use."""
         return self.engine.memory // self.engine.threads
 
     def check_disk(self, keys: int) -> None:
@@ -66,7 +76,7 @@ class SortTasks:
 
     def capacity(self, keys: int) -> int:
         """How many of this many keys one task may sort."""
-        fitting = min(_MOST_KEYS, self.share // _BYTES_PER_KEY)
+        fitting = min(_MOST_KEYS, self.task_memory // _BYTES_PER_KEY)
         shared = max(_LEAST_SHARED, keys // (4 * self.engine.workers * self.engine.threads))
         # Every merge reads from every run, so below this the reads would be too many.
         return max(min(fitting, shared), 16 * math.isqrt(keys), 256)
@@ -91,7 +101,7 @@ class SortTasks:
                 yield outcome
 
         count, is_wanted = len(tasks) if isinstance(tasks, Sequence) else count, True
-        if count == 1 and self.engine is self.home:
+        if count == 1 and self.engine is self.driver:
             outcomes: Iterator[Any] = (function(shared, t) for t in tasks)  # here, Ctrl-C stops it
         else:
             drawn = itertools.takewhile(lambda _: is_wanted, tasks)
@@ -100,7 +110,7 @@ class SortTasks:
             yield checked()
         except Exception:
             is_wanted = False
-            if self.engine is not self.home:  # Ray does not wait for the tasks that it cancels
+            if self.engine is not self.driver:  # Ray does not wait for the tasks that it cancels
                 with contextlib.suppress(Exception):
                     sum(1 for _ in outcomes)
             raise
@@ -123,30 +133,33 @@ class SortTasks:
         self.scratch.delete({extent.name for extent in extents})
 
     def reading(self, sources: Sequence[Source]) -> "SortTasks":
-        """The site for tasks that read these files."""
+        """Where to run the tasks that read these files."""
         ends = [sources[0], sources[-1]]
         return self._where(sources[0].name, _heads, ends)
 
-    def reading_graph(self, graph: Stored) -> "SortTasks":
-        return self._where(
-            graph.location, _first_degrees, graph.only(graph.manifest.partitions[:1])
-        )
+    def reading_graph(self, reader: HopReader) -> "SortTasks":
+        """Where to run the tasks that read this graph."""
+        probe = reader.only(reader.manifest.partitions[:1])
+        return self._where(reader.location, _first_degrees, probe)
 
     def writing(self, writer: HopWriter) -> "SortTasks":
+        """Where to run the tasks that write this graph."""
         is_scratch = isinstance(writer, ScratchWriter)
-        return self if is_scratch or self.shares(WorkFolder(writer.folder)) else self.at_home
+        return (
+            self if is_scratch or shares(self.engine, WorkFolder(writer.folder)) else self.in_driver
+        )
 
-    def shares(self, folder: WorkFolder) -> bool:
-        """Whether the workers see what the driver writes in a folder."""
-        return shares(self.engine, folder)
+    def share_scratch(self) -> bool:
+        """Whether every worker can see the folder of temporary files."""
+        return shares(self.engine, self.scratch)
 
     @property
-    def at_home(self) -> "SortTasks":
-        return replace(self, engine=self.home)
+    def in_driver(self) -> "SortTasks":
+        return replace(self, engine=self.driver)
 
     def _where(self, location: str, look: Callable[[T], object], at: T) -> "SortTasks":
-        """This site if its workers see what the driver sees, and else the driver's."""
-        return self if sees_alike(self.engine, location, look, at) else self.at_home
+        """On the workers if they see what the driver sees there, and otherwise in the driver."""
+        return self if sees_alike(self.engine, location, look, at) else self.in_driver
 
 
 class ScratchWriter(HopWriter):
@@ -157,6 +170,7 @@ class ScratchWriter(HopWriter):
 
 
 def _caught(function: Callable[[S, T], R], shared: S, task: T) -> R | Exception:
+    """Return an expected error, so that the driver raises the first one in the order of tasks."""
     try:
         return function(shared, task)
     except (HopscopeError, NeedsMemory) as error:
@@ -167,5 +181,5 @@ def _heads(sources: Sequence[Source]) -> list[tuple[bytes, int]]:
     return [(replace(source).head, source.size()) for source in sources]  # a copy has no cache
 
 
-def _first_degrees(graph: Stored) -> list[int]:
-    return [int(graph.reader().lists(each)[0].sum()) for each in graph.manifest.partitions]
+def _first_degrees(reader: HopReader) -> list[int]:
+    return [int(reader.lists(each)[0].sum()) for each in reader.manifest.partitions]

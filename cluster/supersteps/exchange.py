@@ -18,7 +18,7 @@ from hopscope.cluster.supersteps.checkpoints import (
     objects_of,
 )
 from hopscope.cluster.supersteps.planner import Layout
-from hopscope.storage.graph.parts import fingerprint
+from hopscope.storage.graph.source import fingerprint
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, new_attempt, sweep
 from hopscope.storage.io.work_folder import WorkFolder

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 
 import hopscope
-from hopscope.cluster.loading.loader import Loader
+from hopscope.cluster.loading import loader
 
 LARGE = 100_000  # nodes, which a tiny file may declare
 
@@ -13,7 +13,7 @@ LARGE = 100_000  # nodes, which a tiny file may declare
 def check_graph(graph):
     if graph.nodes > LARGE:
         return
-    lists, labels = graph._stored.adjacency, graph._stored.labels
+    lists, labels = graph._stored.adjacency, graph._stored.labels.whole()
     assert (lists.nodes, lists.arcs, len(labels)) == (graph.nodes, graph.arcs, graph.nodes)
     check_lists(lists, graph.nodes)
     if not graph.directed:
@@ -26,7 +26,7 @@ def check_graph(graph):
     assert labels.find(graph.labels).tolist() == list(range(graph.nodes))
 
     str(hopscope.info(graph)).encode()
-    for column in graph._columns()[:2]:
+    for column in graph._stored.columns[:2]:
         graph.where(f"{column}!=x")
 
 
@@ -36,7 +36,7 @@ def check_through_files(path, **options):
     def outcome(spills):
         output = path.with_name(f"{spills}.hop")
         try:
-            with mock.patch.object(Loader, "must_spill", lambda *_: spills), mock.patch("os.fsync"):
+            with mock.patch.object(loader, "must_spill", lambda *_: spills), mock.patch("os.fsync"):
                 facts = hopscope.convert(path, output, **options, memory="8K", threads=1)
         except hopscope.InputError:
             return None

@@ -72,7 +72,7 @@ class Hop(Target):
             return check_graph(hopscope.load(path))
         graph = hopscope.load(path)
         with contextlib.suppress(hopscope.InputError):
-            graph.where(*(f"{column}!=x" for column in graph._columns()[:1]))
+            graph.where(*(f"{column}!=x" for column in graph._stored.columns[:1]))
         check_lists(graph._stored.adjacency, graph.nodes)
         graph.labels.validate(full=True)
 
@@ -120,7 +120,7 @@ class Vnm(Target):
             with contextlib.suppress(hopscope.InputError):
                 expanded_degrees(file.factored(incoming))
         with contextlib.suppress(hopscope.InputError):
-            file.find(file.take(nodes[-1:]))
+            file.labels.find(file.labels.take(nodes[-1:]))
         if count:  # which merges the virtual nodes, and expands no list
             with contextlib.suppress(hopscope.InputError):
                 hopscope.anf(path, method="ull", max_hops=3, threads=1)
@@ -129,7 +129,7 @@ class Vnm(Target):
             check_graph(graph)
             assert all(map(np.array_equal, found[False], pick_rows(graph._stored.adjacency, nodes)))
         if update:
-            old = file.take(nodes[5:8]).to_pylist()
+            old = file.labels.take(nodes[5:8]).to_pylist()
             arcs = [(x, y) for x in old[1:] for y in (*old[1:], "1")]
             hopscope.update(path, add_edges=arcs, remove_nodes=old[:1], compact=False, threads=1)
         check_lists(hopscope.load(path)._stored.adjacency, hopscope.load(path).nodes)

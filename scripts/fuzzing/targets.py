@@ -38,20 +38,20 @@ TARGETS = {
         samples.NODES,
         lambda graph, path, _: check_graph(graph.without_nodes(path)),
         lambda graph, path, _: check_graph(graph.without_edges(path)),
-        lambda graph, path, _: listed_labels(graph._stored.naming, path, "--add-nodes"),
-        lambda graph, path, options: read_pairs(path, options).spelled_as_in(graph._stored.naming),
+        lambda graph, path, _: listed_labels(graph._stored.labels, path, "--add-nodes"),
+        lambda graph, path, options: read_pairs(path, options).spelled_as_in(graph._stored.labels),
     ),
     "labels": About(
         samples.LABELS, lambda graph, path, _: check_graph(hopscope.load(graph, labels=path))
     ),
     "sets": About(
         samples.SETS + samples.SCENARIOS,
-        lambda graph, path, options: named_sets(graph._stored.naming, path, options),
-        lambda graph, path, options: named_scenarios(graph._stored.naming, path, options),
+        lambda graph, path, options: named_sets(graph._stored.labels, path, options),
+        lambda graph, path, options: named_scenarios(graph._stored.labels, path, options),
     ),
     "personalize": About(
         samples.PREFERENCES,
-        lambda graph, path, _: weighted_nodes(graph._stored.naming, path, "--personalize"),
+        lambda graph, path, _: weighted_nodes(graph._stored.labels, path, "--personalize"),
     ),
     "options": Values(
         memory=(lambda text: byte_size("--memory", text), "1.5 GiB", "512M"),

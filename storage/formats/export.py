@@ -1,10 +1,8 @@
-"""The formats that a graph can be written in, and what each can hold.
+"""Writing a graph in the format that a file's name asks for, with a warning of what that loses.
 
-A writer is a module in this package with one function:
+A writer is a module under `storage/formats`, named in the table below, with one function:
 
-    def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None
-
-What a format cannot hold of a graph, in words for a warning.
+    def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None
 """
 
 import os
@@ -17,12 +15,11 @@ import numpy as np
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.hop.writing import check_replaceable
 from hopscope.storage.formats.text.writing import extensions
-from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, check_destination
 from hopscope.storage.io.locate import without_secrets
-from hopscope.storage.labels.table import Labels
-from hopscope.storage.messages import counted, quoted
+from hopscope.storage.labels.table import LabelTable
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags
 
 
@@ -38,9 +35,6 @@ class Target:
     holds_columns: bool = False
     first_number: int | None = None
     """If the format has no labels, the number that it gives to the first node."""
-
-    def write(self, graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
-        import_module(f"{__package__}.{self.module}").write(graph, path, rows)
 
 
 _EDGE_LIST = Target("edgelist", "text.edge_writer", is_text=True)
@@ -69,8 +63,17 @@ _TARGETS = {
 }
 
 
-def checked_target(path: PathOrUrl, inputs: Iterable[object] = ()) -> Target:
-    """The format that a name asks for, if a graph can be written there and spare the inputs."""
+def write_graph(graph: GraphSource, path: PathOrUrl, columns: Sequence[str] = ()) -> None:
+    """`columns` are those that the input had, which the format may not hold."""
+    target = target_of(path)
+    writer = import_module(f"{__package__}.{target.module}")
+    writer.write(graph, path, graph.rows() if target.holds_columns else None)
+    for loss in _losses(graph, columns, target):
+        warn(f"{without_secrets(os.fspath(path))} {loss}")
+
+
+def target_of(path: PathOrUrl) -> Target:
+    """The format that a name asks for."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The output must be a path or URL, not {path!r}.")
     extension, compression = extensions(path)
@@ -80,6 +83,12 @@ def checked_target(path: PathOrUrl, inputs: Iterable[object] = ()) -> Target:
             f"{without_secrets(os.fspath(path))}: the name does not give a format for a graph.\n"
             f"End it with one of {', '.join(_TARGETS)} (which is BV). `compress` writes a .vnm."
         )
+    return target
+
+
+def checked_target(path: PathOrUrl, inputs: Iterable[object] = ()) -> Target:
+    """The same, if a graph can be written there without replacing one of the inputs."""
+    target = target_of(path)
     inputs, stem = list(inputs), os.path.splitext(path)[0]
     for each in (path, *(stem + side for side in target.side_files)):
         check_destination(each, inputs, folder=target is _HOP)
@@ -88,8 +97,8 @@ def checked_target(path: PathOrUrl, inputs: Iterable[object] = ()) -> Target:
     return target
 
 
-def losses(graph: LabelledGraph, columns: Sequence[str], target: Target) -> Iterator[str]:
-    """Sentences that follow the output's name."""
+def _losses(graph: GraphSource, columns: Sequence[str], target: Target) -> Iterator[str]:
+    """What the format cannot hold of the graph, as sentences that follow the output's name."""
     if not target.holds_isolated and (isolated := _count_isolated(graph)):
         yield (
             f"cannot hold isolated nodes, so it lacks {counted(isolated, 'node')}. "
@@ -110,23 +119,22 @@ def losses(graph: LabelledGraph, columns: Sequence[str], target: Target) -> Iter
         yield f"has the arcs without their other columns ({names}). A .hop keeps them."
 
 
-def linked_nodes(graph: LabelledGraph) -> Flags:
+def linked_nodes(graph: GraphSource) -> Flags:
     """Which nodes have an arc."""
     linked = np.zeros(graph.nodes, np.bool_)
-    for first, lists in graph.pieces():
+    for first, lists in graph.scan():
         linked[first : first + lists.nodes] |= np.diff(lists.offsets) > 0
         linked[lists.targets] = True
     return linked
 
 
-def _count_isolated(graph: LabelledGraph) -> int:
+def _count_isolated(graph: GraphSource) -> int:
     if graph.directed:
         return graph.nodes - int(np.count_nonzero(linked_nodes(graph)))
-    return graph.nodes - sum(int(np.count_nonzero(np.diff(p.offsets))) for _, p in graph.pieces())
+    return graph.nodes - sum(int(np.count_nonzero(np.diff(p.offsets))) for _, p in graph.scan())
 
 
-def _counts_from(labels: Labels, first: int) -> bool:
-    values = labels.values
-    if labels.names is not None or not isinstance(values, range | np.ndarray):
-        return not len(values)
-    return not len(values) or (values[0], values[-1]) == (first, first + len(values) - 1)
+def _counts_from(labels: LabelTable, first: int) -> bool:
+    return not len(labels) or (
+        not labels.named and labels.as_range() == range(first, first + len(labels))
+    )

@@ -12,7 +12,8 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats import registry
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.registry import EDGE_LIST, HOP, Format
-from hopscope.storage.graph.arc_list import ArcList, join_lists, listed_arcs
+from hopscope.storage.graph.arc_list import ArcList, join_lists
+from hopscope.storage.graph.source import listed_arcs
 from hopscope.storage.io.locate import Located, from_stream, locate
 from hopscope.storage.io.source import Source
 from hopscope.storage.messages import counted, quoted

@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import counted, warn
@@ -44,7 +44,7 @@ class ReadOptions:
 class Parsed:
     """What a reader found."""
 
-    content: ArcList | LabelledGraph
+    content: ArcList | GraphSource
     """The arcs as listed, or the finished graph if the format stores one."""
     weighted: bool = False
     """Whether the arcs have weights, which are ignored."""
@@ -53,13 +53,11 @@ class Parsed:
     duplicates: int = 0
     """Repeated arcs that the reader itself dropped."""
     skipped_lines: int = 0
-    rows: Callable[[], ArcList | None] | None = None
-    """Fetches the rows and columns behind a finished graph, if `--where` asks for them."""
     direction_known: bool = True
     """False if the graph is directed only because the file does not say."""
 
 
-Conclusion: TypeAlias = Callable[[ArcList | LabelledGraph], Parsed]
+Conclusion: TypeAlias = Callable[[ArcList | GraphSource], Parsed]
 """What was found in the files, waiting for the graph."""
 
 

@@ -1,6 +1,6 @@
-"""Arcs in compressed sparse row form, and the ways to build and turn them."""
+"""Adjacency lists in compressed sparse row form: building, reversing, cutting and joining them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ import numpy as np
 from hopscope.storage.native.arrays import Ints, Nodes, Words, frozen
 from hopscope.storage.native.hints import prefetch
 from hopscope.storage.native.jit import kernel
+
+_AHEAD = 8  # scattered rows are prefetched this many rows before they are copied
 
 
 class Adjacency(NamedTuple):
@@ -45,17 +47,44 @@ def from_arcs(sources: Nodes, targets: Nodes, nodes: int) -> Adjacency:
 
 
 def from_keys(keys: Words, nodes: int) -> Adjacency:
-    """The same from ascending keys, each a source times 2^32 plus a target."""
-    offsets, distinct = np.zeros(nodes + 1, np.int64), np.empty(len(keys), np.uint32)
-    count = _split_keys(keys, offsets, distinct)
-    return adjacency(np.cumsum(offsets, out=offsets), distinct[:count])
+    """Build lists from ascending arc keys (see `arc_keys`), and drop the repeats."""
+    return from_key_batches([keys], nodes, len(keys))
+
+
+def from_key_batches(batches: Iterable[Words], nodes: int, most_arcs: int) -> Adjacency:
+    """The same from keys that come in batches. No key may be in two of them."""
+    offsets, targets, count = np.zeros(nodes + 1, np.int64), np.empty(most_arcs, np.uint32), 0
+    for keys in batches:
+        count += _split_keys(keys, offsets, targets[count:])
+    return adjacency(np.cumsum(offsets, out=offsets), targets[:count])
 
 
 def transpose(arcs: Adjacency, columns: int | None = None) -> Adjacency:
     """Reverse every arc. `columns` bounds the targets, if they are not the same nodes."""
-    offsets = np.zeros((arcs.nodes if columns is None else columns) + 2, np.int64)
-    sources = np.empty(arcs.arcs, np.uint32)
-    _transpose(arcs, offsets, sources)
+    degrees = in_degrees([arcs], arcs.nodes if columns is None else columns)
+    return predecessors_of([arcs], 0, degrees)
+
+
+def in_degrees(pieces: Iterable[Adjacency], nodes: int) -> Nodes:
+    """How often each node is a target in these lists."""
+    degrees = np.zeros(nodes, np.uint32)
+    for piece in pieces:
+        _count_targets(frozen(piece.targets), degrees)
+    return degrees
+
+
+def predecessors_of(pieces: Iterable[Adjacency], start: int, degrees: Nodes) -> Adjacency:
+    """The predecessors of the nodes from `start` on that have these in-degrees, by counting sort.
+
+    `pieces` are the lists of all nodes, in order.
+    """
+    # Each list's start is stored one place up, so that filling the list turns it into its end.
+    offsets = np.zeros(len(degrees) + 2, np.int64)
+    np.cumsum(degrees, dtype=np.int64, out=offsets[2:])
+    sources, first = np.empty(offsets[-1], np.uint32), 0
+    for piece in pieces:
+        _deal_sources(adjacency(*piece), first, start, offsets[1:-1], sources)
+        first += piece.nodes
     return adjacency(offsets[:-1], sources)
 
 
@@ -66,58 +95,53 @@ def symmetrise(arcs: Adjacency) -> Adjacency:
     return adjacency(offsets, targets[: offsets[-1]])
 
 
-@kernel
-def _split_keys(keys: np.ndarray, degrees: Ints, targets: Nodes) -> int:
-    count = 0
-    for i in range(len(keys)):
-        if i == 0 or keys[i] != keys[i - 1]:
-            degrees[np.int64(keys[i] >> np.uint64(32)) + 1] += 1
-            targets[count] = np.uint32(keys[i])
-            count += 1
-    return count
+def rows_between(lists: Adjacency, start: int, stop: int) -> Adjacency:
+    """The lists from `start` up to `stop`, without copying their targets."""
+    offsets = lists.offsets[start : stop + 1]
+    targets = lists.targets[offsets[0] : offsets[-1]]
+    return adjacency(offsets - offsets[0] if offsets[0] else offsets, targets)
 
 
-@kernel
-def _transpose(arcs: Adjacency, offsets: Ints, sources: Nodes) -> None:
-    # Counts go two places up, so that filling the lists moves each offset into its final place.
-    for y in arcs.targets:
-        offsets[y + 2] += 1
-    for y in range(2, len(offsets)):
-        offsets[y] += offsets[y - 1]
-    for x in range(len(arcs.offsets) - 1):
-        for y in arcs.targets[arcs.offsets[x] : arcs.offsets[x + 1]]:
-            sources[offsets[y + 1]] = x
-            offsets[y + 1] += 1
+def pick_rows(lists: Adjacency, rows: Ints) -> Adjacency:
+    """A copy of some lists, in the order given."""
+    offsets = np.zeros(len(rows) + 1, np.int64)
+    lists, rows = adjacency(*lists), frozen(rows)
+    if not _add_up_lengths(lists.offsets, rows, offsets):
+        raise IndexError("a row is out of range")
+    targets = np.empty(offsets[-1], np.uint32)
+    _copy_rows(lists, rows, offsets, targets)
+    return adjacency(offsets, targets)
 
 
-@kernel
-def _unite(left: Adjacency, right: Adjacency, offsets: Ints, targets: Nodes) -> None:
-    past, count = 1 << 32, 0
-    for x in range(len(offsets) - 1):
-        i, i_end = left.offsets[x], left.offsets[x + 1]
-        j, j_end = right.offsets[x], right.offsets[x + 1]
-        while i < i_end or j < j_end:
-            a = np.int64(left.targets[i]) if i < i_end else past
-            b = np.int64(right.targets[j]) if j < j_end else past
-            targets[count] = min(a, b)
-            count += 1
-            i += a <= b
-            j += b <= a
-        offsets[x + 1] = count
+def concatenate(pieces: Sequence[Adjacency]) -> Adjacency:
+    """The lists of all pieces, one after the other."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return assemble(pieces, sum(p.nodes for p in pieces), sum(p.arcs for p in pieces))
+
+
+def assemble(pieces: Iterable[Adjacency], nodes: int, most_arcs: int) -> Adjacency:
+    """The same for pieces of a known total size, of which only one need be in memory at a time."""
+    offsets, targets, first = np.zeros(nodes + 1, np.int64), np.empty(most_arcs, np.uint32), 0
+    for piece in pieces:
+        start = offsets[first]
+        offsets[first : first + piece.nodes + 1] = start + piece.offsets
+        targets[start : start + piece.arcs] = piece.targets
+        first += piece.nodes
+    return adjacency(offsets, targets[: offsets[-1]])
+
+
+def spans(offsets: Ints, size: int, step: int = 1) -> Iterator[tuple[int, int]]:
+    """Cut rows into ranges of about `size` rows and links together, at multiples of `step`."""
+    rows = len(offsets) - 1
+    weights = offsets[:rows:step] + np.arange(0, rows, step)
+    cuts = np.searchsorted(weights, np.arange(0, offsets[-1] + rows, size)) * step
+    return pairwise(sorted({*np.minimum(cuts, rows).tolist(), rows}))
 
 
 def count_loops(arcs: Adjacency, first: int = 0) -> int:
     """How many nodes are their own successor. The lists are those of the nodes from `first` on."""
     return _count_loops(arcs, first)
-
-
-@kernel
-def _count_loops(arcs: Adjacency, first: int) -> int:
-    loops = 0
-    for x in range(len(arcs.offsets) - 1):
-        for y in arcs.targets[arcs.offsets[x] : arcs.offsets[x + 1]]:
-            loops += first + x == np.int64(y)
-    return loops
 
 
 @kernel
@@ -141,31 +165,55 @@ def any_mutual(arcs: Adjacency, first: int) -> bool:
     return False
 
 
-_AHEAD = 8  # scattered rows are fetched this many before their turn
+@kernel
+def _split_keys(keys: np.ndarray, degrees: Ints, targets: Nodes) -> int:
+    count = 0
+    for i in range(len(keys)):
+        if i == 0 or keys[i] != keys[i - 1]:
+            degrees[np.int64(keys[i] >> np.uint64(32)) + 1] += 1
+            targets[count] = np.uint32(keys[i])
+            count += 1
+    return count
 
 
-def rows_between(lists: Adjacency, start: int, stop: int) -> Adjacency:
-    offsets = lists.offsets[start : stop + 1]
-    return adjacency(offsets - offsets[0], lists.targets[offsets[0] : offsets[-1]])
+@kernel
+def _count_targets(targets: Nodes, degrees: Nodes) -> None:
+    for y in targets:
+        degrees[y] += 1
 
 
-def pick_rows(lists: Adjacency, rows: Ints) -> Adjacency:
-    """A copy of some lists, in the order given."""
-    offsets = np.zeros(len(rows) + 1, np.int64)
-    lists, rows = adjacency(*lists), frozen(rows)
-    if not _add_up_lengths(lists.offsets, rows, offsets):
-        raise IndexError("a row is out of range")
-    targets = np.empty(offsets[-1], np.uint32)
-    _copy_rows(lists, rows, offsets, targets)
-    return adjacency(offsets, targets)
+@kernel
+def _deal_sources(lists: Adjacency, first: int, start: int, places: Ints, sources: Nodes) -> None:
+    for row in range(len(lists.offsets) - 1):
+        for y in lists.targets[lists.offsets[row] : lists.offsets[row + 1]]:
+            if 0 <= y - start < len(places):
+                sources[places[y - start]] = first + row
+                places[y - start] += 1
 
 
-def concatenate(pieces: Sequence[Adjacency]) -> Adjacency:
-    if len(pieces) == 1:
-        return pieces[0]
-    degrees = np.concatenate([np.zeros(1, np.int64), *(np.diff(p.offsets) for p in pieces)])
-    targets = np.concatenate([np.empty(0, np.uint32), *(p.targets for p in pieces)])
-    return adjacency(np.cumsum(degrees), targets)
+@kernel
+def _unite(left: Adjacency, right: Adjacency, offsets: Ints, targets: Nodes) -> None:
+    past, count = 1 << 32, 0
+    for x in range(len(offsets) - 1):
+        i, i_end = left.offsets[x], left.offsets[x + 1]
+        j, j_end = right.offsets[x], right.offsets[x + 1]
+        while i < i_end or j < j_end:
+            a = np.int64(left.targets[i]) if i < i_end else past
+            b = np.int64(right.targets[j]) if j < j_end else past
+            targets[count] = min(a, b)
+            count += 1
+            i += a <= b
+            j += b <= a
+        offsets[x + 1] = count
+
+
+@kernel
+def _count_loops(arcs: Adjacency, first: int) -> int:
+    loops = 0
+    for x in range(len(arcs.offsets) - 1):
+        for y in arcs.targets[arcs.offsets[x] : arcs.offsets[x + 1]]:
+            loops += first + x == np.int64(y)
+    return loops
 
 
 @kernel
@@ -185,11 +233,3 @@ def _copy_rows(lists: Adjacency, rows: Ints, offsets: Ints, targets: Nodes) -> N
         shift = lists.offsets[rows[i]] - offsets[i]
         for at in range(offsets[i], offsets[i + 1]):
             targets[np.uint64(at)] = lists.targets[np.uint64(at + shift)]
-
-
-def spans(offsets: Ints, size: int, step: int = 1) -> Iterator[tuple[int, int]]:
-    """Cut rows into ranges of about `size` rows and links together, at multiples of `step`."""
-    rows = len(offsets) - 1
-    weights = offsets[:rows:step] + np.arange(0, rows, step)
-    cuts = np.searchsorted(weights, np.arange(0, offsets[-1] + rows, size)) * step
-    return pairwise(sorted({*np.minimum(cuts, rows).tolist(), rows}))

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.graph.adjacency import from_arcs, symmetrise
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.adjacency import Adjacency, from_arcs, symmetrise
 from hopscope.storage.labels.numbering import number
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Flags, Nodes
@@ -22,17 +21,17 @@ class ArcList:
     targets: Nodes
     labels: Labels
     directed: bool = True
-    """If not, each row is an edge, and stands for both of its arcs."""
+    """If False, each row is an edge, and stands for both of its arcs."""
     columns: Mapping[str, Column] = field(default_factory=dict)
-    """What else is known of each row, of any Arrow type, for `--where`."""
+    """The other columns of the rows, of any Arrow type, which `--where` can test."""
     mutual: Flags | None = None
-    """The rows of a directed list that are edges all the same, if it mixes the two."""
+    """In a list that mixes arcs and undirected edges, the rows that are edges."""
 
     def __len__(self) -> int:
         return len(self.sources)
 
-    def build(self) -> tuple[LabelledGraph, int]:
-        """The graph, and how many rows repeat an earlier arc or edge."""
+    def adjacency(self) -> Adjacency:
+        """The lists of the distinct arcs that the rows stand for."""
         sources, targets = self.sources, self.targets
         if not self.directed:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
@@ -41,18 +40,20 @@ class ArcList:
             sources = np.concatenate([self.sources, self.targets[back]])
             targets = np.concatenate([self.targets, self.sources[back]])
         arcs = from_arcs(sources, targets, len(self.labels))
-        repeats = len(sources) - arcs.arcs
-        graph = LabelledGraph(
-            arcs if self.directed else symmetrise(arcs), self.labels, self.directed
-        )
-        return graph, repeats
+        return arcs if self.directed else symmetrise(arcs)
+
+    def repeats(self, distinct: int) -> int:
+        """How many listed arcs or edges repeat an earlier one, if this many are distinct."""
+        if not self.directed or self.mutual is None:
+            return len(self) - distinct
+        return len(self) + int((self.mutual & (self.sources != self.targets)).sum()) - distinct
 
     def edge_rows(self) -> Flags:
         """Which rows stand for both of their arcs."""
         return np.full(len(self), not self.directed) if self.mutual is None else self.mutual
 
     def filter(self, keep: Flags) -> "ArcList":
-        """Some of the rows, between the same nodes."""
+        """The rows that are marked in `keep`. The nodes stay as they are."""
         mask = to_arrow(keep)
         return replace(
             self,
@@ -85,12 +86,6 @@ def labelled_arcs(sources: Column, targets: Column, nodes: Column | None = None)
     """Directed arcs between int64 or text labels. `nodes` may add labels that have no arc."""
     labels, ends = number(sources, targets, *([] if nodes is None else [nodes]))
     return ArcList(ends[0], ends[1], labels)
-
-
-def listed_arcs(graph: LabelledGraph) -> ArcList:
-    """A graph's arcs as rows, or its edges once each."""
-    arcs = ArcList(graph.adjacency.sources(), graph.adjacency.targets, graph.labels, graph.directed)
-    return arcs if graph.directed else arcs.filter(arcs.sources <= arcs.targets)
 
 
 def join_lists(parts: Sequence[ArcList]) -> ArcList:

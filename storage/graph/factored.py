@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, spans
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints, Nodes, frozen
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.sorting import room_for_links, sort_links
+from hopscope.storage.native.threads import Map
 
 DISSOLVED = -1
 

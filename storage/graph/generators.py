@@ -6,6 +6,7 @@ sequence in which edge i depends only on i and the seed, so it is the same on ev
 The game of tic-tac-toe as a graph: section 5.1 of the ANF paper.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,11 +16,13 @@ import numpy as np
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, symmetrise
 from hopscope.storage.graph.arc_list import labelled_arcs
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.labels.hashing import GOLDEN, scramble
+from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Flags, Words
 from hopscope.storage.native.arrow import to_texts
 from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.limits import check_fits
 
 # Of 256 ends, how many fall in the first half of a range. At the size of the paper's graph, this
 # gives the busiest 20% of the nodes about 80% of the arcs.
@@ -194,7 +197,7 @@ _COLUMNS = [slice(start, 9, 3) for start in range(3)]
 _LINES = [*_ROWS, *_COLUMNS, slice(0, 9, 4), slice(2, 7, 2)]
 
 
-def game() -> LabelledGraph:
+def game() -> MemoryGraph:
     """Every board that play can reach, with an arc for each move. A label is its nine squares."""
     moves: list[tuple[str, str]] = []
     boards = {_EMPTY * 9}
@@ -203,9 +206,28 @@ def game() -> LabelledGraph:
         boards = {after for _, after in turn}
         moves += turn
     before, after = zip(*moves, strict=True)
-    return labelled_arcs(to_texts(before), to_texts(after)).build()[0]
+    return MemoryGraph.of_rows(labelled_arcs(to_texts(before), to_texts(after)))
 
 
 def _moves(board: str, mark: str) -> Iterator[str]:
     if not any(board[line] in ("XXX", "OOO") for line in _LINES):
         yield from (board[:i] + mark + board[i + 1 :] for i in range(9) if board[i] == _EMPTY)
+
+
+class GeneratedGraph(GraphSource):
+    """An undirected graph whose arcs are made from a recipe when they are first used."""
+
+    def __init__(self, recipe: Lattice | RandomGraph) -> None:
+        super().__init__(recipe.nodes, recipe.arcs, False, Labels(range(recipe.nodes)))
+        self.recipe = recipe
+
+    def scan(self) -> Iterator[tuple[int, Adjacency]]:
+        yield 0, self.adjacency
+
+    @functools.cached_property
+    def self_loops(self) -> int:
+        return 0
+
+    def _read_adjacency(self) -> Adjacency:
+        check_fits(self.name, self.nodes, self.arcs)
+        return self.recipe.lists()

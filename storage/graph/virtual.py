@@ -1,16 +1,15 @@
-"""A compressed graph's lists, with its virtual nodes in an order in which to compute them.
+"""Computing on a compressed graph without expanding its virtual nodes.
 
-From Buehrer and Chellapilla, "A scalable pattern mining approach to web graph compression with
-communities", 2008, section 4.4. A virtual node stands for the nodes that it links to. Whatever is
-summed or merged over a list can therefore be computed once for it, and used by all who link to it.
+A virtual node stands for the nodes that it links to. Whatever is summed or merged over its list can
+therefore be computed once, and used by every node that links to it. Virtual nodes link to each
+other, so they are sorted into levels, each of which links only to real nodes and to earlier levels.
+One pass over the levels then costs the stored arcs, in place of the graph's arcs.
 
-Counting each node's true successors, which may lie behind virtual nodes.
-
-A compressed graph as the drivers see it: whole and unexpanded, or else in plain parts.
+Source: Buehrer and Chellapilla, "A scalable pattern mining approach to web graph compression with
+communities", 2008, section 4.4.
 """
 
-import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -20,8 +19,8 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, pick_rows, transpose
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.source import GraphSource, LabelledGraph, Part
-from hopscope.storage.native.arrays import Floats, Ints, Nodes, Words, frozen
+from hopscope.storage.labels.table import LabelTable
+from hopscope.storage.native.arrays import Ints, Nodes, Words, frozen
 from hopscope.storage.native.bitsets import bit_in, first_bits, word_of
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.threads import ThreadPool
@@ -32,11 +31,11 @@ _CHUNK = 1 << 13  # arcs
 
 class Layers(NamedTuple):
     lists: Adjacency
-    """Of the real nodes, and then of the virtual ones."""
+    """The lists of the real nodes, and then those of the virtual ones."""
     nodes: int
-    """How many are real."""
+    """The number of real nodes."""
     levels: Sequence[range]
-    """The virtual nodes. One links only to real nodes and to those of earlier levels."""
+    """The virtual nodes of each level. They link only to real nodes and to earlier levels."""
     repeats: bool = False
     """Whether a node may reach a successor in two ways."""
 
@@ -70,7 +69,7 @@ def layers_of(lists: Factored) -> Layers:
 
 
 def oriented(layers: Layers, direction: str) -> Layers:
-    """With the arcs as they are (`out`), reversed (`in`), or `both`."""
+    """The layers with their arcs as they are (`out`), reversed (`in`), or in `both` directions."""
     if direction == "out":
         return layers
     lists, nodes, levels, _ = layers
@@ -86,7 +85,7 @@ def oriented(layers: Layers, direction: str) -> Layers:
 
 
 def stages(layers: Layers, worth_a_thread: int) -> Iterator[Stage]:
-    """A level of at least that many arcs is a stage. Smaller ones share one."""
+    """Each level with `worth_a_thread` arcs or more is a stage. Smaller neighbours share one."""
     offsets = layers.lists.offsets
 
     def is_small(level: range) -> bool:
@@ -175,54 +174,22 @@ def _count(search: _Search, x: int, stack: Nodes) -> int:
 
 @dataclass(frozen=True, eq=False)
 class FactoredPart:
-    """A part that is the whole graph. Its lists link to virtual nodes too."""
+    """A `Part` that is a whole compressed graph. Its lists link to virtual nodes too."""
 
-    graph: LabelledGraph
+    labels: LabelTable
     layers: Layers
-    """Turned as the run wants them."""
+    """In the direction that the run follows."""
     out_degrees: Ints
-    """Of the graph itself."""
+    """The out-degrees of the graph as it is stored, whatever the direction of `layers`."""
 
     def lists(self) -> Adjacency:
         return self.layers.real_lists()
 
     def keys(self) -> Words:
-        return self.graph.labels.keys(0, self.graph.nodes)
+        return self.labels.whole().keys(0, len(self.labels))
 
-
-@dataclass(frozen=True, eq=False)
-class Compressed:
-    """A `GraphSource`. One worker with the room takes it `whole`, and any other plan expands it."""
-
-    whole: FactoredPart
-    expand: Callable[[], GraphSource]
-
-    @property
-    def nodes(self) -> int:
-        return self.whole.graph.nodes
-
-    @functools.cached_property
-    def arcs(self) -> int:
-        graph, layers = self.whole.graph, self.whole.layers
-        if not layers.repeats:
-            return graph.arcs
+    def count_arcs_between_nodes(self) -> int:
+        """The number of distinct arcs that the lists stand for, without the self-loops."""
         with closing(ThreadPool(1)) as thread_pool:
-            others = count_successors(layers, first_bits(layers.lists.nodes), thread_pool)
-        return int(others.sum()) + graph.self_loops
-
-    @property
-    def resident_bytes(self) -> int:
-        return self._plain.resident_bytes
-
-    def factored(self) -> FactoredPart:
-        return self.whole
-
-    def arcs_before(self, nodes: Ints) -> Ints | Floats:
-        return self._plain.arcs_before(nodes)
-
-    def part(self, low: int, high: int) -> Part:
-        return self._plain.part(low, high)
-
-    @functools.cached_property
-    def _plain(self) -> GraphSource:
-        return self.expand()
+            every_node = first_bits(self.layers.lists.nodes)
+            return int(count_successors(self.layers, every_node, thread_pool).sum())

@@ -1,0 +1,1 @@
+"""Labels: their tables, and how nodes are numbered, hashed and grouped by host."""

@@ -22,6 +22,9 @@ It returns whether any chunks may be left.
 
 _ABANDONED = 1 << 62  # a cursor past every chunk, which stops the other threads
 
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""`map`, or the same on a pool of threads."""
+
 
 def available_cores() -> int:
     """Count the cores that this process may use, given its affinity and its cgroups' quota."""

@@ -5,9 +5,7 @@ from crawls import lists_of, patchwork
 from oracles import graph_of, outcome
 
 import hopscope
-from hopscope.cluster.context import open_context
-from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.dividing import divisible_graph
+from hopscope.commands.lifecycle import invocation
 from hopscope.storage.formats.vnm.reading import VnmFile
 
 NODES = 1130  # two passes if exact
@@ -71,8 +69,8 @@ def test_threads_share_a_level_of_virtual_nodes(tmp_path, monkeypatch):
 
 def test_auto_decides_by_the_arcs_that_the_plain_graph_has_both_ways(crawl, compressed):
     arcs = {(x, y) for x, successors in enumerate(lists_of(crawl)) for y in successors}
-    with open_context(RunOptions(), None, quiet=True) as context:
-        _, both = divisible_graph(compressed, {}, "both", context, virtual=True)
+    with invocation(quiet=True) as call:
+        _, both = call.load_for_workers(compressed, {}, "both", virtual=True)
     assert both.arcs == len(arcs | {(y, x) for x, y in arcs})
 
 

@@ -6,7 +6,7 @@ import sys
 
 import networkx as nx
 import pytest
-from reading import arcs_of, both_ways, nodes_of, pairs, random_arcs, read, summary, write
+from reading import arcs_of, both_ways, facts_of, nodes_of, pairs, random_arcs, read, summary, write
 
 import hopscope
 from hopscope import HopscopeWarning, InputError
@@ -17,7 +17,7 @@ TYPED = "from,to,kind,year\na,b,road,2020\na,b,rail,2021.0\nb,c,road,2021\nc,d,,
 def test_every_public_graph_gives_its_counts_with_only_its_flags(data, expected):
     for name, facts in expected.items():
         assert facts["flags"] in ([], ["--undirected"])
-        found = hopscope.load(data / name, undirected=bool(facts["flags"]))._facts()
+        found = facts_of(hopscope.load(data / name, undirected=bool(facts["flags"])))
         keys = ("nodes", "arcs", "directed", "self_loops")
         assert {key: found[key] for key in keys} == {key: facts[key] for key in keys}, name
 
@@ -96,7 +96,7 @@ def test_files_of_nodes_and_edges(tmp_path):
     text = "from,to\n#tag,a b\na b,7\n7,007\n007,#tag\n"
     nodes = write(tmp_path, '\ufeff# gone\r\n#tag\r\n\r\n "a b" \r\n', "nodes")
     graph = read(tmp_path, text, without_nodes=nodes)
-    assert (arcs_of(graph), graph._inputs[-1]) == (pairs("7>007"), str(nodes))
+    assert (arcs_of(graph), graph._origin.paths[-1]) == (pairs("7>007"), str(nodes))
     for edges, left in {"7 007\n": 3, "": 4, "from,to\n7,007\n#tag,a b\n": 2}.items():
         assert read(tmp_path, text, without_edges=write(tmp_path, edges, "edges")).arcs == left
     with pytest.warns(HopscopeWarning, match="1 arc that the graph does not have"):

@@ -14,7 +14,7 @@ from reading import arcs_of
 from servers import SECRET, is_root_on_linux, needs, objects
 
 import hopscope
-from hopscope.cluster.loading import drafts
+from hopscope.cluster.loading import pending as drafts
 from hopscope.storage.io import work_directory as pulse
 
 NODES = 1500

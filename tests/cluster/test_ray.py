@@ -25,10 +25,10 @@ from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.engines.ray import actors, internals, session
 from hopscope.cluster.engines.sessions import keeping, open_engine
-from hopscope.cluster.loading import drafts
+from hopscope.cluster.loading import pending as drafts
 from hopscope.cluster.loading import sorting as listed
 from hopscope.storage.errors import WorkerLost
-from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.work_directory import WorkDirectory
 from hopscope.workers.supersteps.worker import Worker
 
@@ -83,7 +83,10 @@ def has_died(death):
 
 def counted(graph, running):
     """The curve and the nodes' sums by each method, from one group of workers."""
-    question, found = DistanceQuery(InMemory(graph._stored.adjacency, graph._stored.labels)), []
+    question, found = (
+        DistanceQuery(MemoryGraph(graph._stored.adjacency, graph._stored.labels, True)),
+        [],
+    )
     with open_engine(running) as engine, engine.group(int) as group:
         processes = set(group.map(lambda _: os.getpid(), range(group.size)))
         for counting in COUNTINGS:

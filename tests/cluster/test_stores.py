@@ -119,7 +119,13 @@ def test_a_plan_fits_its_budget_and_writes_nothing(tmp_path):
 
 @pytest.mark.parametrize(("nodes", "takes_large"), [(10**6, True), (10**8, False)])
 def test_pieces_are_large_unless_that_costs_more_reading_than_it_saves(nodes, takes_large):
-    sizes = SimpleNamespace(nodes=nodes, arcs=8 * nodes, held=0, arcs_before=lambda x: 8 * x)
+    sizes = SimpleNamespace(
+        nodes=nodes,
+        arcs=8 * nodes,
+        resident_bytes=0,
+        arcs_before=lambda x: 8 * x,
+        factored=lambda: None,
+    )
     resources = Resources(1, 67 * nodes, checkpoints=False, in_driver=True)
     small, large, chosen = (
         driver.plan(sizes, 128, resources, count and np.linspace(0, nodes, count + 1, dtype=int))

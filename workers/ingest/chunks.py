@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.formats.hop.reading import as_table
-from hopscope.storage.graph.arc_keys import HALF, LOW_HALF, arc_keys, flipped
+from hopscope.storage.graph.arc_keys import HALF, LOW_HALF, arc_keys, ends, flipped
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes, Words
@@ -32,7 +32,6 @@ from hopscope.storage.spill.sorted_runs import (
     sort_distinct,
     write_run,
 )
-from hopscope.workers.ingest.keys import ends_of
 
 CHUNK_COST = 8
 """A row of a chunk needs as much memory as this many keys of a run."""
@@ -86,9 +85,7 @@ def run_as_chunks(job: tuple[Scratch, int], run: SortedRun) -> list[tuple[Sorted
     scratch, capacity = job
     keys = next(scratch.get([run.extent])).view(np.uint64)
     parts = np.array_split(keys, min(len(keys), -(-len(keys) * CHUNK_COST // capacity)))
-    return [
-        write_chunk(scratch, np.concatenate(ends_of(part)), columns_table({})) for part in parts
-    ]
+    return [write_chunk(scratch, np.concatenate(ends(part)), columns_table({})) for part in parts]
 
 
 def unite_ids(scratch: Scratch, stretch: Stretch) -> tuple[Ints, SortedRun | None]:
@@ -118,7 +115,7 @@ def translate(
             places, counts = read_stretch(scratch, stretch)
             nodes = (places & LOW_HALF).astype(np.uint32) + np.repeat(job.nodes, counts)
         listed: Words = next(scratch.get([chunk.arcs])).view(np.uint64)
-        sources, targets = (nodes[end] for end in ends_of(listed))
+        sources, targets = (nodes[end] for end in ends(listed))
         sorter.add(keys := arc_keys(sources, targets))
         if not job.directed:
             sorter.add(flipped(keys))

@@ -1,18 +1,19 @@
-"""Arcs as keys, and the numbering of the ids in them."""
+"""From the integer ids in sorted arc keys to node numbers."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.arc_keys import HALF, LOW_HALF
+from hopscope.storage.graph.arc_keys import HALF
+from hopscope.storage.graph.transform import renumber_by_rank
 from hopscope.storage.native.arrays import Ints, Words, frozen
-from hopscope.storage.native.bitsets import Ranked, mask_of, rank, word_of
+from hopscope.storage.native.bitsets import Ranked, mask_of, word_of
 from hopscope.storage.native.jit import kernel
-from hopscope.storage.native.words import signed, unsigned
+from hopscope.storage.native.words import unsigned
 
 
 class Ids(NamedTuple):
-    """Which ids are nodes: all from `first` on, or else the `members`."""
+    """The ids that are nodes: the set `members` or, without one, all from `first` on."""
 
     nodes: int
     first: int = 0
@@ -39,13 +40,9 @@ class Ids(NamedTuple):
     def renumber(self, keys: Words, low: int = 0) -> None:
         """Turn ids into nodes, in place. Sources are counted from the node `low`."""
         if self.members is not None:
-            _renumber(keys, frozen(self.members), low)
+            renumber_by_rank(keys, frozen(self.members), low)
         elif len(keys):
             keys -= np.uint64((self.first + low) << 32 | self.first)
-
-
-def ends_of(keys: Words) -> tuple[Ints, Ints]:
-    return (keys >> HALF).view(np.int64), (keys & LOW_HALF).view(np.int64)
 
 
 @kernel
@@ -56,26 +53,3 @@ def pack_and_mark(sources: Ints, targets: Ints, keys: Words, seen: Words) -> Non
         keys[i] = unsigned(x) << HALF | unsigned(y)
         seen[word_of(x)] |= mask_of(x)
         seen[word_of(y)] |= mask_of(y)
-
-
-@kernel
-def keep_between(keys: Words, members: Ranked) -> int:
-    """Move to the front the arcs with both ends in a set, and return their number."""
-    count = 0
-    for key in keys:
-        x, y = signed(key >> HALF), signed(key & LOW_HALF)
-        if members[word_of(x), 0] & mask_of(x) and members[word_of(y), 0] & mask_of(y):
-            keys[count] = key
-            count += 1
-    return count
-
-
-@kernel
-def _renumber(keys: Words, members: Ranked, low: int) -> None:
-    # Without a branch the loop would use vector gathers, which are slower than plain loads.
-    last, source = -1, 0
-    for i in range(len(keys)):
-        x, y = signed(keys[i] >> HALF), signed(keys[i] & LOW_HALF)
-        if x != last:
-            last, source = x, rank(members, x) - low
-        keys[i] = np.uint64(source) << HALF | np.uint64(rank(members, y))

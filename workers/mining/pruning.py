@@ -19,9 +19,9 @@ import numpy as np
 from hopscope.storage.formats.bit_codes import floor_log2
 from hopscope.storage.formats.vnm.dissolving import keep_virtual_nodes
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.threads import Map
 
 # Rough prices, in tenths of a bit. A distance adds the bits of its number.
 _BIT = 10

@@ -1,138 +1,172 @@
-"""How many nodes lie at each distance from one node, exactly, by breadth-first search.
+"""Breadth-first search from one set of sources, and shortest paths.
 
-A shortest path, by breadth-first search over lists that are fetched as they are needed.
+Method: a queue holds the reached nodes in order of distance. A graph in memory is searched by a
+kernel that runs through many levels at once. Any other graph is asked for the lists of one level at
+a time, so that a search of a `.vnm` decodes only what it visits. A node's parent is the lowest node
+of the level before that links to it, so no result depends on the order within a level, or on how
+the graph is stored.
 
-With predecessors at hand, the search runs from both ends until they meet. Either way it returns the
-same path: going back from the end, each step is to the lowest node that a shortest path comes from.
+Cost: one look at each arc that is reached, and 8 or 12 bytes for each node that is.
+To search from many sources separately, use `bfs_many` in `cluster/algorithms/anf/`.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.adjacency import Adjacency, adjacency
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.storage.native.jit import kernel
 
-
-def within_each_hop(arcs: Adjacency, source: int) -> Ints:
-    """The nodes within 0, 1, 2... hops of the source, up to the last hop that adds any."""
-    queue, counts = np.empty(arcs.nodes, np.uint32), np.empty(arcs.nodes, np.int64)
-    levels = _count_levels(arcs, source, np.zeros(arcs.nodes, np.bool_), queue, counts)
-    return counts[:levels].copy()
-
-
-@kernel
-def _count_levels(arcs: Adjacency, source: int, seen: Flags, queue: Nodes, counts: Ints) -> int:
-    queue[0], seen[source] = source, True
-    done, found, levels = 0, 1, 0
-    while done < found:
-        counts[levels] = found
-        for x in queue[done:found]:
-            for y in arcs.targets[arcs.offsets[x] : arcs.offsets[x + 1]]:
-                if not seen[y]:
-                    seen[y], queue[found] = True, y
-                    found += 1
-        done = counts[levels]
-        levels += 1
-    return levels
-
-
-Fetch = Callable[[Ints], Adjacency]
-
-_AT_ONCE = 1 << 14  # lists
-# A level costs about as much as decoding this many arcs, however few nodes it has.
+_LISTS_AT_ONCE = 1 << 14
+_NODES_PER_CALL = 1 << 22  # Ctrl-C is seen only between calls of a kernel
+_UNLIMITED = 2**32 - 1
+# Fetching a level costs about as much as decoding this many arcs, however few nodes it has.
 _ARCS_PER_LEVEL, _FREE_LEVELS = 5000, 1000
 
 
-class Links(NamedTuple):
-    nodes: int
-    arcs: int
-    successors: Fetch
-    predecessors: Fetch | None
-    whole: Callable[[], Adjacency]
-    """All successors at once, for a search so deep that this is quicker."""
+class Levels(NamedTuple):
+    """What a search reached."""
+
+    nodes: Nodes
+    """The reached nodes, from the nearest to the farthest. The sources come first."""
+    distances: Nodes
+    """The distance of each of `nodes`."""
+    parents: Nodes | None
+    """By node, if they were asked for. The entries of sources and unreached nodes mean nothing."""
+
+    def within(self) -> Ints:
+        """How many nodes lie within 0, 1, 2... hops, up to the last hop that adds any."""
+        return np.cumsum(np.bincount(self.distances))
 
 
-class _Side:
-    """A search from one end."""
-
-    def __init__(self, fetch: Fetch, nodes: int, start: int) -> None:
-        self._fetch = fetch
-        # Pages of zeros take no memory until they are written.
-        self.level, self.parent = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
-        self.level[start], self.levels = 1, 1
-        self.frontier = np.array([start])
-
-    def advance(self) -> None:
-        self.levels += 1
-        found = [np.empty(0, np.int64)]
-        for start in range(0, len(self.frontier), _AT_ONCE):
-            sources = self.frontier[start : start + _AT_ONCE]
-            lists = self._fetch(sources)
-            new = np.empty(lists.arcs, np.int64)
-            found.append(
-                new[: _visit(lists, sources, self.levels, self.level, self.parent, new)].copy()
-            )
-        self.frontier = np.sort(np.concatenate(found))
+def bfs(
+    graph: GraphSource, sources: Ints, *, max_hops: int | None = None, parents: bool = False
+) -> Levels:
+    """Search along the arcs from distinct sources, all of which are at distance 0."""
+    search = _Search(graph, sources, parents)
+    last_level = _UNLIMITED if max_hops is None else min(max_hops + 1, _UNLIMITED)
+    while len(search.frontier) and search.depth < last_level:
+        if graph.resident_bytes or _is_too_deep(graph, search.depth):
+            search.finish_in_memory(last_level)
+            break
+        search.advance()
+    nodes = search.reached
+    return Levels(nodes, search.level[nodes] - np.uint32(1), search.parent if parents else None)
 
 
-def shortest_path(links: Links, source: int, target: int) -> list[int] | None:
-    """The nodes from the source to the target, or None if there is no way."""
-    ahead = _Side(links.successors, links.nodes, source)
-    behind = _Side(links.predecessors or links.successors, links.nodes, target)
+def shortest_path(graph: GraphSource, source: int, target: int) -> list[int] | None:
+    """The nodes from the source to the target, or None if there is no path.
+
+    If the predecessors are at hand, it searches from both ends until the searches meet. The path is
+    the same either way.
+    """
+    reverse = graph.stored_transpose()
+    ahead = _Search(graph, np.array([source]), parents=True)
+    behind = _Search(reverse or graph, np.array([target]), parents=False)
     while not behind.level[ahead.frontier].any():
-        if ahead.levels + behind.levels > _FREE_LEVELS + links.arcs // _ARCS_PER_LEVEL:
-            return _search_in_memory(links.whole(), source, target)
-        backwards = links.predecessors is not None and len(behind.frontier) < len(ahead.frontier)
-        side = behind if backwards else ahead
-        side.advance()
-        if not len(side.frontier):
+        if _is_too_deep(graph, ahead.depth + behind.depth):
+            ahead.finish_in_memory(_UNLIMITED)
+            return path_to(ahead.parent, source, target) if ahead.level[target] else None
+        backwards = reverse is not None and len(behind.frontier) < len(ahead.frontier)
+        search = behind if backwards else ahead
+        search.advance()
+        if not len(search.frontier):
             return None
     # The two have met. The forward search goes on, but only along the shortest paths.
-    for level in range(behind.levels, 1, -1):
-        ahead.frontier = ahead.frontier[behind.level[ahead.frontier] == level]
+    for level in range(behind.depth, 1, -1):
+        ahead.keep_in_frontier(behind.level[ahead.frontier] == level)
         ahead.advance()
-    return _trace(ahead.parent, source, target)
+    return path_to(ahead.parent, source, target)
 
 
-def _search_in_memory(lists: Adjacency, source: int, target: int) -> list[int] | None:
-    level, parent, queue = np.zeros((3, lists.nodes), np.uint32)
-    _search(lists, source, level, parent, queue)
-    return _trace(parent, source, target) if level[target] else None
-
-
-def _trace(parent: Nodes, source: int, target: int) -> list[int]:
+def path_to(parents: Nodes, source: int, target: int) -> list[int]:
+    """The nodes from a search's source to a node that it reached."""
     path = [target]
     while path[-1] != source:
-        path.append(int(parent[path[-1]]))
+        path.append(int(parents[path[-1]]))
     return path[::-1]
+
+
+def _is_too_deep(graph: GraphSource, levels: int) -> bool:
+    """Whether fetching this many levels has cost as much as having all the lists in memory."""
+    return graph.random_access and levels > _FREE_LEVELS + graph.arcs // _ARCS_PER_LEVEL
+
+
+class _Search:
+    """A search under way. `queue[done:found]` are the nodes whose lists are yet to be read."""
+
+    def __init__(self, graph: GraphSource, sources: Ints, parents: bool) -> None:
+        self._graph = graph
+        # Pages of zeros take no memory until they are written.
+        self.level = np.zeros(graph.nodes, np.uint32)
+        """One more than each node's distance, or 0 if it has not been reached."""
+        self.parent = np.zeros(graph.nodes if parents else 0, np.uint32)
+        self._queue = np.empty(graph.nodes, np.uint32)
+        self._queue[: len(sources)], self.level[sources] = sources, 1
+        self._done, self._found = 0, len(sources)
+        self.depth = 1
+        """The level of the frontier."""
+
+    @property
+    def frontier(self) -> Nodes:
+        return self._queue[self._done : self._found]
+
+    @property
+    def reached(self) -> Nodes:
+        return self._queue[: self._found]
+
+    def keep_in_frontier(self, keep: Flags) -> None:
+        kept = self.frontier[keep]
+        self._done = self._found - len(kept)
+        self.frontier[:] = kept
+
+    def advance(self) -> None:
+        """Fetch the frontier's lists, and make their new nodes the frontier."""
+        self.frontier.sort()  # lists that are neighbours in a file are decoded together
+        end = self._found
+        while self._done < end:
+            stop = min(self._done + _LISTS_AT_ONCE, end)
+            lists = self._graph.successors(self._queue[self._done : stop].astype(np.int64))
+            self._visit(lists, True, stop, _UNLIMITED)
+        self.depth += 1
+
+    def finish_in_memory(self, last_level: int) -> None:
+        lists = self._graph.adjacency
+        while self._done < self._found and self.level[self._queue[self._done]] < last_level:
+            self._visit(lists, False, self._done + _NODES_PER_CALL, last_level)
+
+    def _visit(self, lists: Adjacency, is_batch: bool, stop: int, last_level: int) -> None:
+        state, span = (self.level, self.parent, self._queue), (self._done, self._found, stop)
+        self._done, self._found = _visit(adjacency(*lists), is_batch, state, span, last_level)
 
 
 @kernel
 def _visit(
-    lists: Adjacency, sources: Ints, depth: int, level: Nodes, parent: Nodes, new: Ints
-) -> int:
-    count = 0
-    for i in range(len(sources)):
-        for y in lists.targets[lists.offsets[i] : lists.offsets[i + 1]]:
-            if not level[y]:
-                level[y], parent[y], new[count] = depth, sources[i], y
-                count += 1
-    return count
+    lists: Adjacency,
+    is_batch: bool,
+    state: tuple[Nodes, Nodes, Nodes],
+    span: tuple[int, int, int],
+    last_level: int,
+) -> tuple[int, int]:
+    """Read the lists of the queue's nodes up to `stop`, and queue the new nodes in them.
 
-
-@kernel
-def _search(lists: Adjacency, source: int, level: Nodes, parent: Nodes, queue: Nodes) -> None:
-    level[source], queue[0] = 1, source
-    done, found = 0, 1
-    while done < found:
+    `lists` are those of the whole graph or, if `is_batch`, just those that are to be read.
+    """
+    level, parent, queue = state
+    first, found, stop = span
+    done = first
+    while done < min(found, stop) and level[queue[done]] < last_level:
         x = queue[done]
-        done += 1
-        for y in lists.targets[lists.offsets[x] : lists.offsets[x + 1]]:
+        row, following = done - first if is_batch else np.int64(x), level[x] + np.uint32(1)
+        for y in lists.targets[lists.offsets[row] : lists.offsets[row + 1]]:
             if not level[y]:
-                level[y], parent[y], queue[found] = level[x] + 1, x, y
+                level[y], queue[found] = following, y
                 found += 1
-            elif level[y] == level[x] + 1:
+                if len(parent):
+                    parent[y] = x
+            elif len(parent) and level[y] == following:
                 parent[y] = min(parent[y], x)
+        done += 1
+    return done, found

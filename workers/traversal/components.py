@@ -1,4 +1,10 @@
-"""Connected components."""
+"""Weakly and strongly connected components.
+
+Weak components are found by union-find with path halving. A root is always the least node of its
+tree, so the result does not depend on the order of the arcs. Strong components are found by one
+depth-first search (Tarjan, "Depth-first search and linear graph algorithms", 1972). Both take time
+about linear in the arcs, and a few words for each node.
+"""
 
 import numpy as np
 

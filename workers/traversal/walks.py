@@ -1,7 +1,12 @@
-"""Random walks with restart, which fetch a node's successors when they first come to it.
+"""Random walks with restart, which count how often they visit each node.
 
-A kernel takes each walk as far as the lists at hand allow. The lists that stopped some are then
-fetched in one batch. A step's random numbers depend only on the seed, the walk and the step.
+Method: a kernel takes each walk as far as the lists at hand allow. The lists of the nodes at which
+walks stopped are then fetched in one batch, and kept in a hash table. A step's random numbers
+depend only on the seed, the walk and the step, so the visits do not depend on how the graph is
+stored.
+
+Cost: one table look-up a step, and memory only for the visited nodes' lists. With many steps, the
+visits tend to PageRank personalized to the starts.
 """
 
 from collections.abc import Callable
@@ -17,22 +22,22 @@ from hopscope.storage.native.words import signed, unsigned
 from hopscope.workers.distances.counters.rows import draw
 
 _NODE, _FIRST, _DEGREE, _VISITS = range(4)  # the columns of the table of visited nodes
-_WALK, _AT, _STEP = range(3)  # and of a walk under way
+_WALK, _AT, _STEP = range(3)  # the columns of the table of walks under way
 _NOBODY = -1
 _WALKS_AT_ONCE = 1 << 16
 _STEPS_AT_ONCE = 1 << 22
 
 
-class Rules(NamedTuple):
+class WalkRules(NamedTuple):
     starts: Ints
     steps: int
     restart: float
     salt: int
-    """The seed. To a kernel, `seed` is a method of every named tuple: see `Counter`."""
+    """The seed. It cannot have that name, since kernels see `seed` as a method of any tuple."""
 
 
 class _Visited:
-    """A hash table of nodes, with their lists and visits. Its size follows theirs alone."""
+    """A hash table of the visited nodes, with their lists and their numbers of visits."""
 
     def __init__(self) -> None:
         self.table = np.full((1, 4), _NOBODY)
@@ -57,7 +62,10 @@ class _Visited:
 
 
 def count_visits(
-    successors: Callable[[Ints], Adjacency], rules: Rules, walks: int, watch: Callable[[int], None]
+    successors: Callable[[Ints], Adjacency],
+    rules: WalkRules,
+    walks: int,
+    watch: Callable[[int], None],
 ) -> tuple[Ints, Ints]:
     """The nodes on which steps ended, ascending, and how many ended on each.
 
@@ -82,7 +90,7 @@ def count_visits(
 
 
 @kernel
-def _advance(rules: Rules, table: Ints, targets: Nodes, going: Ints, wanted: Ints) -> None:
+def _advance(rules: WalkRules, table: Ints, targets: Nodes, going: Ints, wanted: Ints) -> None:
     for i in range(len(going)):
         walk, node, step = going[i, _WALK], going[i, _AT], going[i, _STEP]
         if node == _NOBODY:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from numba.core import event
 
-from hopscope.present.progress import Progress
+from hopscope.cluster.context import ProgressListener
 
 _DEFAULT_SECONDS = 45.0
 _SECONDS_PER_ARC = 3e-6  # some times what the distances alone take
@@ -55,11 +55,10 @@ def _clock(compiling: event.TimingListener) -> float:
     return time.perf_counter() - float(compiling.duration if compiling.done else 0)
 
 
-class TimedProgress(Progress):
+class TimedProgress:
     """Every long computation reports its progress between two steps, so that is where it stops."""
 
-    def __init__(self, shown: Progress) -> None:
-        super().__init__(quiet=True)
+    def __init__(self, shown: ProgressListener) -> None:
         self._shown_on = shown
         self._budget: Budget | None = None
         self._title = ""

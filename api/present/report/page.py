@@ -8,16 +8,21 @@ from importlib import resources
 from typing import Any
 
 import hopscope
-from hopscope.graph import Graph
+from hopscope.cluster.loading.origin import LoadedGraph
 from hopscope.present.report.content import Chapter
 from hopscope.present.report.drawing import draw
 from hopscope.present.report.wording import rounded
 from hopscope.present.terminal import printable
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.messages import counted
 
 
 def render(
-    graph: Graph, reading: Sequence[str], trust: str, seconds: float, chapters: Sequence[Chapter]
+    loaded: LoadedGraph,
+    reading: Sequence[str],
+    trust: str,
+    seconds: float,
+    chapters: Sequence[Chapter],
 ) -> str:
     """`reading` says how the graph was read, and `trust` how exact the figures are."""
     import jinja2
@@ -35,10 +40,10 @@ def render(
         lstrip_blocks=True,
     )
     environment.globals["draw"] = draw
-    name, script = re.sub("^the ", "The ", graph._name), _file("page.js")
+    name, script = re.sub("^the ", "The ", loaded.name), _file("page.js")
     return environment.get_template("page.html").render(
         title=re.split(r"[/\\]", name.rstrip("/\\"))[-1] or name,
-        size=_size(graph),
+        size=_size(loaded.graph),
         time_limit=rounded(seconds),
         reading=reading,
         trust=trust,
@@ -50,12 +55,11 @@ def render(
     )
 
 
-def _size(graph: Graph) -> str:
+def _size(graph: GraphSource) -> str:
     nodes = counted(graph.nodes, "node")
     if graph.directed:
         return f"{nodes} and {counted(graph.arcs, 'arc')}, directed"
-    edges = (graph.arcs + graph._stored.self_loops) // 2
-    return f"{nodes} and {counted(edges, 'edge')}, undirected"
+    return f"{nodes} and {counted(graph.links, 'edge')}, undirected"
 
 
 def _file(name: str) -> str:

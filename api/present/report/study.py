@@ -28,10 +28,8 @@ from hopscope.cluster.algorithms.anf.question import (
     typical_error,
 )
 from hopscope.cluster.context import Context
-from hopscope.cluster.loading.loader import BYTES_PER_ARC
-from hopscope.graph import Graph
+from hopscope.cluster.loading.budget import bytes_to_build
 from hopscope.present.report.budget import Budget, OutOfTime, TimedProgress
-from hopscope.storage.graph.parts import InMemory
 from hopscope.storage.graph.scans import out_and_in_degrees
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.locate import without_secrets
@@ -164,9 +162,9 @@ class NeedsWholeGraph(Exception):
 
 @dataclass
 class Study:
-    graph: Graph
+    graph: GraphSource
     arcs: GraphSource
-    """Turned as the direction says."""
+    """The same graph in the report's direction, as the workers take it."""
     asked: CountingOptions
     context: Context
     progress: TimedProgress
@@ -180,17 +178,18 @@ class Study:
     @functools.cached_property
     def fits(self) -> bool:
         """Whether this process has room for all the arcs."""
-        need = BYTES_PER_ARC * (self.graph.arcs + self.graph.nodes)
-        return isinstance(self.arcs, InMemory) or need <= self.context.running.budget()
+        return (
+            bool(self.arcs.resident_bytes)
+            or bytes_to_build(self.graph) <= self.context.running.budget()
+        )
 
     @functools.cached_property
     def degrees(self) -> tuple[Ints, Ints]:
         """Each node's arcs out and in, as the graph was read."""
-        return out_and_in_degrees(self.graph._stored.pieces(), self.graph.nodes)
+        return out_and_in_degrees(self.graph)
 
     def labels(self, nodes: Sequence[int] | Ints) -> list[str]:
-        shown: list[str] = self.graph._stored.naming.take(np.array(nodes, np.int64)).to_pylist()
-        return shown
+        return self.graph.labels.texts(np.array(nodes, np.int64))
 
     def counting_flags(self) -> dict[str, Any]:
         """The options with which another command counts as this report did."""

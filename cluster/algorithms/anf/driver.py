@@ -23,7 +23,7 @@ from hopscope.cluster.supersteps.planner import Layout, Resources, plan
 from hopscope.cluster.supersteps.recovery import despite_faults
 from hopscope.storage.errors import RunError, WorkLost
 from hopscope.storage.graph.adjacency import adjacency
-from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.work_directory import WorkDirectory
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints
@@ -223,7 +223,9 @@ def _load_kernels(method: str) -> None:
     """Count a graph of two nodes, on two workers."""
     arcs = adjacency(np.arange(3), np.array([1, 0], np.uint32))
     job = Job(
-        DistanceQuery(InMemory(arcs, Labels(range(2)))), Counting(method, 16), WorkDirectory(None)
+        DistanceQuery(MemoryGraph(arcs, Labels(range(2)), True)),
+        Counting(method, 16),
+        WorkDirectory(None),
     )
     with start_count(ThreadEngine(threads=1, memory=1 << 20, workers=2), job) as count:
         count.count()

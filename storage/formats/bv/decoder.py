@@ -19,8 +19,8 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.bit_codes import BitStream, bits_in, read_code, unfold_sign
 from hopscope.storage.formats.bv.properties import Coding, Properties, parse_properties
 from hopscope.storage.formats.reader import Parsed, ReadOptions
-from hopscope.storage.graph.adjacency import Adjacency, rows_between
-from hopscope.storage.graph.source import LabelledGraph, join_pieces
+from hopscope.storage.graph.adjacency import Adjacency, assemble, rows_between
+from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes
@@ -53,7 +53,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     # The lists come sorted, so they need only their final offsets and targets.
     check_room(f"{source.name}, with {nodes:,} nodes and {arcs:,} arcs,", 8 * nodes + 4 * arcs)
     lists = decode(data, properties, source.name)
-    return Parsed(LabelledGraph(lists, Labels(range(nodes)), directed=True))
+    return Parsed(MemoryGraph(lists, Labels(range(nodes)), directed=True))
 
 
 def properties_of(source: Source) -> Properties:
@@ -75,7 +75,8 @@ def decode(data: bytes, properties: Properties, name: str) -> Adjacency:
     nodes, arcs = properties.nodes, properties.arcs
     if nodes > 8 * len(data):
         raise _mismatch(name, f"its {len(data):,} bytes cannot hold {nodes:,} nodes")
-    return join_pieces(decode_pieces(io.BytesIO(data), properties, name), nodes, arcs)
+    pieces = decode_pieces(io.BytesIO(data), properties, name)
+    return assemble((lists for _, lists in pieces), nodes, arcs)
 
 
 def decode_pieces(

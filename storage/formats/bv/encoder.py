@@ -23,7 +23,7 @@ from hopscope.storage.formats.bit_codes import (
 from hopscope.storage.formats.bv.properties import Coding
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.native.arrays import Ints, Nodes, Words
 from hopscope.storage.native.jit import inline, kernel
@@ -56,7 +56,7 @@ class _Work(NamedTuple):
     """The successors that the current list does not copy."""
 
 
-def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
+def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     """Write the `.graph` file at `path`, and the other two files beside it."""
     encoded, stem = encode(graph.adjacency), os.path.splitext(path)[0]
     files: dict[PathOrUrl, bytes | memoryview] = {

@@ -1,10 +1,8 @@
-"""Read one partition of a stored graph. Nothing is returned before it has been checked.
-
-The `rows` of a stored graph: its listed arcs, with their other columns.
-"""
+"""Reading the partitions of a `.hop` graph. Nothing is returned before it has been checked."""
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,24 +38,25 @@ class HopReader:
     A local object is mapped only for as long as what was read from it is in use.
     """
 
-    def __init__(self, folder: Folder) -> None:
-        self.name, self.location = folder.name, folder.location
-        file = folder.file(MANIFEST)
-        if file is None:
-            raise DamagedFile(
-                f"{self.name} has no {MANIFEST}, so it is not a whole .hop graph.\n"
-                "Copy it again, or convert the graph again."
-            )
-        self.manifest = parse_manifest(file.read(growth=10), self.name)
+    def __init__(self, location: str, manifest: Manifest, name: str | None = None) -> None:
+        """`location` is an absolute path, or a URL that may hold credentials."""
+        self.location, self.manifest = location, manifest
+        self.name = without_secrets(location) if name is None else name
         self._held: dict[str, pa.Buffer] = {}
 
     @classmethod
-    def at(cls, location: str, manifest: Manifest) -> "HopReader":
-        """A reader of the objects at an absolute path or URL, whose manifest is known."""
-        reader = object.__new__(cls)
-        reader.name, reader.location = without_secrets(location), location
-        reader.manifest, reader._held = manifest, {}
-        return reader
+    def open(cls, folder: Folder) -> "HopReader":
+        file = folder.file(MANIFEST)
+        if file is None:
+            raise DamagedFile(
+                f"{folder.name} has no {MANIFEST}, so it is not a whole .hop graph.\n"
+                "Copy it again, or convert the graph again."
+            )
+        return cls(folder.location, parse_manifest(file.read(growth=10), folder.name), folder.name)
+
+    def only(self, partitions: Sequence[HopPartition]) -> "HopReader":
+        """A reader of just these partitions, which is little to send to a worker."""
+        return HopReader(self.location, replace(self.manifest, partitions=tuple(partitions)))
 
     def hold(self) -> None:
         """Map a local graph's objects now, so that they can be read even if it is replaced."""

@@ -35,7 +35,7 @@ from hopscope.storage.formats.hop.manifest import (
 from hopscope.storage.formats.hop.reading import as_table, by_source
 from hopscope.storage.graph.adjacency import Adjacency, count_loops
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import (
     PathOrUrl,
     local_path,
@@ -208,7 +208,7 @@ class Written(NamedTuple):
     self_loops: int
 
 
-def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
+def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     """Write the graph, with the columns of its listed arcs if it has any."""
     with replacing_graph(path) as writer:
         written = write_lists(writer, 0, graph.adjacency, graph.nodes)

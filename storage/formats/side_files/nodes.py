@@ -20,7 +20,8 @@ from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.sample import is_number
 from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.formats.text.split import REMARK, UNCLOSED, TextRows, split
-from hopscope.storage.graph.arc_list import ArcList, listed_arcs
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.source import listed_arcs
 from hopscope.storage.io.locate import locate_file
 from hopscope.storage.io.text import SideText, Text
 from hopscope.storage.labels.table import Labels, LabelTable

@@ -38,7 +38,7 @@ def with_spooled_names(
     labels = labels.without_names()
     origin, rows = name_rows(given, labels)
     places, unnamed = [], 0
-    for page, dealt in zip(labels, _dealt(labels, rows, spool, 4 * capacity), strict=True):
+    for page, dealt in zip(labels.pages(), _dealt(labels, rows, spool, 4 * capacity), strict=True):
         pieces = [[to_arrow(np.empty(0, np.int64)), to_texts([])], *map(spool.get, dealt)]
         ids, names = (pa.concat_arrays(column) for column in zip(*pieces, strict=True))
         shown, missing = chosen_names(origin, page, ids.cast(pa.large_string()), names)
@@ -72,7 +72,7 @@ def _dealt(
     labels: LabelPages, rows: Iterator[tuple[Texts, Texts]], spool: Spool, size: int
 ) -> list[list[SpoolEntry]]:
     """For each page, where the ids and names that may be its own were put."""
-    firsts = np.array([page.values[0] for page in labels], np.int64)
+    firsts = np.array([page.values[0] for page in labels.pages()], np.int64)
     dealt: list[list[SpoolEntry]] = [[] for _ in firsts]
     for texts, names in _gathered(rows, min(size, 1 << 26)):
         plain, ids = plain_integers(texts)
@@ -103,7 +103,7 @@ def _by_page(cuts: Ints) -> Iterator[tuple[int, slice]]:
 
 def _sharing_hashes(labels: LabelPages, scratch: Scratch, capacity: int) -> Ints:
     """The nodes whose name has the hash of another's, ascending."""
-    runs = [write_run(scratch, np.sort(_hashes(page))) for page in labels]
+    runs = [write_run(scratch, np.sort(_hashes(page))) for page in labels.pages()]
     repeats = [np.empty(0, np.uint64)]
     for stretch in stretches(runs, even_cuts(runs, capacity)):
         hashes = read_stretch(scratch, stretch)[0]
@@ -113,7 +113,7 @@ def _sharing_hashes(labels: LabelPages, scratch: Scratch, capacity: int) -> Ints
     if not len(shared := np.concatenate(repeats)):
         return np.empty(0, np.int64)
     nodes = []
-    for first, hashes in zip(labels.bounds, map(_hashes, labels), strict=False):
+    for first, hashes in zip(labels.bounds, map(_hashes, labels.pages()), strict=False):
         nearest = shared.take(shared.searchsorted(hashes), mode="clip")
         nodes.append(first + np.flatnonzero(nearest == hashes))
     return np.concatenate(nodes)

@@ -36,9 +36,9 @@ from hopscope.storage.formats.tables.arcs import (
     whole_rows,
 )
 from hopscope.storage.formats.tables.column_names import choose_ends, is_weight
+from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList, shared_type
-from hopscope.storage.graph.scans import arc_batches
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import LabelTable, plain_integers
@@ -187,14 +187,14 @@ def _labels(column: Column) -> Ints | Texts:
 _ROW_GROUP = 1 << 20
 
 
-def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
-    labels = graph.labels
+def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
+    labels = graph.labels.whole()
     are_texts = labels.named or labels.kind == "text"
     kind = pa.large_string() if are_texts else pa.int64()
     schema = pa.schema([("source", kind), ("target", kind)])
     # Integers seldom repeat enough for a dictionary, which takes longer than all else.
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": are_texts}
     with replacing(path) as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for ends in arc_batches(graph.pieces(), _ROW_GROUP):
+        for ends in arc_batches(graph.scan(), _ROW_GROUP):
             columns = [labels.take(n) if are_texts else to_arrow(labels.numbers(n)) for n in ends]
             writer.write_table(pa.Table.from_arrays(columns, schema=schema))

@@ -24,9 +24,9 @@ from hopscope.storage.formats.text.writing import (
     quoted_where,
     write_rows,
 )
+from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.scans import arc_batches
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.messages import quoted, warn
@@ -38,9 +38,10 @@ _PADDED = r"\A | \z"  # readers trim cells, so even TSV must quote these
 _BREAKS_TSV = r"[\t\r\n\x00]"
 
 
-def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
+def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     is_csv = extensions(path)[0] == ".csv"
-    texts = graph.labels.take() if graph.labels.names is not None else graph.labels.values
+    labels = graph.labels.whole()
+    texts = labels.take() if labels.named else labels.values
     if isinstance(texts, range | np.ndarray):
         with replacing(path) as file:
             _write_arcs(graph, None, is_csv, file, path)
@@ -60,29 +61,29 @@ def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
 
 
 def _write_arcs(
-    graph: LabelledGraph, cells: Texts | None, is_csv: bool, file: BinaryIO, path: PathOrUrl
+    graph: GraphSource, cells: Texts | None, is_csv: bool, file: BinaryIO, path: PathOrUrl
 ) -> None:
     with compressing(file, path) as stream:
         if is_csv:
             stream.write(b"source,target\n")
         delimiter = "," if is_csv else "\t"
-        for ends in arc_batches(graph.pieces(), ROWS_AT_ONCE):
+        for ends in arc_batches(graph.scan(), ROWS_AT_ONCE):
             if cells is None:
-                left, right = map(graph.labels.numbers, ends)
+                left, right = map(graph.labels.whole().numbers, ends)
                 stream.write(integer_rows(left, right, delimiter).data)
             else:
                 sources, targets = (cells.take(to_arrow(nodes)) for nodes in ends)
                 write_rows(stream, sources, delimiter, targets, "\n")
 
 
-def _check_reading(graph: LabelledGraph, is_csv: bool, draft: str, path: PathOrUrl) -> None:
+def _check_reading(graph: GraphSource, is_csv: bool, draft: str, path: PathOrUrl) -> None:
     """Refuse a file that no options make right, and name the options if it needs any."""
     if _holds_arcs(graph, _read_back(draft, ReadOptions())):
         return
     delimiter = "," if is_csv else "\t"
     back = _read_back(draft, ReadOptions(format="edgelist", delimiter=delimiter, header=is_csv))
     if not _holds_arcs(graph, back):
-        texts = graph.labels.take()
+        texts = graph.labels.whole().take()
         if back is None:
             suspects = to_numpy(pc.match_substring_regex(texts, _NEEDS_QUOTES))
         else:
@@ -104,10 +105,10 @@ def _read_back(draft: str, options: ReadOptions) -> ArcList | None:
     return content if isinstance(content, ArcList) else None
 
 
-def _holds_arcs(graph: LabelledGraph, back: ArcList | None) -> bool:
+def _holds_arcs(graph: GraphSource, back: ArcList | None) -> bool:
     if back is None or not back.directed:
         return False
-    nodes = graph.labels.find(back.labels.take())
+    nodes = graph.labels.whole().find(back.labels.take())
     return np.array_equal(nodes[back.targets], graph.adjacency.targets) and np.array_equal(
         nodes[back.sources], graph.adjacency.sources()
     )

@@ -22,9 +22,9 @@ from hopscope.storage.formats.text.numbered import NumberedArcs
 from hopscope.storage.formats.text.sample import Row, Sample, as_integers, share, take_sample
 from hopscope.storage.formats.text.split import MARKED, SPACES, split
 from hopscope.storage.formats.text.writing import ROWS_AT_ONCE, compressing, integer_rows
+from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.scans import arc_batches
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text, head_text
@@ -164,13 +164,13 @@ def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOption
     return Parsed(arcs.finish(general), True, notes, skipped_lines=arcs.bad_lines.finish())
 
 
-def write(graph: LabelledGraph, path: PathOrUrl, rows: ArcList | None) -> None:
+def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     symmetry = "general" if graph.directed else "symmetric"
     entries = graph.arcs if graph.directed else (graph.arcs + graph.self_loops) // 2
     with replacing(path) as file, compressing(file, path) as stream:
         stream.write(f"%%MatrixMarket matrix coordinate pattern {symmetry}\n".encode())
         stream.write(f"{graph.nodes} {graph.nodes} {entries}\n".encode())
-        for sources, targets in arc_batches(graph.pieces(), ROWS_AT_ONCE):
+        for sources, targets in arc_batches(graph.scan(), ROWS_AT_ONCE):
             if not graph.directed:
                 lower = sources >= targets
                 sources, targets = sources[lower], targets[lower]

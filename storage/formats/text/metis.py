@@ -15,7 +15,7 @@ from hopscope.storage.formats.text.sample import take_sample
 from hopscope.storage.formats.text.shapes import MetisHeader
 from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
 from hopscope.storage.graph.adjacency import Adjacency, from_arcs, symmetrise
-from hopscope.storage.graph.source import LabelledGraph
+from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import quoted
@@ -53,7 +53,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     if not arcs.bad_lines.count:
         _check_mutual(source.name, one_way, both_ways)
     return Parsed(
-        LabelledGraph(both_ways, listed.labels, directed=False),
+        MemoryGraph(both_ways, listed.labels, directed=False),
         weighted=header.step == 2 or header.leading > 0,
         notes=text.notes,
         duplicates=(len(listed) - one_way.arcs + 1) // 2,

@@ -7,9 +7,9 @@ choose the nodes by different rules. No real node's successors change.
 import numpy as np
 
 from hopscope.storage.graph.factored import DISSOLVED, Factored, rewrite
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.jit import kernel
+from hopscope.storage.native.threads import Map
 
 
 def keep_virtual_nodes(

@@ -1,19 +1,23 @@
-"""A compressed `.vnm` graph, as one graph in memory. It is decoded when it is first used."""
+"""A `.vnm` file as a graph. Its lists are decoded and checked when they are first used."""
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from hopscope.storage.formats.reader import Parsed, ReadOptions
-from hopscope.storage.formats.vnm.layout import INT64
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.graph.adjacency import Adjacency
-from hopscope.storage.graph.source import LabelledGraph, join_pieces
+from hopscope.storage.graph.factored import expanded_degrees
+from hopscope.storage.graph.source import GraphSource, MemoryGraph, numbered
+from hopscope.storage.graph.virtual import FactoredPart, layers_of
 from hopscope.storage.io.source import Source
-from hopscope.storage.labels.table import Labels, LabelTable
-from hopscope.storage.native.arrow import to_numpy
-from hopscope.storage.native.limits import check_room
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.threads import Map
+
+# What decoding the lists with their virtual nodes takes at its peak.
+_BYTES_PER_STORED_ARC, _BYTES_PER_NODE = 20, 64
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
@@ -23,57 +27,56 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         data = mapped(source.local_path, source.name)
     file = VnmFile(data, source.name)
     notes = ["with in-links"] * file.facts.in_links + ["updated"] * file.directory.updated
-    return Parsed(CompressedGraph.opened(file), notes=notes)
+    return Parsed(VnmGraph(file), notes=notes)
 
 
-class CompressedGraph(LabelledGraph):
-    """A graph whose arcs and labels are decoded and checked on first use."""
+class VnmGraph(GraphSource):
+    """The graph of a file's out-links or, if `incoming`, of its in-links."""
 
-    file: VnmFile
+    is_compressed = True
 
-    @classmethod
-    def opened(cls, file: VnmFile) -> "CompressedGraph":
-        graph = object.__new__(cls)
-        vars(graph).update(file=file, directed=file.facts.directed)
-        return graph
+    def __init__(self, file: VnmFile, incoming: bool = False, each: Map = map) -> None:
+        """`each` shares out the decoding of a scan."""
+        facts = file.facts
+        super().__init__(facts.nodes, facts.arcs, facts.directed, file.labels, file.name)
+        self.file, self._incoming, self._each = file, incoming, each
+        self._factored: FactoredPart | None = None
 
-    @property
-    def nodes(self) -> int:
-        return self.file.facts.nodes
-
-    @property
-    def arcs(self) -> int:
-        return self.file.facts.arcs
+    def scan(self) -> Iterator[tuple[int, Adjacency]]:
+        return numbered(self.file.scan(self._incoming, self._each))
 
     @functools.cached_property
     def self_loops(self) -> int:
         return self.file.facts.self_loops
 
-    @property
-    def naming(self) -> LabelTable:
-        return self.file
+    def successors(self, nodes: Ints) -> Adjacency:
+        return self.file.lists(nodes, self._incoming)
 
-    def pieces(self) -> Iterator[tuple[int, Adjacency]]:
-        first = 0
-        for piece in self.file.scan():
-            yield first, piece
-            first += piece.nodes
+    def stored_transpose(self) -> GraphSource | None:
+        if self.directed and self.file.facts.in_links:
+            return VnmGraph(self.file, not self._incoming)
+        return super().stored_transpose()
 
-    @functools.cached_property
-    def adjacency(self) -> Adjacency:
-        facts = self.file.facts
-        check_room(self.file.name, 8 * facts.nodes + 4 * facts.arcs)
-        return join_pieces(self.pieces(), facts.nodes, facts.arcs)
+    def decode_factored(self, budget: int, each: Map) -> FactoredPart | None:
+        """The lists are kept once they are decoded.
 
-    @functools.cached_property
-    def labels(self) -> Labels:
-        facts, labels = self.file.facts, self.file.labels
-        names = self.file.names.whole() if self.file.names else None
-        if labels is None:
-            return Labels(range(facts.first_label, facts.first_label + facts.nodes), names)
-        return Labels(
-            to_numpy(labels.whole()) if facts.label_type == INT64 else labels.whole(), names
-        )
+        Lists that do not add up give None, so that expanding them reports the damage.
+        """
+        if self._factored is None and self.arcs:
+            segments = self.file.layers().mined.segments()
+            stored_arcs = sum(segment.shape.stored_arcs for segment in segments)
+            if _BYTES_PER_STORED_ARC * stored_arcs + _BYTES_PER_NODE * self.nodes > budget:
+                return None
+            lists = self.file.factored(each=each)
+            degrees = expanded_degrees(lists)[: self.nodes]
+            if degrees.sum() == self.arcs and degrees.max() <= self.nodes:
+                self._factored = FactoredPart(self.labels, layers_of(lists), degrees)
+        return self._factored
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return LabelledGraph, (self.adjacency, self.labels, self.directed)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MemoryGraph, (self.adjacency, self.labels.whole(), self.directed)
+
+
+def vnm_file(graph: GraphSource) -> VnmFile | None:
+    """The compressed file that holds a graph's arcs, if one does."""
+    return graph.base.file if isinstance(graph.base, VnmGraph) else None

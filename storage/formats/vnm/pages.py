@@ -5,6 +5,7 @@ A page of integers holds their differences, and a page of texts is front-coded. 
 
 import bisect
 import functools
+import itertools
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
@@ -16,14 +17,16 @@ import pyarrow as pa
 from hopscope.storage.formats.vnm.layout import (
     INT64,
     LABELS,
+    NAMES,
     PAGE,
+    RANGE,
     Directory,
     flaws_of,
     inflate,
     padded,
     require,
 )
-from hopscope.storage.labels.table import TextIndex, plain_integers
+from hopscope.storage.labels.table import Labels, LabelTable, plain_integers
 from hopscope.storage.native.arrays import Bytes, Ints, frozen
 from hopscope.storage.native.arrow import (
     Texts,
@@ -125,26 +128,13 @@ class Pages:
                 return pages.take(to_arrow(places * PAGE + nodes % PAGE))
         return self.whole().take(to_arrow(nodes))
 
-    def find(self, texts: Texts) -> Ints:
-        """The node that each text names, or -1."""
-        # Names are in no order, and many searches cost more than one look at everything.
-        if self._kind == LABELS and len(texts) <= 4 * self._pages:
-            return np.array([self._search(key) for key in self._keys(texts)], np.int64)
-        if self._integers and self._pages:
-            known, (plain, numbers) = to_numpy(self.whole()), plain_integers(texts)
-            nodes = np.minimum(np.searchsorted(known, numbers), len(known) - 1)
-            return np.where(plain & (known[nodes] == numbers), nodes, -1)
-        return self._index.find(texts)
-
-    @functools.cached_property
-    def _index(self) -> TextIndex:
-        return TextIndex(self.whole().cast(pa.large_string()), ascending=self._kind == LABELS)
-
-    def _keys(self, texts: Texts) -> list[Any]:
-        if not self._integers:
-            return list(texts.to_pylist())  # code points sort as their UTF-8 bytes do
-        plain, numbers = plain_integers(texts)
-        return [n if p else None for p, n in zip(plain, numbers.tolist(), strict=True)]
+    def search(self, texts: Texts) -> Ints:
+        """The node of each label, or -1, by binary search: only a few pages are decoded."""
+        keys: list[Any] = texts.to_pylist()  # code points sort as their UTF-8 bytes do
+        if self._integers:
+            plain, numbers = plain_integers(texts)
+            keys = [n if p else None for p, n in zip(plain, numbers.tolist(), strict=True)]
+        return np.array([self._search(key) for key in keys], np.int64)
 
     def _search(self, key: Any) -> int:
         if key is None:
@@ -162,6 +152,80 @@ class Pages:
             if self._integers:
                 return _integers(content, section.nodes)
             return _texts(content, section.nodes, ascending=self._kind == LABELS)
+
+
+class VnmLabels(LabelTable):
+    """The label table of an open file. Small look-ups decode only the pages that they need."""
+
+    def __init__(self, name: str, directory: Directory, data: Bytes) -> None:
+        self._name, self._facts, self._data = name, directory.facts, data
+        is_range = self._facts.label_type == RANGE
+        self._labels = None if is_range else Pages(name, directory, LABELS)
+        self._names = Pages(name, directory, NAMES) if self._facts.named else None
+        self._numbers = range(self._facts.first_label, self._facts.first_label + len(self))
+
+    def __len__(self) -> int:
+        return self._facts.nodes
+
+    @property
+    def kind(self) -> str:
+        return {RANGE: "range", INT64: "int64"}.get(self._facts.label_type, "text")
+
+    @property
+    def named(self) -> bool:
+        return self._names is not None
+
+    def take(self, nodes: Ints) -> Texts:
+        pages = self._names or self._labels
+        values = pages.take(nodes) if pages else to_arrow(nodes + self._numbers.start)
+        return values.cast(pa.large_string())
+
+    def find(self, texts: Texts) -> Ints:
+        # Names are in no order, and many searches cost more than one look at every label.
+        if self._labels and not self.named and PAGE * len(texts) <= 4 * (len(self) + PAGE - 1):
+            return self._labels.search(texts)
+        return self._searched.find(texts)
+
+    def pages(self) -> Iterator[Labels]:
+        starts = range(0, len(self), PAGE)
+        numbers = (self._numbers[start : start + PAGE] for start in starts)
+        values = map(_as_values, self._labels) if self._labels else numbers
+        return map(Labels, values, self._names or itertools.repeat(None))
+
+    def label_pages(self) -> Iterator[pa.Array]:
+        return iter(self._labels) if self._labels else Labels(self._numbers).label_pages()
+
+    def name_pages(self) -> Iterator[Texts]:
+        return iter(self._names or ())
+
+    def as_range(self) -> range | None:
+        return None if self._labels else self._numbers
+
+    def whole(self) -> Labels:
+        return self._whole
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A result that names its nodes through this table takes the file's bytes along."""
+        return _labels_in, (self._data.tobytes(), self._name)
+
+    @functools.cached_property
+    def _whole(self) -> Labels:
+        values = _as_values(self._labels.whole()) if self._labels else self._numbers
+        return Labels(values, self._names.whole() if self._names else None)
+
+    @functools.cached_property
+    def _searched(self) -> Labels:
+        """A table with all that `find` needs: if there are names, not the labels."""
+        return Labels(self._numbers, self._names.whole()) if self._names else self._whole
+
+
+def _labels_in(content: bytes, name: str) -> VnmLabels:
+    data = np.frombuffer(content, np.uint8)
+    return VnmLabels(name, Directory(data, name), data)
+
+
+def _as_values(labels: pa.Array) -> Ints | Texts:
+    return to_numpy(labels) if pa.types.is_int64(labels.type) else labels
 
 
 def _content(page: Bytes, least_values: int) -> Bytes:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.vnm.layout import (
@@ -16,20 +15,17 @@ from hopscope.storage.formats.vnm.layout import (
     NODE_CHANGES,
     OUT_LINKS,
     PATCHES,
-    RANGE,
     Directory,
     flaws_of,
 )
-from hopscope.storage.formats.vnm.pages import Pages
+from hopscope.storage.formats.vnm.pages import VnmLabels
 from hopscope.storage.formats.vnm.segment import MinedLists
 from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
 from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.scans import Map
-from hopscope.storage.labels.table import plain_integers
 from hopscope.storage.native.arrays import Bytes, Ints
-from hopscope.storage.native.arrow import Texts, to_arrow
+from hopscope.storage.native.threads import Map
 
 
 def mapped(path: Path | str, name: str) -> Bytes:
@@ -50,22 +46,13 @@ class VnmFile:
         self.name, self.size, self._data = name, len(data), data
         with flaws_of(name):
             self.directory = directory = Directory(data, name)
-        self.facts = facts = directory.facts
-        self.labels = None if facts.label_type == RANGE else Pages(name, directory, LABELS)
-        self.names = Pages(name, directory, NAMES) if facts.named else None
+        self.facts = directory.facts
+        self.labels = VnmLabels(name, directory, data)
         self._mined = {kind: MinedLists(name, directory, kind) for kind in PATCHES}
         self._updated: dict[int, UpdatedLists] = {}
 
     def __len__(self) -> int:
         return self.facts.nodes
-
-    def __reduce__(self) -> tuple[object, ...]:
-        """A result that names its nodes through the file takes the file's bytes along."""
-        return _from_bytes, (self._data.tobytes(), self.name)
-
-    @property
-    def named(self) -> bool:
-        return self.facts.named
 
     @property
     def label_bytes(self) -> int:
@@ -93,25 +80,6 @@ class VnmFile:
             )
         return self._updated[kind]
 
-    def take(self, nodes: Ints) -> Texts:
-        """The text by which the user knows these nodes."""
-        pages = self.names or self.labels
-        values = pages.take(nodes) if pages else to_arrow(nodes + self.facts.first_label)
-        return values.cast(pa.large_string())
-
-    def find(self, texts: Texts) -> Ints:
-        """The node that each text names, or -1."""
-        if pages := self.names or self.labels:
-            return pages.find(texts)
-        plain, numbers = plain_integers(texts)
-        return np.where(plain, self.find_in_range(numbers), -1)
-
-    def find_in_range(self, numbers: Ints) -> Ints:
-        """The same for integers, if the labels are a range."""
-        first = self.facts.first_label
-        known = (numbers >= first) & (numbers <= first + self.facts.nodes - 1)
-        return np.where(known, numbers - first, -1)
-
     def _kind(self, incoming: bool) -> int:
         """An undirected graph's in-links are its out-links."""
         return IN_LINKS if incoming and self.facts.directed else OUT_LINKS
@@ -129,7 +97,3 @@ class VnmFile:
         with flaws_of(self.name, section.title):
             content = self.directory.content(section)
             return Renumbering.parse(content, self._mined[OUT_LINKS].nodes, len(self))
-
-
-def _from_bytes(content: bytes, name: str) -> VnmFile:
-    return VnmFile(np.frombuffer(content, np.uint8), name)

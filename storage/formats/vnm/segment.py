@@ -28,9 +28,9 @@ from hopscope.storage.graph.factored import (
     renumber,
     rewrite,
 )
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Bytes, Ints, Words, frozen
 from hopscope.storage.native.limits import MAX_NODES, check_room
+from hopscope.storage.native.threads import Map
 
 # Stored arcs, virtual nodes, the highest degree, the codes' bytes, two shifts, and whether ordered.
 _HEADER = struct.Struct("<QIIIBB?x")

@@ -16,7 +16,8 @@ from servers import SECRET
 import hopscope
 from hopscope import InputError
 from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
-from hopscope.storage.graph.parts import Stored
+from hopscope.storage.formats.hop.graph import HopGraph
+from hopscope.storage.formats.hop.reading import HopReader
 from hopscope.storage.io import locate
 
 ARCS = [(3 * x, 3 * y) for x, y in random_arcs(7, 500, 6000)]
@@ -73,9 +74,9 @@ def test_a_password_in_a_url_is_never_shown(tmp_path):
 
     url = f"ftp://user:{SECRET}@store/g.hop"
     hopscope.convert(ARCS, tmp_path / "g.hop")
-    stored = Stored(url, hopscope.load(tmp_path / "g.hop")._stored.reader.manifest)
+    stored = HopGraph(HopReader(url, hopscope.load(tmp_path / "g.hop")._stored.reader.manifest))
     with pytest.raises(InputError, match="no entry to ftp://store") as error:
-        locate.fetched(stored.reader().name, refuse)
+        locate.fetched(stored.reader.name, refuse)
     assert SECRET not in f"{error.value} {stored} {stored.part(0, 9)}"
 
 
@@ -87,8 +88,8 @@ def test_reading_partitions_leaves_none_of_their_pages_in_memory(tmp_path):
 
     hopscope.convert(ARCS, tmp_path / "g.hop")
     graph = hopscope.load(tmp_path / "g.hop")._stored
-    assert all(resident() for _ in graph.pieces())
-    part = Stored(graph.reader.location, graph.reader.manifest).part(9, 99)
+    assert all(resident() for _ in graph.scan())
+    part = graph.part(9, 99)
     kept = part.lists(), part.keys()
     assert kept and not resident()
 

@@ -11,14 +11,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from oracles import outcome
-from reading import arcs_of, both_ways, write
+from reading import arcs_of, both_ways, facts_of, write
 
 import hopscope
 from hopscope import InputError, RunError
 from hopscope.cluster.loading import tasks as site
 from hopscope.storage.formats.bv import decoder
 from hopscope.storage.formats.hop import writing as hop
-from hopscope.storage.formats.hop.graph import StoredGraph
+from hopscope.storage.formats.hop.graph import HopGraph
+from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.spill import labels as spool
 from hopscope.storage.spill.sorted_runs import Scratch
 
@@ -84,12 +85,12 @@ def converted(tmp_path, stages):
             result = hopscope.convert(source, tmp_path / "out.hop", **options)
         graph = hopscope.load(tmp_path / "out.hop")
         assert hopscope.verify(tmp_path / "out.hop")
-        rows = graph._rows()
+        rows = graph._stored.rows()
         if rows is not None:
             columns = [column.to_pylist() for column in rows.columns.values()]
             ends = (each.tolist() for each in (rows.sources, rows.targets, rows.edge_rows()))
             rows = list(rows.columns), list(zip(*ends, *columns, strict=True))
-        content = graph.labels.to_pylist(), graph.to_arrow().to_pydict(), graph._facts(), rows
+        content = graph.labels.to_pylist(), graph.to_arrow().to_pydict(), facts_of(graph), rows
         return graph, (result, str(result), [str(each.message) for each in said], content)
 
     def both(source, spills=True, **options):
@@ -209,7 +210,7 @@ def test_a_stored_graph_of_text_labels_is_copied_named_and_cut(tmp_path, convert
     assert arcs_of(converted(source, spills=False)) == set(arcs)
     converted(source, labels={"n7": "seven", "n14": "x"}, without_nodes=["seven", "n35"])
     hopscope.convert([*ARCS, ("total", 7)], source)
-    converted(source, spills=False, without_nodes=["total"])
+    converted(source, without_nodes=["total"])
 
 
 @pytest.mark.parametrize("ids", ["dense", "sparse"])
@@ -328,8 +329,8 @@ def test_anf_has_the_same_bits_with_no_graph_in_memory(tmp_path, monkeypatch, st
         hopscope.convert(source, source := tmp_path / "in.hop", labels=names)
     asked = {"method": "ull", "k": 16, "curves": True, "max_hops": 3, **options}
     wanted = hopscope.anf(source, **asked)
-    for whole in ("adjacency", "labels"):
-        monkeypatch.setattr(StoredGraph, whole, property(lambda _: pytest.fail("all was loaded")))
+    for kind, whole in (HopGraph, "adjacency"), (LabelPages, "_read_whole"):
+        monkeypatch.setattr(kind, whole, property(lambda _: pytest.fail("all was loaded")))
     found = hopscope.anf(source, **asked, memory="40K", work_dir=tmp_path / "work")
     assert not list((tmp_path / "work").iterdir())
     assert outcome(found) == outcome(wanted) == outcome(pickle.loads(pickle.dumps(found)))

@@ -13,7 +13,7 @@ from hopscope.cluster.algorithms.pagerank import Job, start_solver
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.errors import WorkerLost
 from hopscope.storage.graph.adjacency import transpose
-from hopscope.storage.graph.parts import InMemory
+from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.work_directory import WorkDirectory
 from hopscope.workers.pagerank.worker import Worker
 
@@ -29,7 +29,7 @@ def error(ranks, nodes=NODES, arcs=ARCS):
 
 def solve(engine, folder=None, watch=lambda *_: None, nodes=NODES, arcs=ARCS):
     stored = graph_of(nodes, arcs)._stored
-    graph = InMemory(transpose(stored.adjacency), stored.labels)
+    graph = MemoryGraph(transpose(stored.adjacency), stored.labels, True)
     job = Job(graph, 0.85, 1e-10, 1000, None, WorkDirectory(folder), watch)
     with start_solver(engine, job) as solver:
         return solver.solve().values.read(0)

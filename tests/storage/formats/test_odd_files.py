@@ -126,13 +126,13 @@ PEOPLE = [("1", "Zoë"), ("Zoë", "Doe, J"), ("Doe, J", "4")]
     ],
 )
 def test_nodes_may_be_a_column_of_a_table(tmp_path, text):
-    labels, path = hopscope.load(PEOPLE)._stored.naming, write(tmp_path, text)
+    labels, path = hopscope.load(PEOPLE)._stored.labels, write(tmp_path, text)
     assert nodes_of(hopscope.load(PEOPLE, without_nodes=path)) == {"4"}
     assert listed_labels(labels, path, "--add-nodes").to_pylist() == ["1", "Zoë", "Doe, J"]
 
 
 def test_new_nodes_do_not_take_in_the_cells_beside_them(tmp_path):
-    labels = hopscope.load(PEOPLE)._stored.naming
+    labels = hopscope.load(PEOPLE)._stored.labels
     found = listed_labels(labels, write(tmp_path, "label,id\nAnn,7\nBob,8\n"), "--add-nodes")
     assert found.to_pylist() == ["7", "8"]
     with pytest.warns(HopscopeWarning, match='line 1 is read as one label: "7,Ann"'):
@@ -140,7 +140,7 @@ def test_new_nodes_do_not_take_in_the_cells_beside_them(tmp_path):
 
 
 def weights_in(tmp_path, text):
-    labels = hopscope.load(PEOPLE)._stored.naming
+    labels = hopscope.load(PEOPLE)._stored.labels
     nodes, weights = weighted_nodes(labels, write(tmp_path, text), "--personalize")
     return dict(zip(labels.take(nodes).to_pylist(), weights, strict=True))
 

@@ -8,7 +8,7 @@ import igraph
 import networkx as nx
 import pyarrow as pa
 import pytest
-from reading import arcs_of, both_ways, nodes_of, random_arcs
+from reading import arcs_of, both_ways, facts_of, nodes_of, random_arcs
 
 import hopscope
 from hopscope import HopscopeError, InputError
@@ -80,7 +80,7 @@ def test_a_file_without_an_extension_reads_back(tmp_path, writer, seed):
     if seed == 3:
         path.write_bytes(gzip.compress(path.read_bytes()))
     back = hopscope.load(path)
-    assert back._facts()["format"] == writer.split()[0]
+    assert facts_of(back)["format"] == writer.split()[0]
     assert (back.directed, arcs_of(back)) == (graph.is_directed(), arcs_in(graph))
     if writer in GRAPHS:
         assert nodes_of(back) == set(graph)

@@ -6,7 +6,6 @@ import numpy as np
 import oracles
 import pytest
 
-from hopscope.storage.graph.parts import InMemory
 from hopscope.storage.io.object_store import Published, SameProcess
 from hopscope.storage.native.bitsets import first_bits
 from hopscope.workers.distances.counters import exact
@@ -23,9 +22,7 @@ SEED = 5
 def hops(nodes, arcs, make_counter):
     """After each hop: the counter, the kernel's rows and counts, and each node's true set."""
     stored = oracles.graph_of(nodes, arcs)._stored
-    share = PartitionSpec(
-        range(1), 0, nodes, InMemory(stored.adjacency, stored.labels), None, None, 0
-    )
+    share = PartitionSpec(range(1), 0, nodes, stored.part(0, nodes), None, None, 0)
     lists, sets = oracles.successors(nodes, arcs), [{x} for x in range(nodes)]
     with closing(Worker(Assignment([share], np.array([0, nodes]), 2, None))) as worker:
         counter, (partition,) = make_counter(worker), worker._partitions

@@ -23,10 +23,10 @@ def communities(study: Study) -> Section:
     if not study.fits:
         raise NeedsWholeGraph
     study.budget.check()
-    graph, seed = study.graph._stored, int(study.asked.seed)
+    graph, seed = study.graph.in_memory(), int(study.asked.seed)
     driver, hosts = (
         BicliqueDriver(study.context.engine, study.progress.update),
-        hosts_of(graph.labels),
+        hosts_of(graph.labels.whole()),
     )
     asked = CommunityQuery(
         _LEAST, _LEAST, suspicious=False, across_hosts=False, grow=True, seed=seed
@@ -66,7 +66,7 @@ def _count(count: int) -> str:
 def _farms(
     study: Study, driver: BicliqueDriver, hosts: Sites, found: Bicliques
 ) -> Bicliques | None:
-    judge = Judge(driver, study.graph._stored.adjacency, hosts)
+    judge = Judge(driver, study.graph.adjacency, hosts)
     verdicts = judge.verdicts(found, (LEAST_SOURCES, LEAST_TARGETS))
     rows = sorted(row for row, verdict in verdicts.items() if verdict.kind == FARM)
     return found.pick(np.array(rows, np.int64)) if rows else None

@@ -14,7 +14,6 @@ from hopscope.present.report.content import Figure, Finding, Section
 from hopscope.present.report.drawing import Axis, Chart, Point, Series
 from hopscope.present.report.study import Study
 from hopscope.present.report.wording import percent, rounded
-from hopscope.storage.graph.streamed import streamed
 from hopscope.storage.messages import counted, size_text
 
 _PLAIN_BITS = 32
@@ -49,20 +48,14 @@ def compression(study: Study) -> Section:
 def _compress(study: Study) -> tuple[int, MiningStatistics]:
     """The bytes without the labels, and what mining did."""
     study.budget.check()
-    context, source = study.context, streamed(study.graph._stored)
+    context, source = study.context, study.graph
     seed, batch = int(study.asked.seed), batch_size(context.memory_asked, source)
     with (
         tempfile.TemporaryDirectory(prefix="hopscope-") as folder,
         Path(folder, "graph.vnm").open("wb") as file,
     ):
-        written, tally = compress_graph(
-            context.engine,
-            context.threads,
-            source,
-            Settings(PASSES, HASHES, "huffman", False, seed, batch),
-            file,
-            lambda text, done: study.progress.update(text, done, 1),
-        )
+        settings = Settings(PASSES, HASHES, "huffman", False, seed, batch)
+        written, tally = compress_graph(context, source, settings, file)
         return written.size - written.label_bytes, tally
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from hopscope.cluster.algorithms.structure import component_sizes
 from hopscope.present.report.content import Figure, Finding, Section
 from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.present.report.study import Study
 from hopscope.present.report.wording import named, percent, rounded
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
-from hopscope.workers.traversal.components import strong_sizes, weak_sizes
 
 _MOST_BARS = 20
 _MOST_POINTS = 160
@@ -43,7 +43,7 @@ def degrees(study: Study) -> Section:
 
 def _components(study: Study) -> tuple[Finding, Figure]:
     graph = study.graph
-    sizes = weak_sizes(graph._stored.adjacency)
+    sizes, strong = component_sizes(graph)
     share = percent(sizes.max() / graph.nodes)
     figure = Figure("Components", f"{len(sizes):,}", f"the largest has {share} of the nodes")
     if len(sizes) == 1:
@@ -53,7 +53,7 @@ def _components(study: Study) -> tuple[Finding, Figure]:
         headline = f"The graph is in {len(sizes):,} separate pieces."
         detail = f"The largest holds {counted(int(sizes.max()), 'node')} ({share})."
     if graph.directed:
-        core = int(strong_sizes(graph._stored.adjacency).max())
+        core = int(strong.max())
         if core == graph.nodes:
             return Finding("The graph is in one piece.", "Every node reaches every other."), figure
         detail += (

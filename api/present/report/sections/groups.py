@@ -108,7 +108,7 @@ def _how(study: Study, found: _Found, sized: str) -> dict[str, Any]:
 def _descend(study: Study) -> _Found:
     """The last whole answer, or a part of the next one if the last had no groups."""
     study.budget.check()
-    arcs = study.graph._stored.adjacency
+    arcs = study.graph.adjacency
     edges = symmetrise(arcs) if study.graph.directed else arcs
     edges = only_arcs(edges, edges.sources() != edges.targets)
     order, cores = degeneracy_order(edges)

@@ -8,17 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.cluster.algorithms.anf.figures import exponent_weights
-from hopscope.cluster.engines.threads import ThreadEngine
+from hopscope.cluster.algorithms.traversal import reach_curves
 from hopscope.present.report.budget import OutOfTime
 from hopscope.present.report.content import Cell, Column, Finding, Section, Table, number
 from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.present.report.study import Study
 from hopscope.present.report.wording import amount, listed, named, percent, rounded
 from hopscope.present.scores import highest
-from hopscope.storage.graph.parts import InMemory
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Ints
-from hopscope.workers.traversal.bfs import within_each_hop
 
 COLUMNS = pa.schema(
     {"node": pa.large_string()}
@@ -85,17 +83,9 @@ def _searched(study: Study, candidates: Sequence[_Node]) -> list[_Node]:
         return found
     with suppress(OutOfTime):
         study.budget.check()
-        whole = (
-            study.arcs
-            if isinstance(study.arcs, InMemory)
-            else study.arcs.part(0, study.graph.nodes)
-        )
         numbers, last = [node.number for node in candidates], study.asked.max_hops
-        curves = ThreadEngine(study.context.threads, 0).run_tasks(
-            within_each_hop, whole.lists(), numbers
-        )
-        for x, curve in zip(numbers, curves, strict=True):
-            within = curve if last is None else curve[: last + 1]
+        curves = reach_curves(study.context, study.arcs, numbers, last)
+        for x, within in zip(numbers, curves, strict=True):
             added, hops = np.diff(within), np.arange(1, len(within))
             sums = float((added / hops).sum()), float(within[-1]), float((added * hops).sum())
             found.append(_Node(x, *sums, within[: len(study.distances.pairs) + 1].copy()))

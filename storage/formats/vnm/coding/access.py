@@ -25,12 +25,12 @@ from hopscope.storage.formats.vnm.layout import require
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, pick_rows
 from hopscope.storage.graph.arc_keys import arc_keys, ends
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints, Nodes, frozen
 from hopscope.storage.native.hints import prefetch
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.limits import check_room
 from hopscope.storage.native.sorting import room_for_links, sort_keys, sort_links
+from hopscope.storage.native.threads import Map
 
 _ROWS_PER_CALL, _LINKS_PER_CALL = 1 << 14, 1 << 22  # Ctrl-C is seen only between calls
 _ROWS_PER_PIECE = 1 << 15  # when a whole segment is decoded

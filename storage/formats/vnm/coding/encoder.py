@@ -31,9 +31,9 @@ from hopscope.storage.formats.vnm.coding.tokeniser import (
 )
 from hopscope.storage.graph.adjacency import spans
 from hopscope.storage.graph.factored import Factored
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.threads import Map
 
 CODES = ("huffman", "zeta")
 

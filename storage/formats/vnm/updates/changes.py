@@ -30,11 +30,11 @@ from hopscope.storage.graph.arc_keys import (
     minus,
     union,
 )
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints, Words
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.jit import kernel
+from hopscope.storage.native.threads import Map
 
 _NODES_PER_CALL = 1 << 14
 
@@ -156,7 +156,7 @@ def _find_or_warn(file: VnmFile, labels: pa.Array, flag: str) -> Ints:
     nodes = _find(file, labels)
     if (nodes < 0).any():
         unknown = _texts(labels, nodes < 0).unique()
-        advice = " Its nodes go by their names." if file.named else ""
+        advice = " Its nodes go by their names." if file.labels.named else ""
         warn(
             f"{flag} names {counted(len(unknown), 'node')} that {file.name} does not have, "
             f"such as {quoted(unknown[0].as_py())}.{advice}"
@@ -167,9 +167,9 @@ def _find_or_warn(file: VnmFile, labels: pa.Array, flag: str) -> Ints:
 def _find(file: VnmFile, labels: pa.Array) -> Ints:
     if not len(labels):
         return np.empty(0, np.int64)
-    if pa.types.is_integer(labels.type) and not file.named and file.labels is None:
-        return file.find_in_range(to_numpy(labels))
-    return file.find(labels.cast(pa.large_string()))
+    if pa.types.is_integer(labels.type) and not file.labels.named and file.labels.kind == "range":
+        return file.labels.whole().find_numbers(to_numpy(labels))
+    return file.labels.find(labels.cast(pa.large_string()))
 
 
 def _texts(labels: pa.Array, chosen: Flags) -> Texts:
@@ -214,7 +214,7 @@ def _were_mined(mined: MinedLists, moves: Renumbering, keys: Words, each: Map) -
 def _warn_of_absent(file: VnmFile, named: Words, step: Renumbering, present: Words) -> None:
     keys, stays = renumbered_arcs(named, step)
     if len(absent := named[stays][~among(keys, present)]):
-        source, target = map(quoted, file.take(np.concatenate(ends(absent[:1]))).to_pylist())
+        source, target = map(quoted, file.labels.take(np.concatenate(ends(absent[:1]))).to_pylist())
         warn(
             f"--remove-edges names {counted(len(absent), 'arc')} that {file.name} does not have, "
             f"such as the one from {source} to {target}."

@@ -24,10 +24,10 @@ from hopscope.storage.formats.vnm.updates.patches import (
 )
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, concatenate, pick_rows
 from hopscope.storage.graph.factored import Factored, expanded_degrees
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.sorting import sort_keys
+from hopscope.storage.native.threads import Map
 
 
 def refactored(

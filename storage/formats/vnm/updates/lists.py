@@ -18,8 +18,8 @@ from hopscope.storage.formats.vnm.updates.patches import (
 )
 from hopscope.storage.graph.adjacency import Adjacency, pick_rows
 from hopscope.storage.graph.factored import Factored, expanded_degrees
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.threads import Map
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from hopscope.storage.formats.vnm.pages import dump_numbers, parse_numbers
 from hopscope.storage.formats.vnm.segment import Segment
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, concatenate, pick_rows
 from hopscope.storage.graph.factored import Factored, unfactored
-from hopscope.storage.graph.scans import Map
 from hopscope.storage.native.arrays import Bytes, Flags, Ints, Nodes, frozen
 from hopscope.storage.native.jit import kernel
+from hopscope.storage.native.threads import Map
 
 GONE = (1 << 32) - 1
 """Stands in for a link to a node that was removed. It is what -1 becomes as a uint32."""

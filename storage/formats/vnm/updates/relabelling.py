@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.vnm.graph import CompressedGraph
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.formats.vnm.updates.patches import Renumbering
 from hopscope.storage.labels.numbering import number
@@ -41,7 +40,7 @@ def relabelled(file: VnmFile, gone: Ints, texts: Texts) -> Relabelling:
     if not len(gone) and (longer := _longer_range(file, texts)):
         return longer
     check_room(f"The labels of {file.name}", 64 * len(file))
-    old = CompressedGraph.opened(file).labels
+    old = file.labels.whole()
     stay = to_arrow(np.delete(np.arange(len(old)), gone))
     ids = texts if old.names is None else _ids_for(file.name, old, gone, texts)
     labels, (kept, new) = number(pc.take(old.column(), stay), ids, name=file.name)
@@ -59,7 +58,7 @@ def relabelled(file: VnmFile, gone: Ints, texts: Texts) -> Relabelling:
 
 def _longer_range(file: VnmFile, texts: Texts) -> Relabelling | None:
     """If the labels are a range that the new ones continue, none needs looking at."""
-    if file.labels is not None or file.named:
+    if file.labels.kind != "range" or file.labels.named:
         return None
     first, before = file.facts.first_label, len(file)
     (plain, numbers), after = plain_integers(texts), before + len(texts)

@@ -125,7 +125,7 @@ def test_a_graph_may_be_empty(url):
 
 def test_a_partition_is_read_without_the_others(tmp_path):
     hopscope.convert(hopscope.generate("cycle", nodes=30), folder := tmp_path / "g.hop")
-    reader = HopReader(locate(folder).folder)
+    reader = HopReader.open(locate(folder).folder)
     own = reader.manifest.partitions[1]
     for each in set(reader.manifest.objects) - set(own.objects.values()):
         (folder / each.name).unlink()
@@ -151,7 +151,7 @@ def test_partitions_are_written_apart_and_count_nodes_in_64_bits(tmp_path):
         ]
 
     rewrite_manifest(folder, add_the_other_nodes)
-    assert HopReader(locate(folder).folder).lists(partitions[1])[1].tolist() == [nodes - 2]
+    assert HopReader.open(locate(folder).folder).lists(partitions[1])[1].tolist() == [nodes - 2]
     with pytest.raises(InputError, match="the limit"):
         hopscope.load(folder)
 

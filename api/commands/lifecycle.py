@@ -1,0 +1,117 @@
+"""The life cycle that every command goes through: check, open, load, compute, present.
+
+    top = whole_number("--top", top, 0)                                    # check
+    with invocation(quiet, running, outputs=outputs, inputs=[graph]) as call:  # open
+        loaded = call.load(graph, options)                                 # load
+        with call.computing() as context:                                  # compute
+            answer = driver(context, loaded.graph)
+        return call.present(SomeResult(answer, **call.described(loaded)))  # present
+
+Outputs are checked against the inputs before any work, and again once loading has shown every file
+that is read. Each phase's time is counted, and nothing outlives the block.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from hopscope.cluster.context import Context, open_context
+from hopscope.cluster.engines.protocol import RunOptions
+from hopscope.cluster.loading.loader import load_graph, open_input
+from hopscope.cluster.loading.options import GraphOptions
+from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.cluster.loading.placement import for_workers
+from hopscope.graph import unwrapped
+from hopscope.present.description import describe, facts
+from hopscope.present.layout import Block
+from hopscope.present.outputs import Outputs
+from hopscope.present.progress import Progress
+from hopscope.present.results import FrozenDict, Result
+from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.io.destination import PathOrUrl
+
+R = TypeVar("R", bound=Result)
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """One call of a command, while its engine and its work directory are open."""
+
+    context: Context
+    outputs: Outputs
+
+    def load(self, graph: Any, options: GraphOptions) -> LoadedGraph:
+        """Load a graph for work in this process. A stored graph is read only as it is used."""
+        with self.loading():
+            loaded, _ = load_graph(open_input(unwrapped(graph), options, sized=False), None)
+            self.outputs.check(loaded.origin.paths)
+            return loaded
+
+    def load_within_budget(
+        self, graph: Any, options: GraphOptions, growth: int = 1, hop: PathOrUrl | None = None
+    ) -> tuple[LoadedGraph, bool]:
+        """Load a graph, through files if it does not fit. See `load_graph`."""
+        with self.loading():
+            opened = open_input(unwrapped(graph), options)
+            self.outputs.check(opened.paths)  # such as the .properties beside a .graph
+            loaded, is_written = load_graph(opened, self.context, growth, hop)
+            if not is_written:
+                self.outputs.check(loaded.origin.paths)
+            return loaded, is_written
+
+    def load_for_workers(
+        self, graph: Any, options: GraphOptions, direction: str, virtual: bool = False
+    ) -> tuple[LoadedGraph, GraphSource]:
+        """Load a graph, and also give its arcs as a run's workers take them. See `for_workers`."""
+        loaded, _ = self.load_within_budget(graph, options, 2 if direction == "both" else 1)
+        with self.loading():
+            return loaded, for_workers(loaded.graph, direction, self.context, virtual)
+
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """A block that reads input."""
+        with self.context.stopwatch.phase("load"):
+            yield
+
+    @contextmanager
+    def computing(self) -> Iterator[Context]:
+        """A block that calls a driver, with the context to give it."""
+        with self.context.stopwatch.phase("compute"):
+            yield self.context
+
+    def seconds(self) -> FrozenDict:
+        return FrozenDict(self.context.stopwatch.read())
+
+    def described(self, loaded: LoadedGraph, *more: Block) -> dict[str, Any]:
+        """The fields that every `Described` result has. `more` continues its summary."""
+        with self.loading():
+            fields = {**facts(loaded), "_summary": (Block(describe(loaded)), *more)}
+        return {**fields, "seconds": self.seconds()}
+
+    def present(self, result: R, table: Iterable[pa.Table] | None = None) -> R:
+        """Write the table and the chart that were asked for. A large `table` comes in batches."""
+        self.outputs.write(result, table)
+        return result
+
+
+@contextmanager
+def invocation(
+    quiet: bool,
+    running: RunOptions | None = None,
+    work_dir: PathOrUrl | None = None,
+    *,
+    outputs: Outputs | None = None,
+    inputs: Iterable[object] = (),
+    plans_only: bool = False,
+) -> Iterator[Invocation]:
+    """Check that the outputs can be written and replace none of the inputs, and open a context."""
+    outputs = outputs or Outputs()
+    outputs.check(inputs)
+    with (
+        Progress(quiet) as progress,
+        open_context(running or RunOptions(), work_dir, progress, plans_only) as context,
+    ):
+        yield Invocation(context, outputs)
