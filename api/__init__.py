@@ -11,127 +11,89 @@ The public interface is `hopscope.__all__`. Every module below this one is priva
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hopscope.storage.errors import HopscopeError, HopscopeWarning, InputError, RunError
-
 if TYPE_CHECKING:
-    from hopscope.commands.anf import anf
-    from hopscope.commands.cliques import cliques
-    from hopscope.commands.communities import communities
-    from hopscope.commands.compare import compare
-    from hopscope.commands.compress import Compression, compress
-    from hopscope.commands.convert import Conversion, convert
-    from hopscope.commands.generate import generate
-    from hopscope.commands.info import Info, info
-    from hopscope.commands.links import Links, links
-    from hopscope.commands.pagerank import Ranking, pagerank
-    from hopscope.commands.path import ShortestPath, path
-    from hopscope.commands.report import Report, report
-    from hopscope.commands.robustness import robustness
-    from hopscope.commands.update import Update, update
-    from hopscope.commands.verify import Verification, verify
-    from hopscope.commands.walk import Visits, walk
-    from hopscope.graph import Graph, load
-    from hopscope.link_server import LinkServer
-    from hopscope.present.communities import Communities
-    from hopscope.present.comparison import Comparison
-    from hopscope.present.groups import Groups
-    from hopscope.present.neighbourhood import Neighbourhood
-    from hopscope.present.plan import Plan
-    from hopscope.present.robustness import Robustness
-    from hopscope.session import Session
+    from hopscope.commands.anf import anf as anf
+    from hopscope.commands.cliques import cliques as cliques
+    from hopscope.commands.communities import communities as communities
+    from hopscope.commands.compare import compare as compare
+    from hopscope.commands.compress import Compression as Compression
+    from hopscope.commands.compress import compress as compress
+    from hopscope.commands.convert import Conversion as Conversion
+    from hopscope.commands.convert import convert as convert
+    from hopscope.commands.generate import generate as generate
+    from hopscope.commands.info import Info as Info
+    from hopscope.commands.info import info as info
+    from hopscope.commands.links import Links as Links
+    from hopscope.commands.links import links as links
+    from hopscope.commands.pagerank import Ranking as Ranking
+    from hopscope.commands.pagerank import pagerank as pagerank
+    from hopscope.commands.path import ShortestPath as ShortestPath
+    from hopscope.commands.path import path as path
+    from hopscope.commands.report import Report as Report
+    from hopscope.commands.report import report as report
+    from hopscope.commands.robustness import robustness as robustness
+    from hopscope.commands.update import Update as Update
+    from hopscope.commands.update import update as update
+    from hopscope.commands.verify import Verification as Verification
+    from hopscope.commands.verify import verify as verify
+    from hopscope.commands.walk import Visits as Visits
+    from hopscope.commands.walk import walk as walk
+    from hopscope.graph import Graph as Graph
+    from hopscope.graph import load as load
+    from hopscope.link_server import LinkServer as LinkServer
+    from hopscope.present.communities import Communities as Communities
+    from hopscope.present.comparison import Comparison as Comparison
+    from hopscope.present.groups import Groups as Groups
+    from hopscope.present.neighbourhood import Neighbourhood as Neighbourhood
+    from hopscope.present.plan import Plan as Plan
+    from hopscope.present.robustness import Robustness as Robustness
+    from hopscope.session import Session as Session
+    from hopscope.storage.errors import HopscopeError as HopscopeError
+    from hopscope.storage.errors import HopscopeWarning as HopscopeWarning
+    from hopscope.storage.errors import InputError as InputError
+    from hopscope.storage.errors import RunError as RunError
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "Communities",
-    "Comparison",
-    "Compression",
-    "Conversion",
-    "Graph",
-    "Groups",
-    "HopscopeError",
-    "HopscopeWarning",
-    "Info",
-    "InputError",
-    "LinkServer",
-    "Links",
-    "Neighbourhood",
-    "Plan",
-    "Ranking",
-    "Report",
-    "Robustness",
-    "RunError",
-    "Session",
-    "ShortestPath",
-    "Update",
-    "Verification",
-    "Visits",
-    "anf",
-    "cliques",
-    "communities",
-    "compare",
-    "compress",
-    "convert",
-    "generate",
-    "info",
-    "links",
-    "load",
-    "pagerank",
-    "path",
-    "report",
-    "robustness",
-    "update",
-    "verify",
-    "walk",
-]
-
-# Imported on first use: numba and pyarrow take a second to load, and `--help` needs neither.
-_HOMES = {
-    "Communities": "present.communities",
-    "Comparison": "present.comparison",
-    "Compression": "commands.compress",
-    "Conversion": "commands.convert",
-    "Graph": "graph",
-    "Groups": "present.groups",
-    "Info": "commands.info",
-    "LinkServer": "link_server",
-    "Links": "commands.links",
-    "Neighbourhood": "present.neighbourhood",
-    "Plan": "present.plan",
-    "Ranking": "commands.pagerank",
-    "Report": "commands.report",
-    "Robustness": "present.robustness",
-    "Session": "session",
-    "ShortestPath": "commands.path",
-    "Update": "commands.update",
-    "Verification": "commands.verify",
-    "Visits": "commands.walk",
-    "anf": "commands.anf",
-    "cliques": "commands.cliques",
-    "communities": "commands.communities",
-    "compare": "commands.compare",
-    "compress": "commands.compress",
-    "convert": "commands.convert",
-    "generate": "commands.generate",
-    "info": "commands.info",
-    "links": "commands.links",
-    "load": "graph",
-    "pagerank": "commands.pagerank",
-    "path": "commands.path",
-    "report": "commands.report",
-    "robustness": "commands.robustness",
-    "update": "commands.update",
-    "verify": "commands.verify",
-    "walk": "commands.walk",
+# A name is imported on first use: numba and pyarrow take a second, and `--help` needs neither.
+_EXPORTS = {
+    "commands.anf": ["anf"],
+    "commands.cliques": ["cliques"],
+    "commands.communities": ["communities"],
+    "commands.compare": ["compare"],
+    "commands.compress": ["Compression", "compress"],
+    "commands.convert": ["Conversion", "convert"],
+    "commands.generate": ["generate"],
+    "commands.info": ["Info", "info"],
+    "commands.links": ["Links", "links"],
+    "commands.pagerank": ["Ranking", "pagerank"],
+    "commands.path": ["ShortestPath", "path"],
+    "commands.report": ["Report", "report"],
+    "commands.robustness": ["robustness"],
+    "commands.update": ["Update", "update"],
+    "commands.verify": ["Verification", "verify"],
+    "commands.walk": ["Visits", "walk"],
+    "graph": ["Graph", "load"],
+    "link_server": ["LinkServer"],
+    "present.communities": ["Communities"],
+    "present.comparison": ["Comparison"],
+    "present.groups": ["Groups"],
+    "present.neighbourhood": ["Neighbourhood"],
+    "present.plan": ["Plan"],
+    "present.robustness": ["Robustness"],
+    "session": ["Session"],
+    "storage.errors": ["HopscopeError", "HopscopeWarning", "InputError", "RunError"],
 }
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if not TYPE_CHECKING:
+    __all__ = sorted(_MODULES)
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module 'hopscope' has no attribute {name!r}")
-        return getattr(import_module(f"hopscope.{_HOMES[name]}"), name)
+        return getattr(import_module(f"hopscope.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*sorted(_MODULES), "__version__"]
