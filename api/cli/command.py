@@ -26,7 +26,7 @@ _WHY_NOT = {
     "--output -o": "it has no table to write. To keep the result, use --json > FILE",
     "--plot": "it draws no chart",
 }
-"""Unless a command has a reason of its own for lacking a shared option."""
+"""Why a command lacks a shared option, unless the command gives a reason of its own."""
 
 
 class Command(click.Command):
@@ -67,7 +67,7 @@ class Command(click.Command):
             raise
 
     def invoke(self, ctx: click.Context) -> int:
-        """Returns the exit code."""
+        """Call the function, print its result, and return the exit code."""
         given = {
             name: value
             for name, value in ctx.params.items()
@@ -85,7 +85,7 @@ class Command(click.Command):
 
 
 def write_examples(formatter: click.HelpFormatter, examples: Sequence[str]) -> None:
-    """Never wrapped, so that each can be copied."""
+    """Write the examples without wrapping them, so that each can be copied."""
     with formatter.section("Examples" if len(examples) > 1 else "Example"):
         for example in examples:
             formatter.write(f"  hopscope {example}\n")

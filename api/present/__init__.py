@@ -1,0 +1,1 @@
+"""What the commands show: results, summaries, charts, progress and the report."""

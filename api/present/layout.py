@@ -31,7 +31,7 @@ def as_html(blocks: Sequence[Block]) -> str:
 
 
 def as_many_as_fit(names: Sequence[str]) -> str:
-    """As many as fit on a line, and at least one."""
+    """List as many names as fit on a line, and at least one."""
     text = names[0]
     for shown, name in enumerate(names[1:], 1):
         if len(text) + len(name) > _LIST_WIDTH:
@@ -52,7 +52,7 @@ def _text_rows(block: Block) -> list[str]:
 
 
 def _width(text: str) -> int:
-    """Columns on a terminal."""
+    """The number of columns that the text takes on a terminal."""
     letters = [letter for letter in text if not unicodedata.combining(letter)]
     return len(letters) + sum(unicodedata.east_asian_width(c) in "WF" for c in letters)
 

@@ -1,0 +1,1 @@
+"""A driver for each algorithm. It takes a `Context`, and decides what the workers do."""

@@ -1,0 +1,1 @@
+"""Readers and writers of graphs, tables and side files. `registry` lists the readers."""

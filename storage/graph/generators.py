@@ -3,7 +3,7 @@
 All are undirected and have no self-loops. A random graph holds the first distinct edges of a
 sequence in which edge i depends only on i and the seed, so it is the same on every machine.
 
-The game of tic-tac-toe as a graph: section 5.1 of the ANF paper.
+The paper's graph of the game of tic-tac-toe (section 5.1), which is directed, is here too.
 """
 
 import functools
@@ -15,6 +15,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, symmetrise
+from hopscope.storage.graph.arc_keys import among
 from hopscope.storage.graph.arc_list import labelled_arcs
 from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.labels.hashing import GOLDEN, scramble
@@ -67,14 +68,14 @@ class Lattice:
 
 @dataclass(frozen=True)
 class EdgeSequence:
-    """Edges without end: all equally likely, or skewed as in an 80-20 graph."""
+    """An endless sequence of random edges: all equally likely, or skewed as in an 80-20 graph."""
 
     nodes: int
     seed: int
     skewed: bool
 
     def edges(self, first: int, count: int) -> Words:
-        """Each as its lower end times 2^32 plus its higher end."""
+        """A range of the sequence, as arc keys with the lower end first."""
         keys, seed = np.empty(count, np.uint64), np.uint64(self.seed)
         for at in range(0, count, _DRAWS_PER_CALL):
             _draw_edges(keys[at : at + _DRAWS_PER_CALL], first + at, self.nodes, seed, self.skewed)
@@ -103,7 +104,7 @@ class RandomGraph:
         missing = self.edges - len(keys)
 
         def holds(sought: Words) -> Flags:
-            return among(keys, sought)
+            return among(sought, keys)
 
         for more in further_edges(self.sequence, self.edges, missing, holds, self.edges):
             keys = np.insert(keys, np.searchsorted(keys, more), more)
@@ -139,14 +140,6 @@ def further_edges(
             yield more
 
 
-def among(keys: Words, sought: Words) -> Flags:
-    """Which of the sought keys are among the ascending ones."""
-    if not len(keys):
-        return np.zeros(len(sought), np.bool_)
-    found: Flags = keys.take(keys.searchsorted(sought), mode="clip") == sought
-    return found
-
-
 @kernel
 def _draw_edges(keys: Words, first: int, nodes: int, seed: np.uint64, skewed: bool) -> None:
     inverse = np.uint64(2**64 - 1) // np.uint64(nodes)
@@ -174,7 +167,7 @@ def _remainder(word: np.uint64, divisor: np.uint64, inverse: np.uint64) -> np.ui
 def _draw_node(
     state: np.uint64, nodes: int, inverse: np.uint64, skewed: bool
 ) -> tuple[int, np.uint64]:
-    """A node, and the next state of SplitMix64."""
+    """Draw a node. Returns it with the next state of SplitMix64."""
     if not skewed:
         state += GOLDEN
         return int(np.int64(_remainder(scramble(state), np.uint64(nodes), inverse))), state

@@ -119,7 +119,7 @@ def _measure_heights(lists: Adjacency, nodes: int, heights: Ints) -> None:
 _NODES_AT_ONCE = 1 << 13
 
 
-class _Search(NamedTuple):
+class _Counting(NamedTuple):
     lists: Adjacency
     nodes: int
     wanted: Words
@@ -133,7 +133,7 @@ def count_successors(layers: Layers, wanted: Words, thread_pool: ThreadPool) -> 
     A virtual node is looked into only if it is wanted too.
     """
     nodes, repeats = layers.nodes, layers.repeats
-    search = _Search(layers.lists, nodes, frozen(wanted), np.zeros(nodes * repeats, np.uint32))
+    search = _Counting(layers.lists, nodes, frozen(wanted), np.zeros(nodes * repeats, np.uint32))
     counts = np.zeros(nodes, np.int64)
     stacks = np.empty((thread_pool.size, layers.lists.nodes - nodes + 1), np.uint32)
     alone = repeats or nodes <= _NODES_AT_ONCE
@@ -142,7 +142,7 @@ def count_successors(layers: Layers, wanted: Words, thread_pool: ThreadPool) -> 
 
 
 @kernel
-def _count_chunk(search: _Search, stack: Nodes, counts: Ints, cursor: Ints) -> bool:
+def _count_chunk(search: _Counting, stack: Nodes, counts: Ints, cursor: Ints) -> bool:
     first = _NODES_AT_ONCE * claim(cursor)
     for x in range(first, min(first + _NODES_AT_ONCE, search.nodes)):
         counts[x] = _count(search, x, stack)
@@ -150,7 +150,7 @@ def _count_chunk(search: _Search, stack: Nodes, counts: Ints, cursor: Ints) -> b
 
 
 @inline
-def _count(search: _Search, x: int, stack: Nodes) -> int:
+def _count(search: _Counting, x: int, stack: Nodes) -> int:
     offsets, targets = search.lists
     stack[0], waiting, count = x, 1, 0
     while waiting:

@@ -38,7 +38,7 @@ class _Hosts(NamedTuple):
     bounds: Ints
     """Host h has the pages from `bounds[h]` to `bounds[h + 1]`."""
     degree: Ints
-    """What is usual for its pages."""
+    """The usual out-degree of each host's pages."""
     farm: Ints
     farm_hosts: Ints
     """For each farm, a row of its hosts."""

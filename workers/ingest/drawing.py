@@ -7,8 +7,8 @@ neighbours of its nodes follow from a formula.
 import numpy as np
 
 from hopscope.storage.formats.hop.writing import HopWriter, Written, write_lists
-from hopscope.storage.graph.arc_keys import flipped
-from hopscope.storage.graph.generators import EdgeSequence, Lattice, among
+from hopscope.storage.graph.arc_keys import among, flipped
+from hopscope.storage.graph.generators import EdgeSequence, Lattice
 from hopscope.storage.native.arrays import Flags, Words
 from hopscope.storage.spill.sorted_runs import (
     Scratch,
@@ -43,7 +43,7 @@ def look_up(scratch: Scratch, task: tuple[Stretch, Words]) -> Flags:
     keys, counts = read_stretch(scratch, stretch)
     found = np.zeros(len(sought), np.bool_)
     for run in np.split(keys, np.cumsum(counts)[:-1]):
-        found |= among(run, sought)
+        found |= among(sought, run)
     return found
 
 

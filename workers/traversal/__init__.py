@@ -1,0 +1,1 @@
+"""Searches: breadth-first search, components and random walks."""

@@ -1,7 +1,4 @@
-"""Write a stored graph: partitions in any order and from any process, then the manifest.
-
-Store a graph that is in memory as a `.hop` folder.
-"""
+"""Writing a `.hop` graph: its partitions in any order and from any process, then the manifest."""
 
 import contextlib
 import itertools
