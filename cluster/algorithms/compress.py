@@ -18,7 +18,8 @@ from hopscope.storage.formats.vnm import layout
 from hopscope.storage.formats.vnm.coding.encoder import CODES
 from hopscope.storage.formats.vnm.coding.order import pack_order
 from hopscope.storage.formats.vnm.graph import VnmGraph
-from hopscope.storage.formats.vnm.pages import dump_page, paged
+from hopscope.storage.formats.vnm.page_coding import dump_pages
+from hopscope.storage.formats.vnm.pages import paged
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.formats.vnm.segment import dump_segment
 from hopscope.storage.graph.factored import Factored, renumber, unfactored
@@ -128,7 +129,7 @@ def _write_pages(writer: layout.Writer, kind: int, values: Iterable[pa.Array], e
     pages = paged(values)
     if (first := next(pages, None)) is None:
         return layout.RANGE
-    for content, count in each(lambda p: (dump_page(p), len(p)), chain([first], pages)):
+    for (content,), count in each(lambda p: (dump_pages(p), len(p)), chain([first], pages)):
         writer.add(kind, content, count)
     return layout.INT64 if pa.types.is_int64(first.type) else layout.TEXT
 

@@ -19,10 +19,8 @@ from hopscope.cluster.algorithms.compress import (
     compress_graph,
     not_read_back,
     pooled,
-    write_labels,
 )
 from hopscope.cluster.algorithms.mining import Pass, mine_passes
-from hopscope.cluster.algorithms.verify import label_difference
 from hopscope.cluster.context import Context
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.cluster.engines.threads import ThreadEngine
@@ -30,7 +28,7 @@ from hopscope.storage.errors import DamagedFile
 from hopscope.storage.formats.vnm import layout
 from hopscope.storage.formats.vnm.coding.encoder import CODES
 from hopscope.storage.formats.vnm.layout import flaws_of, require
-from hopscope.storage.formats.vnm.pages import dump_numbers, parse_numbers
+from hopscope.storage.formats.vnm.page_coding import dump_nodes, parse_nodes
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.formats.vnm.segment import MinedLists, dump_segment, stored_sizes
 from hopscope.storage.formats.vnm.updates.changes import (
@@ -42,6 +40,7 @@ from hopscope.storage.formats.vnm.updates.changes import (
     keys_of,
     renumbered_arcs,
 )
+from hopscope.storage.formats.vnm.updates.columns import ColumnLabels, SplicedColumn
 from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
 from hopscope.storage.formats.vnm.updates.patches import Patch
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs
@@ -80,7 +79,7 @@ def coded_patches(
         mined, passes = mine_passes(engine, plain, most, hashing, lambda *_: None)
         # A trial would double the time of coding so little, to save a few bytes in a hundred.
         segment = dump_segment(prune(mined), None, settings.code, trial=False)
-        return CodedPatches(*patch, dump_numbers(sources) + segment, len(sources), passes)
+        return CodedPatches(*patch, dump_nodes(sources) + segment, len(sources), passes)
 
     sets = [changes.removed, changes.added]
     sets += map(turned, sets[:]) if settings.in_links else []
@@ -92,29 +91,30 @@ def write_overlaid(
     old: VnmFile,
     changes: Changes,
     patches: list[CodedPatches],
-    graph: GraphSource,
     file: BinaryIO,
     each: Map,
 ) -> VnmFile:
     """Write a new local file. Returns it, opened, and with all that is new in it checked."""
     writer, facts = layout.Writer(file), old.facts
     _copy(old, writer, layout.OUT_LINKS, layout.IN_LINKS)
-    if changes.relabelling.labels is None:
-        _copy(old, writer, layout.NAMES, layout.LABELS)
+    _, _, labels, names, _ = changes.relabelling
+    for column in (names, labels):
+        if isinstance(column, SplicedColumn) and not column.write(writer, each):
+            raise not_read_back("Its labels are not the graph's.")
+    facts = facts._replace(named=names is not None, label_type=layout.RANGE, first_label=0)
+    if isinstance(labels, range):
+        facts = facts._replace(first_label=labels.start)
     else:
-        label_type, first = write_labels(writer, graph.labels, each)
-        facts = facts._replace(
-            label_type=label_type, first_label=first, named=graph.labels.named and graph.nodes > 0
-        )
+        facts = facts._replace(label_type=layout.INT64 if labels.integers else layout.TEXT)
     if changes.moves or patches:
         writer.add(layout.NODE_CHANGES, changes.moves.dump(), 0, changes.lost)
     for patch in patches:
         writer.add(patch.kind, patch.content, patch.sources, len(patch.keys))
     mined_arcs = old.directory.arcs_of(layout.OUT_LINKS)
-    facts = facts._replace(nodes=graph.nodes, arcs=graph.arcs, self_loops=graph.self_loops)
+    facts = facts._replace(nodes=len(labels), arcs=changes.arcs, self_loops=changes.self_loops)
     writer.finish(facts._replace(mined_arcs=mined_arcs))
     try:
-        return _read_back(file.name, changes, patches, graph, each)
+        return _read_back(file.name, changes, patches, each)
     except DamagedFile as error:
         raise not_read_back(str(error).partition("\n")[0]) from None
 
@@ -126,9 +126,7 @@ def _copy(old: VnmFile, writer: layout.Writer, *kinds: int) -> None:
                 writer.copy(old.directory, section)
 
 
-def _read_back(
-    path: str, changes: Changes, patches: list[CodedPatches], graph: GraphSource, each: Map
-) -> VnmFile:
+def _read_back(path: str, changes: Changes, patches: list[CodedPatches], each: Map) -> VnmFile:
     name = "the new file"
     file = VnmFile(mapped(path, name), name)
 
@@ -138,10 +136,10 @@ def _read_back(
     pairs = [(file.moves.gone, changes.moves.gone), (file.moves.new, changes.moves.new)]
     if not (all(np.array_equal(*pair) for pair in pairs) and all(each(is_whole, patches))):
         raise not_read_back("Its changes are not those that were made.")
-    if changes.relabelling.labels is not None and (
-        problem := label_difference(file.labels, graph.labels, (name, "the graph"))
-    ):
-        raise not_read_back(problem)
+    with flaws_of(name):
+        for kind in (layout.NAMES, layout.LABELS) if changes.relabelling.step else ():
+            for section in file.directory.sections(kind):
+                file.directory.content(section)
     return file
 
 
@@ -181,7 +179,7 @@ class Updater:
                 size = len(changes.moves.dump()) + sum(len(patch.content) for patch in patches)
                 if size <= room:
                     with turn.replacing() as draft:
-                        file = write_overlaid(old, changes, patches, graph, draft, each)
+                        file = write_overlaid(old, changes, patches, draft, each)
                         return UpdateOutcome(file, _tally(file, patches), changes.counts, False)
             with turn.replacing() as draft:
                 file, tally = compress_graph(self.context, graph, settings, draft)
@@ -208,8 +206,8 @@ class _UpdatedGraph(GraphSource):
     """The graph after the changes, which is decoded from the old file as it is scanned."""
 
     def __init__(self, old: VnmFile, changes: Changes, each: Map) -> None:
-        _, _, labels, self._order = changes.relabelling
-        table = old.labels if labels is None else labels
+        _, _, labels, names, self._order = changes.relabelling
+        table = ColumnLabels(labels, names)
         super().__init__(len(table), changes.arcs, old.facts.directed, table, old.name)
         self.self_loops, self._each = changes.self_loops, each
         removed, added = (Patch(*by_source(keys)) for keys in (changes.removed, changes.added))
@@ -239,7 +237,7 @@ def _tally(file: VnmFile, patches: list[CodedPatches]) -> MiningStatistics:
             with flaws_of(file.name, section.title):
                 content = file.directory.content(section)
                 if kind != layout.OUT_LINKS:
-                    _, content = parse_numbers(content, len(file))
+                    _, content = parse_nodes(content, len(file))
                 links, virtual = stored_sizes(content)
             tally.stored_arcs += links
             tally.virtual_nodes += virtual

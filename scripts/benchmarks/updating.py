@@ -25,13 +25,14 @@ import hopscope
 from hopscope.storage.native.arrays import Ints
 
 GRAPH = "graphs/cnr-2000.graph"
+CHANGED_ARCS, NEW_NODES = 16_000, 50
 RUNNING = ("--threads=2", "--json", "--quiet")
 
 
 class Case(NamedTuple):
     title: str
     removed: Ints
-    """Places among the arcs."""
+    """Indices into the graph's arcs."""
     added: Ints
     held_out: bool = False
     """Whether the file starts without the removed arcs."""
@@ -42,6 +43,11 @@ def cases(arcs: Ints, nodes: int) -> Iterator[Case]:
     some = rng.choice(len(arcs), count, replace=False)
     strays = rng.integers(nodes, size=(count, 2))
     yield Case("Half removed, half added, at random", some[::2], strays[::2])
+    # The new ids do not continue the old ones, so the labels stop being a range and get pages.
+    with_new = strays[:CHANGED_ARCS].copy()
+    with_new[:NEW_NODES, 0] = nodes + 1000 + 7 * np.arange(NEW_NODES)
+    title = f"{CHANGED_ARCS:,} removed, {CHANGED_ARCS:,} added, {NEW_NODES} new nodes"
+    yield Case(title, some[:CHANGED_ARCS], with_new)
     yield Case("All removed at random", some, strays[:0])
     yield Case("All added at random", some[:0], strays)
     # Ranges of 100 pages lose their links, and as many new pages take them over.
@@ -54,8 +60,11 @@ def cases(arcs: Ints, nodes: int) -> Iterator[Case]:
 
 
 def graph_of(arcs: Ints, nodes: int) -> hopscope.Graph:
+    """Return the graph of these arcs, which also has every id below `nodes`."""
     size = max(nodes, int(arcs.max()) + 1)
-    return hopscope.load(coo_array((np.ones(len(arcs), np.int8), tuple(arcs.T)), (size, size)))
+    matrix = coo_array((np.ones(len(arcs), np.int8), tuple(arcs.T)), (size, size))
+    unused = np.setdiff1d(np.arange(nodes, size), arcs[arcs >= nodes])
+    return hopscope.load(matrix, without_nodes=unused.tolist() or None)
 
 
 def measure(case: Case, arcs: Ints, nodes: int, folder: Path, rounds: int) -> None:

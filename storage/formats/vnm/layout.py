@@ -187,17 +187,18 @@ class Directory:
         return self._bounds[kind]
 
     def section(self, kind: int, number: int) -> FileSection:
-        return self._section(self._places[kind][number], int(self._bounds[kind][number]))
+        return self.sections(kind, slice(number, number + 1))[0]
 
-    def sections(self, kind: int) -> list[FileSection]:
-        return [self.section(kind, number) for number in range(len(self._places[kind]))]
+    def sections(self, kind: int, numbers: slice = slice(None)) -> list[FileSection]:
+        """Return the sections of a kind, or a slice of them."""
+        return self._sections(self._places[kind][numbers], self._bounds[kind][:-1][numbers])
 
     def arcs_of(self, kind: int) -> int:
         return sum(self._entries["arcs"][self._places[kind]].tolist())
 
     def unknown_sections(self) -> list[FileSection]:
         unknown = np.flatnonzero(~np.isin(self._entries["kind"], _KNOWN))
-        return [self._section(int(place), 0) for place in unknown]
+        return self._sections(unknown, np.zeros_like(unknown))
 
     def content(self, section: FileSection) -> Bytes:
         """Return a section's bytes, after checking them against their checksum."""
@@ -210,10 +211,12 @@ class Directory:
         sizes = self._entries["bytes"][np.isin(self._entries["kind"], kinds)]
         return int(sizes.sum()) + len(sizes) * _ENTRY.itemsize
 
-    def _section(self, place: int, first: int) -> FileSection:
-        kind, crc32, size, count, arcs = self._entries[place].tolist()
-        stop = int(self._stops[place])
-        return FileSection(kind, crc32, stop - size, stop, first, count, arcs)
+    def _sections(self, places: Ints, firsts: Ints) -> list[FileSection]:
+        columns = self._entries[places].tolist(), self._stops[places].tolist(), firsts.tolist()
+        return [
+            FileSection(kind, crc32, stop - size, stop, first, count, arcs)
+            for (kind, crc32, size, count, arcs), stop, first in zip(*columns, strict=True)
+        ]
 
     def _check_cover(self) -> None:
         """Check that the sections of each kind cover all nodes, and hold all arcs."""

@@ -1,13 +1,13 @@
-"""Labels and names, in pages that are decoded only when one of their nodes is asked for.
+"""The label table of a `.vnm` file, which decodes a page only when one of its nodes is needed.
 
-A page of integers holds their differences, and a page of texts is front-coded. Both are deflated.
+Small requests decode a few pages and cache them, and a large request decodes all labels and keeps
+them. That suits repeated queries. An update must keep to a budget instead, so it reads the pages
+through `updates/columns.py`.
 """
 
 import bisect
 import functools
 import itertools
-import struct
-import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -22,30 +22,28 @@ from hopscope.storage.formats.vnm.layout import (
     RANGE,
     Directory,
     flaws_of,
-    inflate,
-    padded,
     require,
 )
+from hopscope.storage.formats.vnm.page_coding import read_pages
 from hopscope.storage.labels.table import Labels, LabelTable, plain_integers
-from hopscope.storage.native.arrays import Bytes, Ints, frozen
+from hopscope.storage.native.arrays import Bytes, Ints
 from hopscope.storage.native.arrow import (
     Texts,
-    packed_texts,
-    text_buffers,
     to_arrow,
     to_numpy,
     to_texts,
 )
-from hopscope.storage.native.jit import kernel
 from hopscope.storage.native.limits import check_room
 
-_SIZE = struct.Struct("<Q")
-_MOST_GROWTH = 1032  # of a deflated stream
-_KEPT_PAGES = 1024
+_CACHED_PAGES = 1024
+_EXPANSION = 8  # decoded labels take about this many times their stored bytes
+# A request decodes everything if it needs over a quarter of the pages, and more than a few.
+_WHOLE_FROM_ONE_IN, _FEW_PAGES = 4, 64
+_SEARCHES_PER_PAGE = 4  # more binary searches than this cost more than decoding everything
 
 
 def paged(pieces: Iterable[pa.Array]) -> Iterator[pa.Array]:
-    """The same values, a page at a time."""
+    """Cut values that come in pieces of any size into pages."""
     rest = None
     for piece in pieces:
         values = piece if rest is None else pa.concat_arrays([rest, piece])
@@ -56,40 +54,6 @@ def paged(pieces: Iterable[pa.Array]) -> Iterator[pa.Array]:
         yield rest
 
 
-def dump_page(values: pa.Array) -> bytes:
-    if pa.types.is_int64(values.type):
-        content = _planes(np.diff(to_numpy(values), prepend=0).astype("<i8"))
-    else:
-        offsets, data = text_buffers(values)
-        shared, tails = (
-            np.empty(len(values), np.int64),
-            np.empty(offsets[-1] - offsets[0], np.uint8),
-        )
-        size = _strip_fronts(offsets, data, shared, tails)
-        lengths = np.append(shared, np.diff(offsets) - shared).astype("<u4")
-        content = _planes(lengths) + tails[:size].tobytes()
-    return _SIZE.pack(len(content)) + zlib.compress(content)
-
-
-def dump_numbers(nodes: Ints) -> bytes:
-    """Any number of ascending nodes, as one page after its length."""
-    page = padded(dump_page(to_arrow(nodes))) if len(nodes) else b""
-    return _SIZE.pack(len(page)) + page
-
-
-def parse_numbers(data: Bytes, limit: int) -> tuple[Ints, Bytes]:
-    """The reverse, for nodes below a limit. Also returns the bytes that follow."""
-    require(len(data) >= _SIZE.size, "the nodes are cut short")
-    (length,), rest = _SIZE.unpack_from(data.data), data[_SIZE.size :]
-    require(length <= len(rest) and not length % 8, "the nodes are cut short")
-    if not length:
-        return np.empty(0, np.int64), rest
-    content = _content(rest[:length], 1)
-    nodes = to_numpy(_integers(content, len(content) // 8))
-    require(nodes[0] >= 0 and nodes[-1] < limit, "a node is not in the graph")
-    return nodes, rest[length:]
-
-
 class Pages:
     """The labels or the names of an open file, as Arrow arrays of int64 or of text."""
 
@@ -97,12 +61,12 @@ class Pages:
         self._name, self._directory, self._kind = name, directory, kind
         self._integers = kind == LABELS and directory.facts.label_type == INT64
         self._pages = len(directory.bounds(kind)) - 1
-        self._kept = functools.lru_cache(_KEPT_PAGES)(self._page)
+        self._cached_page = functools.lru_cache(_CACHED_PAGES)(self._page)
         self._whole: pa.Array | None = None
         self._empty = to_arrow(np.empty(0, np.int64)) if self._integers else to_texts([])
 
     def __iter__(self) -> Iterator[pa.Array]:
-        """Every page, checked against the one before it too."""
+        """Yield every page, and check that labels ascend from one page to the next."""
         last = None
         for number in range(self._pages):
             page = self._page(number)
@@ -113,23 +77,27 @@ class Pages:
             yield page
 
     def whole(self) -> pa.Array:
+        """Return all values, which are then kept."""
         if self._whole is None:
-            check_room(f"The labels of {self._name}", 8 * self._directory.bytes_of([self._kind]))
+            check_room(
+                f"The labels of {self._name}", _EXPANSION * self._directory.bytes_of([self._kind])
+            )
             self._whole = pa.concat_arrays([self._empty, *self])
         return self._whole
 
     def take(self, nodes: Ints) -> pa.Array:
+        """Return the values of any nodes."""
         if not len(nodes):
             return self._empty
-        if self._whole is None and len(nodes) < self._pages * PAGE // 4:
+        if self._whole is None and len(nodes) < self._pages * PAGE // _WHOLE_FROM_ONE_IN:
             numbers, places = np.unique(nodes // PAGE, return_inverse=True)
-            if len(numbers) <= max(_KEPT_PAGES // 16, self._pages // 4):
-                pages = pa.concat_arrays([self._kept(number) for number in numbers.tolist()])
+            if len(numbers) <= max(_FEW_PAGES, self._pages // _WHOLE_FROM_ONE_IN):
+                pages = pa.concat_arrays([self._cached_page(number) for number in numbers.tolist()])
                 return pages.take(to_arrow(places * PAGE + nodes % PAGE))
         return self.whole().take(to_arrow(nodes))
 
     def search(self, texts: Texts) -> Ints:
-        """The node of each label, or -1, by binary search: only a few pages are decoded."""
+        """Return the node of each label, or -1, by a binary search that decodes few pages."""
         keys: list[Any] = texts.to_pylist()  # code points sort as their UTF-8 bytes do
         if self._integers:
             plain, numbers = plain_integers(texts)
@@ -140,18 +108,15 @@ class Pages:
         if key is None:
             return -1
         numbers = range(self._pages)
-        number = max(0, bisect.bisect(numbers, key, key=lambda n: self._kept(n)[0].as_py()) - 1)
-        page = self._kept(number)
+        number = max(
+            0, bisect.bisect(numbers, key, key=lambda n: self._cached_page(n)[0].as_py()) - 1
+        )
+        page = self._cached_page(number)
         at = bisect.bisect_left(page, key, key=lambda value: value.as_py())
         return number * PAGE + at if at < len(page) and page[at].as_py() == key else -1
 
     def _page(self, number: int) -> pa.Array:
-        section = self._directory.section(self._kind, number)
-        with flaws_of(self._name, section.title):
-            content = _content(self._directory.content(section), section.nodes)
-            if self._integers:
-                return _integers(content, section.nodes)
-            return _texts(content, section.nodes, ascending=self._kind == LABELS)
+        return read_pages(self._name, self._directory, self._kind, slice(number, number + 1))
 
 
 class VnmLabels(LabelTable):
@@ -181,8 +146,8 @@ class VnmLabels(LabelTable):
         return values.cast(pa.large_string())
 
     def find(self, texts: Texts) -> Ints:
-        # Names are in no order, and many searches cost more than one look at every label.
-        if self._labels and not self.named and PAGE * len(texts) <= 4 * (len(self) + PAGE - 1):
+        few = PAGE * len(texts) <= _SEARCHES_PER_PAGE * (len(self) + PAGE - 1)
+        if few and self._labels and not self.named:  # names are in no order
             return self._labels.search(texts)
         return self._searched.find(texts)
 
@@ -226,79 +191,3 @@ def _labels_in(content: bytes, name: str) -> VnmLabels:
 
 def _as_values(labels: pa.Array) -> Ints | Texts:
     return to_numpy(labels) if pa.types.is_int64(labels.type) else labels
-
-
-def _content(page: Bytes, least_values: int) -> Bytes:
-    size = _SIZE.unpack_from(page.data)[0] if len(page) else 0
-    require(8 * least_values <= size <= _MOST_GROWTH * len(page), "the size is impossible")
-    content = inflate(page[_SIZE.size :], size)
-    require(len(content) == size, "the size is wrong")
-    return content
-
-
-def _planes(numbers: np.ndarray) -> bytes:
-    """All first bytes, then all second bytes, and so on, which puts the zeros together."""
-    return numbers.view(np.uint8).reshape(len(numbers), -1).T.tobytes()
-
-
-def _from_planes(data: Bytes, kind: str) -> Ints:
-    return data.reshape(np.dtype(kind).itemsize, -1).T.copy().view(kind).ravel().astype(np.int64)
-
-
-def _integers(content: Bytes, count: int) -> pa.Array:
-    require(len(content) == 8 * count, "the size is wrong")
-    values = np.cumsum(_from_planes(content, "<i8"))
-    require((values[:-1] < values[1:]).all(), "they are not in order")
-    return to_arrow(values)
-
-
-def _texts(content: Bytes, count: int, ascending: bool) -> Texts:
-    shared, own = np.split(_from_planes(content[: 8 * count], "<u4"), 2)
-    tails, lengths = frozen(content[8 * count :]), shared + own
-    fits = own.sum() == len(tails) and (shared <= np.append(0, lengths[:-1])).all()
-    require(fits, "their lengths do not add up")
-    require(lengths.all(), "one of them is empty")
-    offsets = np.append(0, np.cumsum(lengths))
-    check_room("A page of labels", int(offsets[-1]))
-    data = np.empty(offsets[-1], np.uint8)
-    in_order = _restore_fronts(offsets, shared, tails, data)
-    require(in_order or not ascending, "they are not in order")
-    texts = packed_texts(offsets, data)
-    try:
-        texts.validate(full=True)
-    except pa.ArrowInvalid:
-        require(False, "they are not UTF-8")
-    return texts
-
-
-@kernel
-def _strip_fronts(offsets: Ints, data: Bytes, shared: Ints, tails: Bytes) -> int:
-    size = 0
-    for i in range(len(shared)):
-        start, before = offsets[i], offsets[max(i - 1, 0)]
-        common, most = 0, min(start - before, offsets[i + 1] - start)
-        while common < most and data[before + common] == data[start + common]:
-            common += 1
-        shared[i] = common
-        for at in range(start + common, offsets[i + 1]):
-            tails[size] = data[at]
-            size += 1
-    return size
-
-
-@kernel
-def _restore_fronts(offsets: Ints, shared: Ints, tails: Bytes, data: Bytes) -> bool:
-    """Returns whether each text comes after the one before it."""
-    used, ascending = 0, True
-    for i in range(len(shared)):
-        start, stop, before = offsets[i], offsets[i + 1], offsets[max(i - 1, 0)]
-        for at in range(shared[i]):
-            data[start + at] = data[before + at]
-        if i and start + shared[i] == stop:
-            ascending = False
-        elif before + shared[i] < start:
-            ascending &= tails[used] > data[before + shared[i]]
-        for at in range(start + shared[i], stop):
-            data[at] = tails[used]
-            used += 1
-    return ascending

@@ -29,7 +29,7 @@ from hopscope.storage.native.threads import Map
 
 
 def mapped(path: Path | str, name: str) -> Bytes:
-    """A local file's bytes. They stay the same if another file takes its name."""
+    """Map a local file into memory. The bytes stay the same if another file takes its name."""
     try:
         with open(path, "rb") as file:
             if not file.read(1):
@@ -40,7 +40,7 @@ def mapped(path: Path | str, name: str) -> Bytes:
 
 
 class VnmFile:
-    """Safe from many threads: all that ever changes is what it has cached."""
+    """An open file. Threads can share it, since only its caches ever change."""
 
     def __init__(self, data: Bytes, name: str) -> None:
         self.name, self.size, self._data = name, len(data), data
@@ -59,19 +59,19 @@ class VnmFile:
         return self.directory.bytes_of([LABELS, NAMES])
 
     def scan(self, incoming: bool = False, each: Map = map) -> Iterator[Adjacency]:
-        """All lists, in node order."""
+        """Yield all lists in node order, in pieces."""
         return self._links(incoming).scan(each)
 
     def factored(self, incoming: bool = False, each: Map = map) -> Factored:
-        """All lists in node order, with their virtual nodes unexpanded."""
+        """Return all lists in node order, without expanding their virtual nodes."""
         return self._links(incoming).factored(each)
 
     def lists(self, nodes: Ints, incoming: bool = False) -> Adjacency:
-        """The lists of any nodes, by random access."""
+        """Return the lists of any nodes, by random access."""
         return self._links(incoming).lists(nodes)
 
     def layers(self, incoming: bool = False) -> UpdatedLists:
-        """The mined lists, and what updates have changed since, if anything."""
+        """Return the mined lists together with the overlay, which may be empty."""
         kind = self._kind(incoming)
         if kind not in self._updated:
             removed, added = (Patch.stored(self.name, self.directory, k) for k in PATCHES[kind])
@@ -81,7 +81,7 @@ class VnmFile:
         return self._updated[kind]
 
     def _kind(self, incoming: bool) -> int:
-        """An undirected graph's in-links are its out-links."""
+        """Return the kind of section for a direction. An undirected graph stores only one."""
         return IN_LINKS if incoming and self.facts.directed else OUT_LINKS
 
     def _links(self, incoming: bool) -> MinedLists | UpdatedLists:
@@ -90,7 +90,7 @@ class VnmFile:
 
     @functools.cached_property
     def moves(self) -> Renumbering:
-        """From the nodes that were mined to those that the graph has now."""
+        """The map from the nodes that were mined to those that the graph has now."""
         if not self.directory.updated:
             return Renumbering.none(len(self))
         section = self.directory.section(NODE_CHANGES, 0)

@@ -16,7 +16,7 @@ from hopscope.storage.formats.vnm.coding.codebook import Codebook, decoding_tabl
 from hopscope.storage.formats.vnm.coding.decoder import PackedSegment, SegmentShape, groups_of
 from hopscope.storage.formats.vnm.coding.encoder import encode
 from hopscope.storage.formats.vnm.coding.grammar import MAX_BLOCK_SHIFT
-from hopscope.storage.formats.vnm.coding.order import order_bits, unpack_order
+from hopscope.storage.formats.vnm.coding.order import nodes_for, order_bits, rows_for, unpack_order
 from hopscope.storage.formats.vnm.layout import Directory, FileSection, flaws_of, padded, require
 from hopscope.storage.graph.adjacency import Adjacency, concatenate, pick_rows, spans
 from hopscope.storage.graph.factored import (
@@ -73,6 +73,12 @@ class Segment:
         self.shape = self._packed.shape
         check_room(f"The longest list of {name}", _BUFFER_BYTES_PER_LINK * self.shape.max_degree)
 
+    @property
+    def decoding_bytes(self) -> int:
+        """The memory that `factored` needs."""
+        rows = self.shape.real + self.shape.virtual
+        return _DECODING_BYTES_PER_LINK * self.shape.stored_arcs + _DECODING_BYTES_PER_ROW * rows
+
     def successors(self, nodes: Ints) -> Adjacency:
         """Return the lists of some of its nodes, by random access."""
         mean_degree = min(self._arcs / self.shape.real, self.shape.max_degree)
@@ -80,7 +86,17 @@ class Segment:
         with flaws_of(self._name, self._place):
             return access.successors(self._packed, nodes - self.shape.first, mean_degree)
 
-    def order(self) -> Ints | None:
+    def adjacent_in_storage(self, nodes: Ints) -> Ints:
+        """Return two rows: the nodes whose lists are stored just before and after these nodes'."""
+        first, count, order = self.shape.first, self.shape.real, self._packed.order
+        steps = np.array([[-1], [1]])
+        if not order.size:
+            return first + (nodes - first + steps) % count
+        with flaws_of(self._name, self._place):
+            rows = (rows_for(order, count, nodes - first) + steps) % count
+            return first + nodes_for(order, count, rows.ravel()).reshape(rows.shape)
+
+    def _order(self) -> Ints | None:
         """Return each stored row's node, counted from the first, or None if in node order."""
         if not self._packed.order.size:
             return None
@@ -89,12 +105,10 @@ class Segment:
 
     def factored(self, each: Map = map) -> Factored:
         """Return all lists in node order, without expanding their virtual nodes."""
-        shape = self.shape
-        of_rows = _DECODING_BYTES_PER_ROW * (shape.real + shape.virtual)
-        check_room(self._name, _DECODING_BYTES_PER_LINK * shape.stored_arcs + of_rows)
+        check_room(self._name, self.decoding_bytes)
         with flaws_of(self._name, self._place):
             lists = access.stored_rows(self._packed, each)
-        order = self.order()
+        order = self._order()
         if order is None:
             return lists
         rows = np.empty_like(order)
@@ -151,18 +165,12 @@ class MinedLists:
         return pick_rows(concatenate(found), np.argsort(order))
 
     def adjacent_in_storage(self, nodes: Ints) -> Ints:
-        """Return two rows: the nodes whose lists are stored just before and after these nodes'."""
-        found, steps = np.empty((2, len(nodes)), np.int64), np.array([[-1], [1]])
+        """Do `Segment.adjacent_in_storage` for nodes of any segments."""
+        found = np.empty((2, len(nodes)), np.int64)
         numbers = np.searchsorted(self._bounds, nodes, "right") - 1
         for number in set(numbers.tolist()):
-            first, stop = self._bounds[number : number + 2]
-            rows, order = nodes[numbers == number] - first, self._cached_segment(number).order()
-            if order is None:
-                found[:, numbers == number] = first + (rows + steps) % (stop - first)
-                continue
-            places = np.empty_like(order)
-            places[order] = np.arange(len(order))
-            found[:, numbers == number] = first + order.take(places[rows] + steps, mode="wrap")
+            inside = numbers == number
+            found[:, inside] = self._cached_segment(number).adjacent_in_storage(nodes[inside])
         return found
 
 

@@ -74,6 +74,14 @@ def rows_for(bits: BitStream, rows: int, nodes: Ints) -> Ints:
     return found
 
 
+def nodes_for(bits: BitStream, rows: int, wanted: Ints) -> Ints:
+    """Return the node of each of these rows."""
+    nodes = np.empty(len(wanted), np.int64)
+    _read_numbers(bits, rows, frozen(wanted), nodes)
+    require((nodes < rows).all(), "the order is inconsistent")
+    return nodes
+
+
 def _order_and_inverse(bits: BitStream, rows: int) -> tuple[Ints, Ints]:
     """Return each row's node, and each node's row."""
     order, places = np.empty(rows, np.int64), np.full(rows, -1)
@@ -125,6 +133,12 @@ def _find_short_cuts(order: Ints, short_cuts: Ints, seen: np.ndarray) -> bool:
                 short_cuts[row // _SHORT_CUT_SPACING] = first
                 break
     return True
+
+
+@kernel
+def _read_numbers(bits: BitStream, rows: int, wanted: Ints, nodes: Ints) -> None:
+    for i in range(len(wanted)):
+        nodes[i] = node_at(bits, rows, wanted[i])
 
 
 @kernel

@@ -15,7 +15,8 @@ import pyarrow as pa
 from hopscope.storage.formats.side_files.pairs import Pairs
 from hopscope.storage.formats.vnm.layout import NODE_CHANGES
 from hopscope.storage.formats.vnm.reading import VnmFile
-from hopscope.storage.formats.vnm.segment import MinedLists
+from hopscope.storage.formats.vnm.segment import MinedLists, Segment
+from hopscope.storage.formats.vnm.updates.columns import StoredLabels
 from hopscope.storage.formats.vnm.updates.factoring import surviving_degrees
 from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.formats.vnm.updates.relabelling import Relabelling, relabelled
@@ -32,13 +33,14 @@ from hopscope.storage.graph.arc_keys import (
 )
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints, Words
-from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts
+from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy
 from hopscope.storage.native.jit import kernel
 from hopscope.storage.native.threads import Map
 
 _NODES_PER_CALL = 1 << 14
 
 _LOOK_UPS_PER_CALL = 1 << 13  # arcs and their sources together
+_COUNTING_COPIES = 2  # counting a decoded segment's arcs takes as much memory again
 _RANDOM_ACCESS_COST = 16  # a list costs this many times as much by random access as in a scan
 
 
@@ -78,11 +80,15 @@ class Changes:
     counts: ChangeCounts
 
 
-def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
-    """Work out the overlay that the file has after these edits."""
+def changes_after(file: VnmFile, edits: Edits, memory: int | None, each: Map = map) -> Changes:
+    """Work out the overlay that the file has after these edits. `memory` is the user's budget."""
     layers, directed = file.layers(), file.facts.directed
-    gone = _nodes_to_remove(file, edits.remove_nodes)
-    relabelling, nodes = _with_new_nodes(file, gone, edits)
+    labels = edits.remove_nodes, edits.remove_edges.labels, edits.add_edges.labels, edits.add_nodes
+    removed_nodes, removed_ends, *added_nodes = StoredLabels(file).find_all(labels)
+    _warn_of_unknown(file, edits.remove_nodes, removed_nodes, "--remove-nodes")
+    _warn_of_unknown(file, edits.remove_edges.labels, removed_ends, "--remove-edges")
+    gone = union(removed_nodes[removed_nodes >= 0].view(np.uint64)).view(np.int64)
+    relabelling, nodes = _with_new_nodes(file, gone, edits, np.concatenate(added_nodes), memory)
     step = relabelling.step
     moves = layers.moves.then(step)
 
@@ -90,7 +96,7 @@ def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
     old_removed, old_added = (
         renumbered_arcs(keys_of(patch), step)[0] for patch in (layers.removed, layers.added)
     )
-    named = _arcs_to_remove(file, edits.remove_edges)
+    named = union(_keys(edits.remove_edges, removed_ends))
     to_remove, _ = renumbered_arcs(_as_set(named, directed), step)
     to_add = _as_set(_keys(edits.add_edges, nodes), directed)
     asked = union(to_remove, to_add)
@@ -102,7 +108,7 @@ def changes_after(file: VnmFile, edits: Edits, each: Map = map) -> Changes:
     added = union(minus(old_added, to_remove), minus(to_add, mined))
     lost = file.directory.arcs_of(NODE_CHANGES)
     if len(moves.gone) > len(layers.moves.gone):
-        lost = _lost_arcs(file, moves.gone, each)
+        lost = _lost_arcs(file, moves.gone, memory, each)
     arcs = layers.mined.arcs - lost - len(removed) + len(added)
     self_loops = file.facts.self_loops - _loops_at(file, gone)
     self_loops += loops(added) - loops(old_added) - loops(removed) + loops(old_removed)
@@ -139,55 +145,34 @@ def find_mined_arcs(mined: MinedLists, sources: Ints, asked: Adjacency, each: Ma
     return np.concatenate(list(each(look_up, spans(asked.offsets, _LOOK_UPS_PER_CALL))))
 
 
-def _nodes_to_remove(file: VnmFile, texts: Texts) -> Ints:
-    nodes = _find_or_warn(file, texts, "--remove-nodes")
-    return union(nodes[nodes >= 0].view(np.uint64)).view(np.int64)
-
-
-def _arcs_to_remove(file: VnmFile, pairs: Pairs) -> Words:
-    return union(_keys(pairs, _find_or_warn(file, pairs.labels, "--remove-edges")))
-
-
-def _find_or_warn(file: VnmFile, labels: pa.Array, flag: str) -> Ints:
-    """Find the nodes of labels to remove, and warn of those that the file lacks.
+def _warn_of_unknown(file: VnmFile, labels: pa.Array, nodes: Ints, flag: str) -> None:
+    """Warn of the labels to remove that have no node.
 
     They are no error, so that an update can safely be run again.
     """
-    nodes = _find(file, labels)
     if (nodes < 0).any():
-        unknown = _texts(labels, nodes < 0).unique()
-        advice = " Its nodes go by their names." if file.labels.named else ""
+        unknown = labels.filter(to_arrow(nodes < 0)).unique()
+        advice = " Its nodes go by their names." if file.facts.named else ""
         warn(
             f"{flag} names {counted(len(unknown), 'node')} that {file.name} does not have, "
-            f"such as {quoted(unknown[0].as_py())}.{advice}"
+            f"such as {quoted(str(unknown[0].as_py()))}.{advice}"
         )
-    return nodes
 
 
-def _find(file: VnmFile, labels: pa.Array) -> Ints:
-    if not len(labels):
-        return np.empty(0, np.int64)
-    if pa.types.is_integer(labels.type) and not file.labels.named and file.labels.kind == "range":
-        return file.labels.whole().find_numbers(to_numpy(labels))
-    return file.labels.find(labels.cast(pa.large_string()))
+def _with_new_nodes(
+    file: VnmFile, gone: Ints, edits: Edits, nodes: Ints, memory: int | None
+) -> tuple[Relabelling, Ints]:
+    """Relabel the graph, and return also the new number of each label that is added.
 
-
-def _texts(labels: pa.Array, chosen: Flags) -> Texts:
-    return labels.filter(to_arrow(chosen)).cast(pa.large_string())
-
-
-def _with_new_nodes(file: VnmFile, gone: Ints, edits: Edits) -> tuple[Relabelling, Ints]:
-    """Relabel the graph, and return also the new node of each label in the added arcs."""
-    given = edits.add_edges.labels, edits.add_nodes
-    nodes = np.concatenate([_find(file, labels) for labels in given])
+    `nodes` has the old number, or -1, of each label of the added arcs and then of the added nodes.
+    """
+    given = edits.add_edges.labels
+    if len(edits.add_nodes):
+        given = pa.concat_arrays([given.cast(pa.large_string()), edits.add_nodes])
     is_new = (nodes < 0) | among(nodes.view(np.uint64), gone.view(np.uint64))
-    if is_new.any():
-        texts = map(_texts, given, np.split(is_new, [len(given[0])]))
-        new = pa.concat_arrays(list(texts)).dictionary_encode()
-        relabelling = relabelled(file, gone, new.dictionary)
-        nodes[is_new] = relabelling.new[to_numpy(new.indices)]
-    else:
-        relabelling = relabelled(file, gone, to_texts([]))
+    new = given.filter(to_arrow(is_new)).dictionary_encode()
+    relabelling = relabelled(file, gone, new.dictionary, memory)
+    nodes[is_new] = relabelling.new[to_numpy(new.indices)]
     nodes[~is_new] = relabelling.step(nodes[~is_new])
     return relabelling, nodes
 
@@ -214,14 +199,15 @@ def _were_mined(mined: MinedLists, moves: Renumbering, keys: Words, each: Map) -
 def _warn_of_absent(file: VnmFile, named: Words, step: Renumbering, present: Words) -> None:
     keys, stays = renumbered_arcs(named, step)
     if len(absent := named[stays][~among(keys, present)]):
-        source, target = map(quoted, file.labels.take(np.concatenate(ends(absent[:1]))).to_pylist())
+        labels = StoredLabels(file).take(np.concatenate(ends(absent[:1])))
+        source, target = map(quoted, labels.to_pylist())
         warn(
             f"--remove-edges names {counted(len(absent), 'arc')} that {file.name} does not have, "
             f"such as the one from {source} to {target}."
         )
 
 
-def _lost_arcs(file: VnmFile, gone: Ints, each: Map) -> int:
+def _lost_arcs(file: VnmFile, gone: Ints, memory: int | None, each: Map) -> int:
     """Count the mined arcs that start or end at these mined nodes."""
     mined = file.layers().mined
     if (file.facts.in_links or not file.facts.directed) and _RANDOM_ACCESS_COST * len(
@@ -229,13 +215,24 @@ def _lost_arcs(file: VnmFile, gone: Ints, each: Map) -> int:
     ) < mined.nodes:
         out, into = mined.lists(gone), file.layers(incoming=True).mined.lists(gone)
         return out.arcs + into.arcs - int(np.isin(out.targets, gone).sum())
-    left = 0
-    for segment in mined.segments():
-        lists = segment.factored(each)
-        degrees = surviving_degrees(lists, gone)[: lists.real]
-        own = gone[slice(*np.searchsorted(gone, [lists.first, lists.first + lists.real]))]
-        left += int(degrees.sum() - degrees[own - lists.first].sum())
-    return mined.arcs - left
+    return mined.arcs - sum(_surviving_arcs(one, gone, memory, each) for one in mined.segments())
+
+
+def _surviving_arcs(segment: Segment, gone: Ints, memory: int | None, each: Map) -> int:
+    """Count a segment's arcs that have neither end among the `gone` nodes."""
+    first, stop = segment.shape.first, segment.shape.first + segment.shape.real
+    if memory is None or _COUNTING_COPIES * segment.decoding_bytes <= memory:
+        degrees = surviving_degrees(segment.factored(each), gone)[: stop - first]
+        own = gone[slice(*np.searchsorted(gone, [first, stop]))]
+        return int(degrees.sum() - degrees[own - first].sum())
+
+    # Random access expands the virtual nodes, which takes longer, but it needs little memory.
+    def count(start: int) -> int:
+        nodes = np.arange(start, min(start + _NODES_PER_CALL, stop))
+        lists = segment.successors(nodes[~np.isin(nodes, gone)])
+        return lists.arcs - int(np.isin(lists.targets, gone).sum())
+
+    return sum(each(count, range(first, stop, _NODES_PER_CALL)))
 
 
 def _loops_at(file: VnmFile, nodes: Ints) -> int:

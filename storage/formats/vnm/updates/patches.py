@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.formats.vnm.layout import Directory, flaws_of, require
-from hopscope.storage.formats.vnm.pages import dump_numbers, parse_numbers
+from hopscope.storage.formats.vnm.page_coding import dump_nodes, parse_nodes
 from hopscope.storage.formats.vnm.segment import Segment
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, concatenate, pick_rows
 from hopscope.storage.graph.factored import Factored, unfactored
@@ -40,14 +40,14 @@ class Renumbering:
 
     @classmethod
     def parse(cls, data: Bytes, before: int, after: int) -> "Renumbering":
-        gone, rest = parse_numbers(data, before)
-        new, rest = parse_numbers(rest, after)
+        gone, rest = parse_nodes(data, before)
+        new, rest = parse_nodes(rest, after)
         parsed = cls(before, gone, new)
         require(parsed.after == after and not len(rest), "the nodes do not add up")
         return parsed
 
     def dump(self) -> bytes:
-        return dump_numbers(self.gone) + dump_numbers(self.new)
+        return dump_nodes(self.gone) + dump_nodes(self.new)
 
     @property
     def after(self) -> int:
@@ -64,7 +64,7 @@ class Renumbering:
         if all(ends[0] == staying for ends in (self.gone, self.new) if len(ends)):
             # Nodes are removed and added only at the end, so no number changes.
             return np.where(nodes < staying, nodes.astype(np.int64), -1)
-        if _SEARCH_COST * len(nodes) >= self.before or "table" in vars(self):
+        if _SEARCH_COST * len(nodes) >= self.before:
             return self.table.take(nodes)
         old = nodes.astype(np.int64)
         stays = np.searchsorted(self.gone, old) == np.searchsorted(self.gone, old, "right")
@@ -120,7 +120,7 @@ class Patch(NamedTuple):
             return cls(np.empty(0, np.int64), concatenate([]))
         section, nodes = sections[0], directory.facts.nodes
         with flaws_of(name, section.title):
-            sources, rest = parse_numbers(directory.content(section), nodes)
+            sources, rest = parse_nodes(directory.content(section), nodes)
             require(len(sources) == section.nodes, "the nodes do not add up")
         return cls(sources, Segment(name, section, rest, nodes))
 
