@@ -1,4 +1,4 @@
-"""The miner's defaults. They stand apart so that `--help` can show them without importing numba."""
+"""The miner's defaults, in a module of their own so that `--help` need not import numba."""
 
 PASSES = 10
 HASHES = 8

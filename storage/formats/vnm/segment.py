@@ -89,7 +89,7 @@ class Segment:
     def adjacent_in_storage(self, nodes: Ints) -> Ints:
         """Return two rows: the nodes whose lists are stored just before and after these nodes'."""
         first, count, order = self.shape.first, self.shape.real, self._packed.order
-        steps = np.array([[-1], [1]])
+        steps: Ints = np.array([[-1], [1]])
         if not order.size:
             return first + (nodes - first + steps) % count
         with flaws_of(self._name, self._place):

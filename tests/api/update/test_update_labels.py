@@ -129,6 +129,16 @@ def test_removing_nodes_in_little_memory_gives_the_same_file(tmp_path):
     assert hopscope.verify(path)
 
 
+def test_compacting_in_little_memory_gives_the_fresh_file(tmp_path):
+    graph, path = hopscope.generate("web", nodes=3000), tmp_path / "g.vnm"
+    gone = graph.labels.to_pylist()[5::41]
+    hopscope.compress(graph, path)
+    hopscope.update(path, remove_nodes=gone, compact=True, memory="64K")
+    smaller = hopscope.load(graph, without_nodes=gone)
+    hopscope.compress(smaller, tmp_path / "fresh.vnm", memory="64K")
+    assert path.read_bytes() == (tmp_path / "fresh.vnm").read_bytes()
+
+
 def test_sorting_all_labels_past_the_budget_is_announced(tmp_path):
     compress_chain(path := tmp_path / "g.vnm", range(2000))
     with pytest.warns(HopscopeWarning, match="sort as numbers or as text.*more than --memory"):
