@@ -1,14 +1,9 @@
-"""`cliques`: the self-referring groups of a graph.
-
-`--min-ref` as an exact fraction, and back.
-"""
+"""`cliques`: the self-referring groups of a graph."""
 
 import contextlib
 import functools
 import re
-from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Unpack
@@ -16,21 +11,21 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
+from hopscope.cluster.algorithms.groups import GroupAnswer, GroupRequest, find_groups
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.commands.lifecycle import invocation
-from hopscope.present.groups import GroupCollector, GroupColumns, Groups, note_on_cut, share_text
+from hopscope.present.groups import Groups, note_on_cut, share_text
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict, frozen_rows
 from hopscope.storage.errors import InputError
-from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted, warn
 from hopscope.storage.native.limits import MAX_NODES
 from hopscope.storage.options import time_allowed, whole_number
-from hopscope.workers.cliques.problem import GroupQuery, Rows, plan
-from hopscope.workers.cliques.sorting import GroupSorter
+
+# The lengths are bounded, so that no text can ask for a number with millions of digits.
+_RATIO = re.compile(r"[0-9]{1,99} */ *[0-9]{1,99}|[0-9]{0,99}\.?[0-9]{0,99}([eE][+-]?[0-9]{1,3})?")
 
 
 @takes_graph_options
@@ -65,82 +60,78 @@ def cliques(
         graph: Anything that `load` takes.
         min_ref: The share, above 0 and at most 1, such as 0.9 or "2/3". 1 gives cliques.
         min_size: The fewest nodes in a group.
-        all: Give every group as it is found, and not only those that lie in no larger one.
+        all: Return every group, in the order found, and not only the maximal ones.
         independent: Find sets in which every member has no link to that share of the others.
         strong: Keep each group within a strongly connected component.
         hits: Score each member as a hub and as an authority, on its group's directed arcs.
-        contract: Write here the graph with disjoint groups, largest first, as super-nodes. The
-            members of each go beside it, in NAME.members.csv.
+        contract: Write the graph here with disjoint groups, picked largest first, replaced by
+            super-nodes. Their members are listed beside it, in NAME.members.csv.
         limit: Stop at this many groups.
         time_limit: Stop after this many seconds, counted from when the graph is loaded.
         top: How many of the largest to list in the result's `top`.
         threads: Threads in this process. By default, all cores.
         workers: Run on this many Ray workers, on a private local Ray unless there is a cluster.
         ray: The address of a Ray cluster, or `auto`.
-        memory: Groups that outgrow a part of this size go to a temporary file.
+        memory: The bytes for data in each process, or a size such as "6G". Groups that outgrow it
+            go to a temporary file. The graph cannot, so there is a warning if it may need more.
         output: Write the table here, as .jsonl, .json, .csv, .tsv, .parquet or .arrow.
         plot: Write the chart here, as .png, .svg, .pdf or .html.
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
-    min_size = whole_number("--min-size", min_size, 2, MAX_NODES)
-    question = GroupQuery(exact_share(min_ref), min_size, not all, bool(independent), bool(strong))
-    limit = None if limit is None else whole_number("--limit", limit, 1)
-    time_limit, running = time_allowed(time_limit), RunOptions(threads, workers, ray, memory)
-    top = whole_number("--top", top, 0)
+    request = GroupRequest(
+        min_size=whole_number("--min-size", min_size, 2, MAX_NODES),
+        min_ref=exact_share(min_ref),
+        maximal=not all,
+        independent=bool(independent),
+        strong=bool(strong),
+        limit=None if limit is None else whole_number("--limit", limit, 1),
+        time_limit=time_allowed(time_limit),
+        hits=bool(hits),
+        top=whole_number("--top", top, 0),
+        output=output,
+        contract=contract,
+    )
+    running = RunOptions(threads, workers, ray, memory)
     outputs = Outputs(output, plot, functools.partial(_check_contracted, contract, output))
     with invocation(quiet, running, outputs=outputs, inputs=[graph]) as call:
-        loaded, context = call.load(graph, options), call.context
-        with context.stopwatch.phase("start"):
-            warm_up(question, loaded.graph.directed)
-            columns = GroupColumns(loaded.graph.in_memory(), hits)
-        engine = context.engine  # before the time limit begins
-        stop = Stop(limit, time_limit)
-        with call.computing(), stop.on_interrupt():
-            planned = plan(loaded.graph.adjacency, loaded.graph.directed, question)
-            search = Search(engine, planned, stop, lambda at: context.progress.update(*at))
-            tally = GroupCollector(
-                search.memory, spill=question.maximal or contract is not None, top=top
-            )
-            with closing(search.all_groups() if all else search.maximal_groups()) as found:
-                _write(tally.counting(found), columns, output)
-            contracted = (
-                None
-                if contract is None
-                else _contract(loaded.graph.in_memory(), tally, search, contract)
-            )
-            first = frozen_rows(pa.concat_tables(columns.tables(tally.top)))
-
-        largest = max(tally.sizes, default=0)
-        result = Groups(
-            count=tally.sizes.total(),
-            largest=largest,
-            complete=stop.reason is None,
-            stopped_by=stop.reason,
-            note=stop.reason and note_on_cut(stop.reason, question, largest),
-            min_ref=share_text(question.min_ref),
-            min_size=min_size,
-            all=not question.maximal,
-            independent=question.independent,
-            strong=question.strong,
-            sizes=tuple(
-                FrozenDict({"size": size, "count": count})
-                for size, count in sorted(tally.sizes.items(), reverse=True)
-            ),
-            top=first,
-            contracted=contracted,
-            _name=loaded.name,
-            **call.described(loaded),
-            _columns=columns,
-            _kept=tally.kept,
-            _interrupted=stop.interrupted,
-        )
-        if stop.reason == "interrupt":
+        loaded = call.load(graph, options)
+        with call.computing() as context:
+            answer = find_groups(context, loaded.graph, request)
+            fields = _result_fields(request, answer)
+        result = Groups(**fields, **call.described(loaded), _name=loaded.name)
+        if result.stopped_by == "interrupt":
             so_far = counted(result.count, "group")
             warn(f"Interrupted: the result has only the {so_far} found so far.")
-        if plot is not None:
+        if plot is not None:  # the driver has already streamed the table to `output`
             result.plot(plot)
         return result
+
+
+def _result_fields(request: GroupRequest, answer: GroupAnswer) -> dict[str, Any]:
+    groups, columns, stop, contracted = answer
+    largest = max(groups.sizes, default=0)
+    return {
+        "count": groups.sizes.total(),
+        "largest": largest,
+        "complete": stop.reason is None,
+        "stopped_by": stop.reason,
+        "note": stop.reason and note_on_cut(stop.reason, request, largest),
+        "min_ref": share_text(request.min_ref),
+        "min_size": request.min_size,
+        "all": not request.maximal,
+        "independent": request.independent,
+        "strong": request.strong,
+        "sizes": tuple(
+            FrozenDict({"size": size, "count": count})
+            for size, count in sorted(groups.sizes.items(), reverse=True)
+        ),
+        "top": frozen_rows(pa.concat_tables(columns.tables(groups.top))),
+        "contracted": None if contracted is None else FrozenDict(contracted),
+        "_columns": columns,
+        "_kept": groups.kept,
+        "_interrupted": stop.interrupted,
+    }
 
 
 def _check_contracted(
@@ -152,31 +143,8 @@ def _check_contracted(
         check_contracted(contract, table, inputs)
 
 
-def _write(blocks: Iterator[Rows], columns: GroupColumns, output: PathOrUrl | None) -> None:
-    """Draw all the groups, and write each as it comes if there is somewhere to write."""
-    if output is None:
-        deque(blocks, maxlen=0)
-    else:
-        from hopscope.storage.formats.tables.results import write_table
-
-        write_table(columns.tables(blocks), output)
-
-
-def _contract(
-    graph: GraphSource, tally: GroupCollector, search: Search, path: PathOrUrl
-) -> FrozenDict:
-    from hopscope.cluster.algorithms.contraction import write_contracted
-
-    assert tally.kept is not None
-    return FrozenDict(write_contracted(graph, GroupSorter(search.memory, tally.kept), path))
-
-
-# Short enough that no text can ask for a number with millions of digits.
-_RATIO = re.compile(r"[0-9]{1,99} */ *[0-9]{1,99}|[0-9]{0,99}\.?[0-9]{0,99}([eE][+-]?[0-9]{1,3})?")
-
-
 def exact_share(value: Any) -> Fraction:
-    """`--min-ref` as a fraction. A float stands for its shortest decimal."""
+    """Parse `--min-ref` as an exact fraction. A float stands for its shortest decimal."""
     share = None
     if isinstance(value, Fraction):
         share = value

@@ -1,21 +1,17 @@
-"""What `communities` returns.
+"""The result of `communities`, with its summary and its charts.
 
-Communities as rows of a table, in the user's labels, and the index from nodes to them.
-
-The communities of a graph as a person reads them.
-
-Figures 6 and 8 of the Virtual Node Miner paper.
+The charts are Figures 6 and 8 of the Virtual Node Miner paper (Buehrer and Chellapilla, 2008).
 """
 
 import functools
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.link_spam import Verdict
+from hopscope.cluster.algorithms.communities import CommunityTable
 from hopscope.cluster.loading.options import Label
 from hopscope.present.charts import altair, saved
 from hopscope.present.layout import Block, as_many_as_fit
@@ -23,77 +19,22 @@ from hopscope.present.results import Described, frozen_rows
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.side_files.nodes import named_nodes
-from hopscope.storage.graph.adjacency import Adjacency, from_arcs, spans
 from hopscope.storage.io.destination import PathOrUrl
-from hopscope.storage.labels.hosts import Sites
-from hopscope.storage.labels.table import Labels
 from hopscope.storage.messages import counted
-from hopscope.storage.native.arrays import Ints
-from hopscope.storage.native.arrow import to_arrow, to_texts
 from hopscope.storage.options import whole_number
-from hopscope.workers.bicliques.seeds import Bicliques
 
-_MEMBERS_PER_PART = 1 << 18
+_SITES_BY = {
+    "hosts": "Sites are the hosts of the URLs.",
+    "ids": "Linked nodes have near ids, so sites are taken to be ranges of ids.",
+    "links": "With no URLs and ids in no telling order, sites are inferred from the links.",
+}
 
+_HISTOGRAMS, _BINS = 4, 100  # as in Figure 8
+_LEAST_SPREAD = 0.5
+"""The spread of two consecutive ids. It replaces 0, which a logarithmic scale cannot show."""
 
-@dataclass(frozen=True, eq=False)
-class CommunityTable:
-    bicliques: Bicliques
-    ids: Ints
-    labels: Labels
-    hosts: Sites | None
-    verdicts: Mapping[int, Verdict] | None = None
-    """By id, if they were judged."""
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def pick(self, rows: Ints) -> "CommunityTable":
-        return replace(self, bicliques=self.bicliques.pick(rows), ids=self.ids[rows])
-
-    def containing(self, nodes: Ints) -> Ints:
-        """The rows, ascending, in which each of one or more nodes is a source or a target."""
-        offsets, rows = self._of_nodes
-        lists = (rows[offsets[x] : offsets[x + 1]].astype(np.int64) for x in nodes)
-        return functools.reduce(functools.partial(np.intersect1d, assume_unique=True), lists)
-
-    @functools.cached_property
-    def _of_nodes(self) -> Adjacency:
-        rows, nodes = self.bicliques.members()
-        return from_arcs(nodes, rows, len(self.labels))
-
-    def tables(self) -> Iterator[pa.Table]:
-        """The table in parts, of which there is at least one."""
-        before = self.bicliques.sources.offsets + self.bicliques.targets.offsets
-        for span in list(spans(before, _MEMBERS_PER_PART)) or [(0, 0)]:
-            yield self.pick(np.arange(*span))._table()
-
-    def mappings(self, rows: Ints) -> tuple[Mapping[str, Any], ...]:
-        """Some rows of the table, frozen."""
-        return frozen_rows(self.pick(rows)._table())
-
-    def _table(self) -> pa.Table:
-        found = self.bicliques
-        columns = {
-            "id": to_arrow(self.ids),
-            "sources": self._labelled(found.sources),
-            "targets": self._labelled(found.targets),
-            "arcs": to_arrow(np.multiply(*found.sizes())),
-            "spread": to_arrow(found.spreads()),
-        }
-        if self.hosts is not None:
-            columns["hosts"] = self.hosts.of_rows(*found.members(), len(found))
-        if self.verdicts is not None:
-            verdicts = [self.verdicts[id] for id in self.ids.tolist()]
-            offsets = np.cumsum([0, *(len(each.reasons) for each in verdicts)])
-            reasons = to_texts(reason for each in verdicts for reason in each.reasons)
-            columns["kind"] = to_texts(each.kind for each in verdicts)
-            columns["reasons"] = pa.LargeListArray.from_arrays(to_arrow(offsets), reasons)
-        return pa.Table.from_arrays(list(columns.values()), names=list(columns))
-
-    def _labelled(self, side: Adjacency) -> pa.Array:
-        labels = self.labels.take(side.targets.astype(np.int64))
-        return pa.LargeListArray.from_arrays(to_arrow(side.offsets), labels)
+_CURVE_POINTS = 200
+_PANEL_SIZE = {"width": 340, "height": 180}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -102,7 +43,7 @@ class Communities(Described):
 
     count: int
     virtual_nodes: int
-    """How many they were drawn from."""
+    """The number of virtual nodes that served as seeds."""
     mined: bool
     """False if those were read from a `.vnm`."""
 
@@ -117,7 +58,7 @@ class Communities(Described):
     kinds: Mapping[str, int] | None
     """With `suspicious`: how many are a `link farm`, and how many a `template`."""
     sites_by: str | None
-    """With `suspicious`: what told the sources' sites apart, `hosts`, `ids` or `links`."""
+    """With `suspicious`: how the sources' sites were told apart, by `hosts`, `ids` or `links`."""
     top: tuple[Mapping[str, Any], ...]
     """The first rows of `table`."""
 
@@ -126,7 +67,7 @@ class Communities(Described):
 
     @functools.cached_property
     def table(self) -> pa.Table:
-        """A row for each community, those with the most arcs first, and link farms before all.
+        """A row for each community, most arcs first. With `suspicious`, link farms come first.
 
         It has an `id`, its `sources` and `targets`, the number of `arcs` from those to these, and
         as `spread` the standard deviation of the sources' places in label order. Labels that are
@@ -149,10 +90,10 @@ class Communities(Described):
             raise InputError(
                 f"This result has no community {id}.\nTake an id from containing() or from table."
             )
-        return self._rows.mappings(rows)[0]
+        return frozen_rows(self._rows.pick(rows).to_arrow())[0]
 
     def plot(self, output: PathOrUrl | None = None) -> Any:
-        """An Altair chart of the spreads, the arcs by size, and where the first four's sources lie.
+        """An Altair chart of the spreads, the arcs by size, and the sources of the first four.
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
@@ -163,19 +104,12 @@ class Communities(Described):
         return blocks(self)
 
 
-_SITES_BY = {
-    "hosts": "Sites are the hosts of the URLs.",
-    "ids": "Linked nodes have near ids, so sites are taken to be ranges of ids.",
-    "links": "With no URLs and ids in no telling order, sites are inferred from the links.",
-}
-
-
-def blocks(result: "Communities") -> list[Block]:
+def blocks(result: Communities) -> list[Block]:
     return [*result._summary, Block(_findings(result)), *([_top(result)] if result.top else [])]
 
 
-def caption(result: "Communities") -> str:
-    """One line on what was found."""
+def caption(result: Communities) -> str:
+    """One line that says what was found."""
     words = ["suspicious"] * result.suspicious + ["maximal"] * result.grow
     words += ["community" if result.count == 1 else "communities"]
     words += ["across hosts"] * result.across_hosts
@@ -183,7 +117,7 @@ def caption(result: "Communities") -> str:
     return f"{result.count:,} {' '.join(words)} with at least {least}"
 
 
-def _findings(result: "Communities") -> list[str]:
+def _findings(result: Communities) -> list[str]:
     lines = [f"{caption(result)}."]
     if result.of:
         verb = "is in" if len(result.of) == 1 else "share"
@@ -208,7 +142,8 @@ def _findings(result: "Communities") -> list[str]:
     return [*lines, f"Seeds: {seeds}, from mining the graph."]
 
 
-def _advice(result: "Communities") -> list[str]:
+def _advice(result: Communities) -> list[str]:
+    """Suggest how to find some communities when there were none."""
     ways = ["--grow"] * (not result.grow)
     if max(result.min_sources, result.min_targets) > 2:
         ways.append("a lower --min-sources or --min-targets")
@@ -217,7 +152,8 @@ def _advice(result: "Communities") -> list[str]:
     return [f"To find more, try {', or '.join(ways)}."] if ways else []
 
 
-def _top(result: "Communities") -> Block:
+def _top(result: Communities) -> Block:
+    """A table of the first communities."""
     rows = [("Id", "Sources", "Targets", "Spread", "")]
     for each in result.top:
         lines = [f"from {as_many_as_fit(each['sources'])}", f"to {as_many_as_fit(each['targets'])}"]
@@ -232,28 +168,25 @@ def _top(result: "Communities") -> Block:
     return Block([f"{title}-o FILE writes them all, with every member:"], rows, ">>>><")
 
 
-_SAMPLES, _BINS = 4, 100  # as in Figure 8
-_LEAST_SPREAD = 0.5  # that of two neighbours: a single source's has no place on a log scale
-_POINTS = 200
-_SIZE = {"width": 340, "height": 180}
-
-
 def community_charts(rows: CommunityTable, title: str, note: str) -> Any:
+    """The two charts of all communities, and one chart for each of the first few."""
     alt = altair()
-    samples = [_sources(rows.pick(np.array([row]))) for row in range(min(_SAMPLES, len(rows)))]
-    panels = [_spreads(rows.bicliques), _masses(rows.bicliques), *samples]
+    histograms = [
+        _sources(rows.pick(np.array([row]))) for row in range(min(_HISTOGRAMS, len(rows)))
+    ]
+    panels = [_spreads(rows), _masses(rows), *histograms]
     heading = alt.Title(printable(title), subtitle=note, anchor="start")
     return alt.concat(*panels, columns=2, title=heading)
 
 
-def _spreads(found: Bicliques) -> Any:
-    """Figure 6, left."""
-    alt, spreads = altair(), np.sort(np.maximum(found.spreads(), _LEAST_SPREAD))
-    steps = np.geomspace(_LEAST_SPREAD, spreads.max(initial=1), _POINTS if len(found) else 0)
-    shares = np.searchsorted(spreads, steps, side="right") / max(1, len(found))
+def _spreads(rows: CommunityTable) -> Any:
+    """Figure 6, left: the cumulative distribution of the spreads."""
+    alt, spreads = altair(), np.sort(np.maximum(rows.bicliques.spreads(), _LEAST_SPREAD))
+    steps = np.geomspace(_LEAST_SPREAD, spreads.max(initial=1), _CURVE_POINTS if len(rows) else 0)
+    shares = np.searchsorted(spreads, steps, side="right") / max(1, len(rows))
     values = [{"spread": x, "share": y} for x, y in np.column_stack([steps, shares]).tolist()]
     return (
-        alt.Chart(alt.Data(values=values), title="How far apart the sources are", **_SIZE)
+        alt.Chart(alt.Data(values=values), title="How far apart the sources are", **_PANEL_SIZE)
         .mark_line(interpolate="step-after")
         .encode(
             x=alt.X("spread:Q", title="Standard deviation of the sources' ids", **_logarithmic()),
@@ -262,14 +195,14 @@ def _spreads(found: Bicliques) -> Any:
     )
 
 
-def _masses(found: Bicliques) -> Any:
-    """Figure 6, right."""
-    alt, (sources, targets) = altair(), found.sizes()
+def _masses(rows: CommunityTable) -> Any:
+    """Figure 6, right: the total arcs of the communities with each number of targets."""
+    alt, (sources, targets) = altair(), rows.bicliques.sizes()
     lengths, places = np.unique(targets, return_inverse=True)
     masses = np.bincount(places, sources * targets).astype(np.int64)
     values = [{"targets": x, "arcs": y} for x, y in np.column_stack([lengths, masses]).tolist()]
     return (
-        alt.Chart(alt.Data(values=values), title="Mass by the length of the pattern", **_SIZE)
+        alt.Chart(alt.Data(values=values), title="Mass by the length of the pattern", **_PANEL_SIZE)
         .mark_point(filled=True, opacity=1)
         .encode(
             x=alt.X("targets:Q", title="Targets", **_logarithmic()),
@@ -284,7 +217,7 @@ def _logarithmic() -> dict[str, Any]:
 
 
 def _sources(one: CommunityTable) -> Any:
-    """Figure 8: the ids of one community's sources, in bins of a whole number of ids."""
+    """Figure 8: a histogram of the ids of one community's sources."""
     alt, (id,), nodes = altair(), one.ids.tolist(), one.bicliques.sources.targets
     first = int(nodes[0])
     width = (int(nodes[-1]) - first) // _BINS + 1
@@ -299,7 +232,7 @@ def _sources(one: CommunityTable) -> Any:
     ticks = [0, *(10**power for power in range(len(str(len(nodes)))))]
     ids = {"scale": {"zero": False, "padding": 4}, "axis": {"tickCount": 5, "tickMinStep": 1}}
     return (
-        alt.Chart(alt.Data(values=values), title=f"{title}: {sizes}", **_SIZE)
+        alt.Chart(alt.Data(values=values), title=f"{title}: {sizes}", **_PANEL_SIZE)
         .mark_rect()
         .encode(
             x=alt.X("first:Q", title="Place in label order", **ids),

@@ -1,9 +1,16 @@
-"""The search as tasks on the work queue, and the filter that leaves only maximal groups.
+"""The search for groups as tasks on the work queue, followed by the maximality filter.
 
-The queue is first in, first out, and whether a task is split depends only on the results before
-it. So the tasks and their order are the same on any engine with any number of threads.
+A task pauses after a fixed number of steps. What it has left is split and queued again, so that all
+threads stay busy however uneven the subproblems are. The queue is first in, first out, and whether
+a task is split depends only on the results before it. So the tasks, and the order of the groups,
+are the same on any engine and with any number of threads.
 
-What can cut a search short: a number of groups, a time limit or Ctrl-C.
+Maximal groups are sorted, largest first. The filter indexes as many of the largest as fit in
+memory, and tests all groups against that index. An indexed group that passes is maximal, since
+every larger group has been in an index or lies inside one that was. The other groups that pass go
+to the next round. Each round is one pass over the remaining groups, and usually there is only one.
+
+`workers.cliques` has the search itself.
 """
 
 import logging
@@ -23,16 +30,27 @@ import numpy as np
 
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.storage.graph.adjacency import from_arcs
+from hopscope.storage.spill.rows import RowBuffer, RowSorter
 from hopscope.workers.cliques.complement import grow_greedily
 from hopscope.workers.cliques.problem import GroupQuery, Rows, SearchPlan, plan
 from hopscope.workers.cliques.search import Task, TaskOutcome, run_task
-from hopscope.workers.cliques.sorting import GroupBuffer, GroupSorter
 from hopscope.workers.cliques.supersets import SupersetIndex, index_of, without_subsets
 
+TASK_WORK = 10_000_000
+"""The steps after which a task pauses. They take some tens of milliseconds."""
+
+_MOST_TASKS, _MOST_QUEUED_MOVES = 1024, 1 << 22
+"""Paused tasks are not split once the queue has this many tasks, or moves on their trails."""
+
+_MOST_BUFFER_BYTES = 1 << 25
+_BUFFERS_PER_BUDGET = 8
+_ROWS_PER_TEST = 2048
 _GRACE_SECONDS = 1.0
 
 
 class Stop:
+    """Decides when to cut a search short: at a number of groups, a time limit or Ctrl-C."""
+
     def __init__(self, limit: int | None = None, seconds: float | None = None) -> None:
         self.limit = limit
         self.reason: str | None = None
@@ -41,17 +59,21 @@ class Stop:
         self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
 
     def is_due(self, grace: float = 0) -> bool:
-        """Ask when there is work left. If the answer is yes, leave it."""
+        """Whether the time is up, which is then recorded as the `reason`.
+
+        Call it only when there is work left, and abandon that work if the answer is True.
+        """
         if time.monotonic() < self._deadline + grace:
             return False
         self.reason = "interrupt" if self.interrupted else self.reason or "time_limit"
         return True
 
     def is_overdue(self) -> bool:
-        """The same for work that tidies what was found, which may go on a little longer."""
+        """`is_due` for filtering what was found, which may go on a little past the deadline."""
         return self.is_due(_GRACE_SECONDS)
 
     def is_exceeded(self, groups: int) -> bool:
+        """Whether this many groups are over the limit, which is then recorded as the `reason`."""
         if self.limit is None or groups <= self.limit:
             return False
         self.reason = self.reason or "limit"
@@ -59,57 +81,57 @@ class Stop:
 
     @contextmanager
     def on_interrupt(self) -> Iterator[None]:
-        """Let the first Ctrl-C act as the time limit does. A second is a KeyboardInterrupt."""
+        """Let the first Ctrl-C act as the time limit does. A second raises KeyboardInterrupt."""
 
         def interrupt(*_: object) -> None:
-            signal.signal(signal.SIGINT, usual)
+            signal.signal(signal.SIGINT, default)
             self.interrupted, self._deadline = True, min(self._deadline, time.monotonic())
             logging.getLogger("hopscope").info(
                 "Stopping, and keeping what was found. Press Ctrl-C again to discard it."
             )
 
-        usual = signal.default_int_handler
+        default = signal.default_int_handler
         in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or signal.getsignal(signal.SIGINT) is not usual:
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not default:
             yield
             return
         signal.signal(signal.SIGINT, interrupt)
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, usual)
-
-
-TASK_WORK = 10_000_000
-"""Steps in a task: some tens of milliseconds."""
-
-_MOST_TASKS = 1024
-_MOST_QUEUED_MOVES = 1 << 22
-_MOST_HELD_BYTES = 1 << 25
-_ROWS_PER_TEST = 2048
+            signal.signal(signal.SIGINT, default)
 
 
 class SearchProgress(NamedTuple):
+    """A line of text for the progress display, and how much of the work is done."""
+
     text: str
     done: int
     total: int
 
 
-def warm_up(question: GroupQuery, directed: bool) -> None:
-    """Compile or load the kernels, which is not to count against a time limit."""
+def buffer_bytes(budget: int) -> int:
+    """The memory for each buffer of groups. A few are in use at once."""
+    return min(budget // _BUFFERS_PER_BUDGET, _MOST_BUFFER_BYTES)
+
+
+def warm_up(query: GroupQuery, directed: bool) -> None:
+    """Compile or load the kernels now, so that doing so does not count against a time limit."""
     # A path of five nodes: neither it nor its complement is a clique, so there is a search.
     steps = np.arange(4, dtype=np.uint32)
     path = from_arcs(np.append(steps, steps + 1), np.append(steps + 1, steps), 5)
-    small = plan(path, directed, replace(question, min_ref=Fraction(1), min_size=2))
+    small = plan(path, directed, replace(query, min_ref=Fraction(1), min_size=2))
     for band, roots in small.roots.items():
         run_task(small.problem, Task(band, roots, TASK_WORK))
-    if question.maximal and question.independent:
+    if query.maximal and query.independent:
         grow_greedily(path, small.problem.threshold, np.arange(1))
-    if question.maximal and question.min_ref < 1:
+    if query.maximal and query.min_ref < 1:
         without_subsets(index_of([steps[None]], 5), steps[None, 1:])
 
 
 class Search:
+    """Runs a planned search on an engine. Groups come in blocks that each have one size."""
+
     def __init__(
         self,
         engine: Engine,
@@ -118,36 +140,39 @@ class Search:
         watch: Callable[[SearchProgress], None],
     ) -> None:
         self._engine, self._plan, self._stop, self._watch = engine, planned, stop, watch
-        self.memory = min(engine.memory // 8, _MOST_HELD_BYTES)
-        """For each shelf of groups, of which a few are in use at once."""
+        self.memory = buffer_bytes(engine.memory)
 
     def all_groups(self) -> Generator[Rows, None, None]:
-        """The groups as they are found."""
+        """Yield the groups as they are found."""
         with closing(self._found()) as found:
             yield from self._within_limit(found)
 
     def maximal_groups(self) -> Generator[Rows, None, None]:
-        """The groups that lie in no other that was found, largest first and then by their nodes."""
+        """Yield the groups that lie in no other one found, largest first and then by nodes."""
         yield from self._within_limit(self._maximal())
 
     def _maximal(self) -> Iterable[Rows]:
-        """Only the filter can tell whether the limit is reached, so it runs now and then."""
-        pile, next_count = GroupSorter(self.memory), self._stop.limit
+        """Search, and then filter.
+
+        Only the filter can tell whether a limit on maximal groups is reached. So under a limit it
+        also runs during the search, each time the number of candidates has grown by half.
+        """
+        candidates, next_count = RowSorter(self.memory), self._stop.limit
         with closing(self._found()) as found:
             for rows in found:
-                pile.add(rows)
-                if next_count is not None and pile.added > next_count:
-                    maximal = GroupBuffer(self.memory, self._filtered(pile))
+                candidates.add(rows)
+                if next_count is not None and candidates.added > next_count:
+                    maximal = RowBuffer(self.memory, self._filtered(candidates))
                     if self._stop.is_exceeded(maximal.rows):
                         return maximal
-                    next_count = pile.added + pile.added // 2
-        return self._filtered(pile)
+                    next_count = candidates.added + candidates.added // 2
+        return self._filtered(candidates)
 
     def _found(self) -> Generator[Rows, None, None]:
-        """The groups that the search gives, until it ends or is due to stop."""
+        """Yield the groups that the search reports, until it ends or is due to stop."""
         yield from self._plan.known
         whole = [Task(band, roots, TASK_WORK) for band, roots in self._plan.roots.items()]
-        # Small groups are found soonest, so a stream takes one band after another from there.
+        # Small groups are found soonest, so `--all` takes one band at a time, from the smallest.
         stages = [whole] if self._plan.problem.maximal else [[task] for task in whole[::-1]]
         groups, total = 0, sum(len(task.roots) for task in whole)
         left = total
@@ -163,7 +188,7 @@ class Search:
     def _run(self, tasks: list[Task]) -> Iterator[tuple[list[Rows], int]]:
         """Run tasks, and queue again what each leaves undone.
 
-        Yields each one's groups, and by how much it changed the number of subproblems left.
+        For each task, yields its groups and the change in the number of subproblems left.
         """
         waiting = deque(half for task in tasks for half in task.split())
         running: deque[Task] = deque()
@@ -173,40 +198,39 @@ class Search:
                 running.append(waiting.popleft())
                 yield running[-1]
 
-        # The queue ends when it runs dry, though the tasks under way may yet add to it.
+        # `run_tasks` stops drawing once `waiting` is empty, though running tasks may refill it.
         while waiting:
             for outcome in self._engine.run_tasks(run_task, self._plan.problem, draw()):
                 done = running.popleft()
-                pieces = _pieces(outcome, len(waiting) + len(running))
+                pieces = _continuations(outcome, len(waiting) + len(running))
                 waiting += pieces
                 yield outcome.groups, sum(len(task.roots) for task in pieces) - len(done.roots)
 
-    def _filtered(self, pile: GroupSorter) -> Iterator[Rows]:
-        """Index as many of the largest groups as fit, and test them and all others against those.
-
-        What passes of the indexed groups is maximal. The others go round again.
-        """
-        blocks, settled = iter(pile), 0
+    def _filtered(self, candidates: RowSorter) -> Iterator[Rows]:
+        """Yield the maximal groups among the candidates, in rounds of one index each."""
+        blocks, settled = iter(candidates), 0
         while self._plan.may_nest and (largest := _first_blocks(blocks, self.memory // 2)):
-            if largest[0].shape[1] == pile.least_width or self._stop.is_overdue():
+            if largest[0].shape[1] == candidates.least_width or self._stop.is_overdue():
                 blocks = chain(largest, blocks)
                 break
             index = index_of(largest, self._plan.nodes)
             position = SearchProgress(
-                f"Testing {pile.added:,} groups for maximality", settled, pile.added
+                f"Testing {candidates.added:,} groups for maximality", settled, candidates.added
             )
             yield from self._tested(index, largest, position)
-            blocks = iter(GroupBuffer(self.memory, self._tested(index, blocks, position)))
+            blocks = iter(RowBuffer(self.memory, self._tested(index, blocks, position)))
             settled += len(index.sizes)
         for rows in blocks:
             settled += len(rows)
-            self._watch(SearchProgress(f"Listing {pile.added:,} groups", settled, pile.added))
+            self._watch(
+                SearchProgress(f"Listing {candidates.added:,} groups", settled, candidates.added)
+            )
             yield rows
 
     def _tested(
         self, index: SupersetIndex, blocks: Iterable[Rows], position: SearchProgress
     ) -> Iterator[Rows]:
-        """The groups without a superset in the index, and all that there is no time to test."""
+        """Yield the groups with no superset in the index, and any there is no time to test."""
         step = _ROWS_PER_TEST
         pieces = (rows[at : at + step] for rows in blocks for at in range(0, len(rows), step))
 
@@ -222,6 +246,7 @@ class Search:
                 yield rows
 
     def _within_limit(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
+        """Pass the groups on, up to the limit."""
         count = 0
         for rows in blocks:
             if self._stop.is_exceeded(count + len(rows)):
@@ -233,8 +258,8 @@ class Search:
             yield rows
 
 
-def _pieces(outcome: TaskOutcome, queued: int) -> list[Task]:
-    """What a task left undone, split unless that is of no use or the queue is full."""
+def _continuations(outcome: TaskOutcome, queued: int) -> list[Task]:
+    """The rest of a paused task, split up unless that is useless or the queue is full."""
     if outcome.rest is None:
         return []
     is_full = queued >= _MOST_TASKS or queued * len(outcome.rest.trail) >= _MOST_QUEUED_MOVES
@@ -242,7 +267,7 @@ def _pieces(outcome: TaskOutcome, queued: int) -> list[Task]:
 
 
 def _first_blocks(blocks: Iterator[Rows], size: int) -> list[Rows]:
-    """Take blocks until they fill so many bytes."""
+    """Take blocks from the iterator until they fill `size` bytes."""
     taken = []
     for rows in blocks:
         taken.append(rows)

@@ -1,4 +1,9 @@
-"""Replacing disjoint groups by super-nodes."""
+"""`cliques --contract`: replacing disjoint groups by super-nodes.
+
+Groups are taken greedily, largest first, and one that shares a node with an earlier one is skipped.
+Each that is taken becomes one node, which has all its members' arcs to the rest of the graph. The
+cost is one sort of the arcs. Hämäläinen, Poroshin and Toivonen summarise concept maps this way.
+"""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -24,13 +29,13 @@ from hopscope.workers.cliques.supersets import pick_disjoint
 
 
 def membership_path(path: PathOrUrl) -> str:
-    """`small.tsv.gz` has its members in `small.members.csv`."""
+    """Where the members are listed: for `small.tsv.gz`, in `small.members.csv`."""
     text = os.fspath(path).rstrip("/")
     return text[: len(text) - len("".join(extensions(text)))] + ".members.csv"
 
 
 def check_contracted(path: PathOrUrl, table: PathOrUrl | None, inputs: Sequence[Any]) -> None:
-    """Refuse, before any work is done, two files that could not be written beside the table."""
+    """Refuse, before any work, a graph or a list of members that could not be written."""
     checked_target(path, inputs)
     members = membership_path(path)
     check_destination(members, inputs)
@@ -44,7 +49,7 @@ def check_contracted(path: PathOrUrl, table: PathOrUrl | None, inputs: Sequence[
 def write_contracted(
     graph: GraphSource, largest_first: Iterable[Rows], path: PathOrUrl
 ) -> dict[str, Any]:
-    """Write the smaller graph and the membership, and return what the result says of them."""
+    """Write the contracted graph and its list of members. Returns the result's `contracted`."""
     owners = pick_disjoint(largest_first, graph.adjacency.nodes)
     labels = graph.labels.whole().take()
     groups = joined(_unused_prefix(labels), to_arrow(owners).cast(pa.large_string()))
@@ -65,6 +70,7 @@ def write_contracted(
 
 
 def _unused_prefix(labels: Texts) -> str:
+    """A prefix for the names of super-nodes that no label starts with."""
     prefix = "group-"
     while pc.starts_with(labels, prefix).true_count:
         prefix += "-"
@@ -72,7 +78,7 @@ def _unused_prefix(labels: Texts) -> str:
 
 
 def _merged(graph: GraphSource, owners: Ints, new_labels: Texts) -> GraphSource:
-    """Nodes with equal labels become one. The arcs within a group vanish."""
+    """Merge the nodes that have the same new label, and drop the arcs within each group."""
     sources, targets = graph.adjacency.sources(), graph.adjacency.targets
     kept = (owners[sources] == 0) | (owners[sources] != owners[targets])
     labels, (nodes,) = number(new_labels)
