@@ -38,7 +38,7 @@ _PLAN_BYTES_PER_ARC = 16
 _BYTES_PER_NODE = 56
 """The offsets of the graph and of its undirected copy, and the arrays of the degeneracy order."""
 
-_BYTES_PER_CORE_NODE = 72
+_BYTES_PER_CORE_NODE = 64
 """The renumbered graph's offsets, the threshold's tables, and the components."""
 
 _THREAD_BYTES_PER_CORE_NODE = 32
