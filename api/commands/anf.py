@@ -3,14 +3,12 @@
 import functools
 from typing import Any, Literal, Unpack, overload
 
-from hopscope.cluster.algorithms.anf.driver import Job, Position, start_count
+from hopscope.cluster.algorithms.anf.driver import count_pairs
 from hopscope.cluster.algorithms.anf.figures import (
     LOWER_BOUNDS,
-    exponent_weights,
-    figures_of,
-    mean_pairs,
     standard_errors,
 )
+from hopscope.cluster.algorithms.anf.passes import Position
 from hopscope.cluster.algorithms.anf.question import (
     CountingOptions,
     DistanceQuery,
@@ -141,17 +139,16 @@ def anf(
         if plan:
             return plan_run(call.described(loaded), question, counting, call.context)
         with call.computing() as context:
-            watch = functools.partial(_show_position, context.progress)
-            job = Job(question, counting, context.directory, resume, watch)
-            with context.stopwatch.phase("start"):
-                count = context.stack.enter_context(start_count(context.engine, job))
-            found, sums = count.count()
-            pairs = mean_pairs(found)
-            figures = figures_of(pairs)
-            if curves or by == "hop_exponent" or output is not None:
-                weights = exponent_weights(figures.effective_diameter)
-                count.trace(sums, weights, len(pairs) if curves else 0)
-            count.close()
+            (_, found, pairs, figures), sums = count_pairs(
+                context,
+                question,
+                counting,
+                functools.partial(_show_position, context.progress),
+                exponents=by == "hop_exponent" or output is not None,
+                curves=curves,
+                checkpoints=True,
+                resume=resume,
+            )
             centralities = Centralities(loaded.graph.labels, question.sources, sums)
             best = centralities.top(top, by)
         complete = all(curve.complete for curve in found)

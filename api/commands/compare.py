@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias, Unpack
 
 from hopscope.cluster.algorithms import compare as likeness
-from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
+from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
@@ -128,9 +128,10 @@ class _Study(NamedTuple):
         for done, (name, graph) in enumerate(given):
             loaded, arcs = self._load(graph)
             name = _distinct(loaded.name if name is None else name, names)
-            turn, nodes = Turn(name, done, len(given)), loaded.graph.nodes
+            context, nodes = self.call.context, loaded.graph.nodes
             counting = self.asked.for_sizes(nodes, loaded.graph.arcs, nodes)
-            answer, _ = ask(self.call.context, DistanceQuery(arcs, self._direction), counting, turn)
+            watch = one_of_many(context, name, done, len(given))
+            answer, _ = count_pairs(context, DistanceQuery(arcs, self._direction), counting, watch)
             del loaded, arcs
             yield _Counted(name, nodes, answer)
 
@@ -147,7 +148,8 @@ class _Study(NamedTuple):
         for done, (name, nodes) in enumerate(zip(named, members, strict=True)):
             question = DistanceQuery(arcs, self._direction, nodes, nodes)
             counting = self.asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
-            answer, _ = ask(self.call.context, question, counting, Turn(name, done, len(named)))
+            watch = one_of_many(self.call.context, name, done, len(named))
+            answer, _ = count_pairs(self.call.context, question, counting, watch)
             found.append(_Counted(name, len(nodes), answer))
         return f"{loaded.name}: {what}", found
 

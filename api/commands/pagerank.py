@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hopscope.cluster.algorithms.pagerank import solve_pagerank
+from hopscope.cluster.algorithms.pagerank import RankOptions, solve_pagerank
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, Label, NodeSet, takes_graph_options
 from hopscope.commands.lifecycle import invocation
@@ -103,7 +103,7 @@ def pagerank(
         with call.loading():
             preference = None if personalize is None else preference_of(labels, personalize)
         with call.computing() as context:
-            ranks = solve_pagerank(context, arcs, damping, *limits, preference)
+            ranks = solve_pagerank(context, arcs, RankOptions(damping, *limits, preference))
             load_arrow(context)
             scores = Scores(labels, "rank", ranks.values)
             best = scores.top(top)

@@ -13,6 +13,7 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
+from hopscope.cluster.algorithms.anf.driver import start_workers
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
@@ -26,7 +27,7 @@ from hopscope.present.report.chapters import chapters, of_no_nodes
 from hopscope.present.report.content import Chapter
 from hopscope.present.report.sections.distances import trust
 from hopscope.present.report.sections.nodes import COLUMNS
-from hopscope.present.report.study import Commands, Study, count_distances, start_workers
+from hopscope.present.report.study import Commands, Study, count_distances
 from hopscope.present.results import Described, FrozenDict
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError

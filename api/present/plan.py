@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hopscope.cluster.algorithms.anf.driver import plan_count
 from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
 from hopscope.cluster.context import Context
-from hopscope.cluster.supersteps.planner import Resources, plan
 from hopscope.present.layout import Block
 from hopscope.present.results import Described
 from hopscope.storage.messages import size_text
@@ -65,8 +65,7 @@ def plan_run(
 ) -> Plan:
     workers, memory = context.engine.workers, context.engine.memory
     width = counting.row_width(question.target_count)
-    resources = Resources(workers, memory, context.directory.is_given, not context.running.on_ray)
-    layout = plan(question.graph, width, resources)
+    layout = plan_count(context, question, counting)
     return Plan(
         **described,
         method=counting.method,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.anf.answer import Answer
+from hopscope.cluster.algorithms.anf.driver import Answer
 from hopscope.cluster.algorithms.anf.figures import figures_of, standard_errors
 from hopscope.cluster.algorithms.anf.question import typical_error
 from hopscope.storage.native.arrays import Floats

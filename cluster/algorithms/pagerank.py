@@ -1,233 +1,165 @@
-"""The driver of PageRank: the power method, on the partitions and stores that ANF plans.
+"""PageRank by the power method, sped up by reduced rank extrapolation.
 
-When and how to leap ahead of the power method, by reduced rank extrapolation.
+In an iteration each node passes `damping` of its rank evenly along its links, and all other rank
+jumps to the preferred nodes. The ranks keep a sum of 1, and the L1 change shrinks by at least the
+factor `damping` in each iteration. An iteration costs one addition for each arc. From Page, Brin,
+Motwani and Winograd, "The PageRank citation ranking", 1999.
 
-The steps between a few iterates are combined, with weights that add up to 1, into the shortest
-step. The same combination of the iterates cancels the slowest parts of the error. That works where
-those are few, as in an undirected graph. A crawl has many, so each failure doubles the wait.
+Extrapolation combines the steps between a few iterates, with weights that add up to 1, into the
+shortest step. The same combination of the iterates cancels the slowest parts of the error. That
+works where those parts are few, as in an undirected graph. A crawl has many, so each failure
+doubles the wait before the next attempt.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from typing import Any, Generic, NamedTuple, TypeVar
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from hopscope.cluster.context import Context
-from hopscope.cluster.engines.protocol import Engine, WorkerGroup
-from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
-from hopscope.cluster.engines.visibility import check_shared
-from hopscope.cluster.supersteps.planner import Layout, Resources, plan
-from hopscope.cluster.supersteps.recovery import despite_faults
-from hopscope.storage.errors import RunError, WorkLost
-from hopscope.storage.graph.adjacency import adjacency
-from hopscope.storage.graph.source import GraphSource, MemoryGraph
-from hopscope.storage.io.object_store import Published
-from hopscope.storage.io.work_directory import WorkDirectory, new_attempt, sweep
-from hopscope.storage.io.work_folder import WorkFolder
-from hopscope.storage.labels.table import Labels
+from hopscope.cluster.supersteps.planner import MemoryNeeds
+from hopscope.cluster.supersteps.runner import (
+    Job,
+    Supersteps,
+    open_supersteps,
+    warm_up_graph,
+    warm_up_supersteps,
+)
+from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.spill.arrays import SpilledArray
-from hopscope.workers.pagerank.partition import Preference, Share
-from hopscope.workers.pagerank.shelves import FolderStore, Slices
-from hopscope.workers.pagerank.worker import Assignment, Worker
-from hopscope.workers.supersteps.files import Filing
+from hopscope.workers.pagerank.program import Jump, Preference, RankProgram
+from hopscope.workers.supersteps.store import Generation
 
-_WIDTH = 16  # bytes a node, as the plan counts them: a share, and room for the history
-_VALUES_AT_ONCE = 1 << 22
+T = TypeVar("T")
+
+_STEPS = 4  # that one extrapolation combines
+_SPACING = 2  # iterations in a step: an error that changes sign in each then looks like any other
+_WORTH_IT = 0.6  # the most that the combined step's length may be, over that of the last step
+_FIRST_WAIT = 4  # iterations
+_RIDGE = 1e-12  # keeps the equations for the weights solvable
+_VALUES_AT_ONCE = 1 << 22  # that the driver fetches from a worker
+
+_SHARE = 8  # bytes: a node's rank over its out-degree
+_HISTORY = (_STEPS + 1) * _SHARE
+_DEGREE, _JUMP_WEIGHT = 4, 8
+
+# The layout decides the order of the additions, so a change here moves the last bits of the ranks.
+_NEEDS = MemoryNeeds(
+    slice_bytes=2 * _SHARE,  # an iteration reads a slice once, and extrapolation about once more
+    saved_bytes=_HISTORY + _SHARE,  # extrapolation holds a piece's history and its combination
+    resident_bytes=_HISTORY + _SHARE + 2 * _DEGREE + _JUMP_WEIGHT,  # `listen` copies the degrees
+    streamed_bytes=_HISTORY + _SHARE,  # at the most, if the partition is one piece
+    takes_virtual_nodes=True,
+)
 
 
-class Job(NamedTuple):
-    graph: GraphSource
-    """With its arcs reversed. It has a node at least."""
+class RankOptions(NamedTuple):
     damping: float
     tolerance: float
+    """The run ends once an iteration's L1 change is no more than this."""
     max_iterations: int
-    preference: Preference | None
-    directory: WorkDirectory
-    watch: Callable[[int, float], None] = lambda iteration, residual: None
+    preference: tuple[Ints, Floats] | None = None
+    """The nodes to which rank jumps, ascending, and their weights. None for all nodes alike."""
 
 
 class Ranks(NamedTuple):
     values: SpilledArray
     iterations: int
     residual: float
+    """The L1 change in the last iteration."""
     virtual_nodes: int
-    """Through which rank flowed."""
+    """The number of virtual nodes through which rank flowed."""
 
 
-class Iterate(NamedTuple):
-    shares: Slices
-    linked: float
-    """The rank of the nodes that have links. The rest is dangling."""
-
-
-class Solver:
-    def __init__(self, engine: Engine, group: WorkerGroup, job: Job) -> None:
-        self._engine, self._group, self._job = engine, group, job
-        self._weight = job.graph.nodes if job.preference is None else job.preference.weights.sum()
-        self._folder: WorkFolder | None = None
-        self._bounds: Ints | None = None
-        """Of the pieces, if they are in files. They then outlive a worker."""
-        self._filed: set[str] = set()
-        self._furthest = 0
-        self._start_over()
-
-    def solve(self) -> Ranks:
-        return despite_faults(self._group, self._solve, lambda: self._furthest, self._go_back)
-
-    def close(self) -> None:
-        self._start_over()
-        self._group.close()
-
-    def _start_over(self) -> None:
-        self._last: Iterate | None = None
-        self._iterations, self._residual = 0, float("inf")
-        self._extrapolation: Extrapolation[Iterate] = Extrapolation(self._job.damping)
-
-    def _solve(self) -> Ranks:
-        job, layout = self._job, self._set_up()
-        last = self._last = self._last or self._iterate(None)[0]
-        while self._residual > job.tolerance and self._iterations < job.max_iterations:
-            if self._extrapolation.is_ready(self._iterations, last):
-                last = self._last = self._leap() or last
-            last, self._residual = self._iterate(last)
-            self._last, self._iterations = last, self._iterations + 1
-            self._furthest = max(self._furthest, self._iterations)
-            self._delete_old_slices()
-            job.watch(self._iterations, self._residual)
-        virtual = layout.whole.layers.lists.nodes - job.graph.nodes if layout.whole else 0
-        return Ranks(self._collect(layout, last), self._iterations, self._residual, virtual)
-
-    def _iterate(self, last: Iterate | None) -> tuple[Iterate, float]:
-        """The next iterate and the L1 change. Whatever rank follows no link jumps."""
-        damping = self._job.damping
-        shares, linked = last or (None, 0.0)
-        jump = float((1 - damping * linked) / self._weight)
-        shares, (change, linked) = self._publish(Worker.iterate, shares, damping, jump)
-        return Iterate(shares, linked), change
-
-    def _leap(self) -> Iterate | None:
-        shares, linked = zip(*self._extrapolation.history, strict=True)
-        products = np.sum(self._group.call(Worker.products, shares), axis=0)
-        if (weights := self._extrapolation.weights(products, self._residual)) is None:
-            return None
-        combined, _ = self._publish(Worker.combine, shares[1:], weights)
-        ahead = Iterate(combined, float(weights @ linked[1:]))
-        self._extrapolation.leapt_to(ahead)
-        return ahead
-
-    def _publish(self, method: Callable[..., Any], *arguments: Any) -> tuple[Slices, list[float]]:
-        slices: Slices
-        slices, reports = self._group.publish(method, *arguments)
-        if self._folder is not None:
-            blobs = {j: blob for report in reports for j, blob in report.blobs.items()}
-            slices = Published(FolderStore(self._folder), blobs)
-            self._filed.update(blob.name for blob in blobs.values())
-        return slices, np.sum([report.sums for report in reports], axis=0).tolist()
-
-    def _collect(self, layout: Layout, last: Iterate) -> SpilledArray:
-        ranks = SpilledArray(self._job.graph.nodes)
-        for worker, partitions in enumerate(layout.partitions):
-            for j in (j for pieces in partitions for j in pieces):
-                low, high = layout.bounds[j : j + 2].tolist()
-                for start in range(0, high - low, _VALUES_AT_ONCE):
-                    asked = last.shares, j, start, min(start + _VALUES_AT_ONCE, high - low)
-                    ranks.write(0, self._group.ask(worker, Worker.ranks, *asked), low + start)
-        return ranks
-
-    def _set_up(self) -> Layout:
-        """Plan, and give the workers their partitions."""
-        group, engine, directory = self._group, self._engine, self._job.directory
-        in_driver = isinstance(group, LocalGroup)
-        resources = Resources(group.size, engine.memory, directory.is_given, in_driver)
-        layout, filing = plan(self._job.graph, _WIDTH, resources, self._bounds), None
-        if layout.store != "memory":
-            check_shared(engine, group, directory)
-            self._folder, self._bounds = directory.own_folder(), layout.bounds
-            sweep(self._folder, self._needed())
-            filing = Filing(self._folder, new_attempt(), layout.store == "resident")
-        shares = [[self._share(layout, pieces) for pieces in own] for own in layout.partitions]
-        work = layout.bounds, engine.threads, filing
-        group.build(Worker, [Assignment(i, own, *work) for i, own in enumerate(shares)])
-        group.call(Worker.listen, group.publish(Worker.announce)[0])
-        return layout
-
-    def _share(self, layout: Layout, pieces: range) -> Share:
-        low, high, part = layout.part(self._job.graph, pieces)
-        if (preference := self._job.preference) is not None:
-            within = slice(*preference.nodes.searchsorted([low, high]))
-            preference = Preference(preference.nodes[within] - low, preference.weights[within])
-        return Share(pieces, low, high, part, preference)
-
-    def _needed(self) -> set[str]:
-        iterates = [*self._extrapolation.history, *filter(None, [self._last])]
-        return {blob.name for each in iterates for blob in each.shares.handles.values()}
-
-    def _delete_old_slices(self) -> None:
-        if self._folder is not None:
-            needed = self._needed()
-            self._folder.delete(self._filed - needed)
-            self._filed = needed
-
-    def _go_back(self, fault: RunError) -> str:
-        if self._folder is None or isinstance(fault, WorkLost) or not self._iterations:
-            self._start_over()
-            return "Starting over."
-        self._extrapolation = Extrapolation(self._job.damping)
-        return f"Going on after iteration {self._iterations}."
-
-
-@contextmanager
-def start_solver(engine: Engine, job: Job) -> Iterator[Solver]:
-    """Start the workers, with their kernels loaded."""
-    with engine.group(_load_kernels) as group, closing(Solver(engine, group, job)) as solver:
-        yield solver
-
-
-def solve_pagerank(
-    context: Context,
-    graph: GraphSource,
-    damping: float,
-    tolerance: float,
-    max_iterations: int,
-    preference: tuple[Ints, Floats] | None,
-) -> Ranks:
-    """The ranks of a graph that is given with its arcs reversed."""
+def solve_pagerank(context: Context, graph: GraphSource, options: RankOptions) -> Ranks:
+    """Rank the nodes of a graph that is given with its arcs reversed."""
 
     def watch(iteration: int, residual: float) -> None:
         context.progress.update(f"Ranking, iteration {iteration}: a change of {residual:.1e}")
 
     if not graph.nodes:
         return Ranks(SpilledArray(0), 0, 0.0, 0)
-    preferred = None if preference is None else Preference(*preference)
-    job = Job(graph, damping, tolerance, max_iterations, preferred, context.directory, watch)
-    with context.stopwatch.phase("start"):
-        solver = context.stack.enter_context(start_solver(context.engine, job))
-    with closing(solver):
-        return solver.solve()
+    with open_supersteps(context, _job(graph, options)) as steps:
+        return steps.run(_Solver(steps, graph.nodes, options, watch).solve)
 
 
-def _load_kernels() -> None:
-    """Rank a graph of two nodes, on two workers, for long enough to extrapolate."""
-    graph = MemoryGraph(
-        adjacency(np.arange(3), np.array([1, 0], np.uint32)), Labels(range(2)), True
-    )
-    first = Preference(np.zeros(1, np.int64), np.ones(1))
-    job = Job(graph, 0.85, 1e-6, 20, first, WorkDirectory(None))
-    with start_solver(ThreadEngine(threads=1, memory=1 << 20, workers=2), job) as solver:
-        solver.solve()
+@dataclass
+class _Convergence:
+    """The driver's state after the last iteration."""
+
+    linked: float = 0.0
+    """The rank of the nodes that have links. The rest is dangling."""
+    residual: float = float("inf")
 
 
-T = TypeVar("T")
+class _Iterate(NamedTuple):
+    shares: Generation
+    linked: float
 
-_STEPS = 4
-_SPACING = 2  # iterations in a step: an error that changes sign in each then looks like any other
-_WORTH_IT = 0.6  # the combined step's length, over that of the last
-_FIRST_WAIT = 4
+
+class _Solver:
+    """The driver's loop. `watch` is given the number and the L1 change of each iteration."""
+
+    def __init__(
+        self,
+        steps: Supersteps[_Convergence],
+        nodes: int,
+        options: RankOptions,
+        watch: Callable[[int, float], None],
+    ) -> None:
+        self._steps, self._nodes, self._options, self._watch = steps, nodes, options, watch
+        self._total_weight = nodes if options.preference is None else options.preference[1].sum()
+
+    def solve(self) -> Ranks:
+        steps, state, options = self._steps, self._steps.state, self._options
+        extrapolation = Extrapolation[_Iterate](options.damping)
+        if steps.last_step < 0:
+            _, state.linked = self._total(steps.start(self._jump()))
+        while state.residual > options.tolerance and steps.last_step < options.max_iterations:
+            if extrapolation.is_ready(steps.last_step, _Iterate(steps.last, state.linked)):
+                self._extrapolate(extrapolation)
+            state.residual, state.linked = self._total(steps.step(self._jump()))
+            steps.commit(keep=[each.shares for each in extrapolation.history])
+            self._watch(steps.last_step, state.residual)
+        factored = steps.layout.factored
+        virtual_nodes = factored.layers.lists.nodes - self._nodes if factored else 0
+        return Ranks(self._collect(), steps.last_step, state.residual, virtual_nodes)
+
+    def _jump(self) -> Jump:
+        """All rank that follows no link jumps."""
+        damping = self._options.damping
+        return Jump(damping, float((1 - damping * self._steps.state.linked) / self._total_weight))
+
+    def _total(self, summaries: list[Floats]) -> list[float]:
+        total: list[float] = _add_up(self._steps.by_worker(summaries)).tolist()
+        return total
+
+    def _extrapolate(self, extrapolation: "Extrapolation[_Iterate]") -> None:
+        steps, (shares, linked) = self._steps, zip(*extrapolation.history, strict=True)
+        by_worker = steps.by_worker(steps.call(RankProgram.products, shares))
+        products = _add_up([each for pieces in own for each in pieces] for own in by_worker)
+        if (weights := extrapolation.weights(products, steps.state.residual)) is not None:
+            steps.revise(RankProgram.combine, shares[1:], weights)
+            steps.state.linked = float(weights @ linked[1:])
+            extrapolation.restart_from(_Iterate(steps.last, steps.state.linked))
+
+    def _collect(self) -> SpilledArray:
+        steps, ranks = self._steps, SpilledArray(self._nodes)
+        for partition, spec in enumerate(steps.partitions):
+            for piece in spec.pieces:
+                low, high = steps.layout.bounds[piece : piece + 2].tolist()
+                for start in range(0, high - low, _VALUES_AT_ONCE):
+                    asked = steps.last, piece, start, min(start + _VALUES_AT_ONCE, high - low)
+                    ranks.write(0, steps.ask(partition, RankProgram.ranks, *asked), low + start)
+        return ranks
 
 
 class Extrapolation(Generic[T]):
+    """Decides when to extrapolate, and with which weights."""
+
     def __init__(self, damping: float) -> None:
         self.history: list[T] = []
         self._damping = damping
@@ -235,19 +167,22 @@ class Extrapolation(Generic[T]):
         self._promised = np.inf
 
     def is_ready(self, iteration: int, iterate: T) -> bool:
-        """Note an iterate. Returns whether the history is full."""
+        """Add an iterate to the history if one is due. Returns whether the history is full."""
         if iteration >= self._due:
             self.history.append(iterate)
             self._due = iteration + _SPACING
         return len(self.history) > _STEPS
 
     def weights(self, products: Floats, residual: float) -> Floats | None:
-        """For all of the history but its first, given the inner products of its steps."""
-        # Without a leap, the L1 change is sure to shrink by the damping in each iteration.
+        """The weights of all iterates but the first, or None if extrapolating would not pay.
+
+        `products` holds the inner products of the steps between the iterates.
+        """
+        # Without extrapolation, the L1 change is sure to shrink by the damping in each iteration.
         did_harm, self._promised = residual > self._promised, np.inf
         if not did_harm and products[-1, -1] > 0:
             scaled = products / products.trace()
-            weights: Floats = np.linalg.solve(scaled + 1e-12 * np.eye(_STEPS), np.ones(_STEPS))
+            weights: Floats = np.linalg.solve(scaled + _RIDGE * np.eye(_STEPS), np.ones(_STEPS))
             weights /= weights.sum()
             if weights @ scaled @ weights < _WORTH_IT**2 * scaled[-1, -1]:
                 self._promised = residual * self._damping ** (_STEPS * _SPACING)
@@ -255,5 +190,30 @@ class Extrapolation(Generic[T]):
         self.history, self._due, self._wait = [], self._due + self._wait, 2 * self._wait
         return None
 
-    def leapt_to(self, iterate: T) -> None:
+    def restart_from(self, iterate: T) -> None:
+        """Begin a new history with the extrapolated iterate."""
         self.history = [iterate]
+
+
+def _add_up(by_worker: Iterable[list[Floats]]) -> Floats:
+    """Add each worker's values in order, and then the workers' totals, which fixes the rounding."""
+    return functools.reduce(np.add, [functools.reduce(np.add, own) for own in by_worker if own])
+
+
+def _job(graph: GraphSource, options: RankOptions) -> Job[_Convergence]:
+    def preference(low: int, high: int) -> Preference | None:
+        if options.preference is None:
+            return None
+        nodes, weights = options.preference
+        within = slice(*nodes.searchsorted([low, high]))
+        return Preference(nodes[within] - low, weights[within])
+
+    return Job(graph, RankProgram, _NEEDS, preference, _Convergence, "iteration", _load_kernels)
+
+
+def _load_kernels() -> None:
+    """Rank a tiny graph for long enough to extrapolate."""
+    graph, first_node = warm_up_graph(), (np.zeros(1, np.int64), np.ones(1))
+    options = RankOptions(damping=0.85, tolerance=1e-6, max_iterations=20, preference=first_node)
+    with warm_up_supersteps(_job(graph, options)) as steps:
+        steps.run(_Solver(steps, graph.nodes, options, lambda *_: None).solve)

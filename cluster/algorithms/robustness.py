@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
+from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many
 from hopscope.cluster.algorithms.anf.figures import Figures, figures_of, mean_pairs, standard_errors
 from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery, NodeSums
 from hopscope.cluster.context import Context
@@ -62,8 +62,8 @@ class Trials:
         self, title: str, question: DistanceQuery, exponents: bool = False
     ) -> tuple[Answer, NodeSums]:
         self.done += 1
-        turn = Turn(title, self.done - 1, self.total)
-        return ask(self.context, question, self.counting, turn, exponents)
+        watch = one_of_many(self.context, title, self.done - 1, self.total)
+        return count_pairs(self.context, question, self.counting, watch, exponents=exponents)
 
 
 STRATEGIES = ("random", "degree", "hop_exponent", "harmonic")

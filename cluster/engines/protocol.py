@@ -1,6 +1,6 @@
 """An engine decides where work runs: on threads in this process, or on Ray.
 
-It offers two things. A group of long-lived workers keeps state between steps, as ANF needs. The
+It offers two things. A group of long-lived workers keeps state between supersteps. The
 work queue runs independent tasks. Close a group before queuing tasks: on Ray it holds the CPUs.
 
 Ray's actors stay up from one group to the next, and `keeping` carries them across commands.
@@ -9,15 +9,12 @@ Ray's actors stay up from one group to the next, and `keeping` carries them acro
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.object_store import Published
 from hopscope.storage.native.limits import available_memory
 from hopscope.storage.options import byte_size, whole_number
-
-if TYPE_CHECKING:
-    pass
 
 R = TypeVar("R")
 S = TypeVar("S")
@@ -72,15 +69,16 @@ class WorkerGroup(Protocol):
     size: int
 
     def restart(self) -> None:
-        """Start afresh after a loss, with as many workers as there is still room for."""
+        """Start afresh after a loss, with as many workers as the cluster can still hold."""
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        """Share out calls that need no state: item i goes to worker i, and so on round."""
+        """Call a function that needs no state on each item. The workers take items in turn."""
 
-    def build(self, kind: Callable[[T], Any], shares: Sequence[T]) -> None:
-        """Give each worker a new state, made from its share. The old state is closed."""
+    def build(self, kind: Callable[[T], Any], assignments: Sequence[T]) -> None:
+        """Give each worker a new state, made from its assignment. The old state is closed."""
 
-    def call(self, method: Callable[..., R], *arguments: Any) -> list[R]: ...
+    def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
+        """Call a method on every worker's state."""
 
     def ask(self, worker: int, method: Callable[..., R], *arguments: Any) -> R:
         """Call one worker only."""
@@ -95,9 +93,11 @@ class WorkerGroup(Protocol):
 
 
 class Engine(Protocol):
+    """Runs worker groups and tasks."""
+
     workers: int
     threads: int
-    """Of each worker."""
+    """The number of threads in each worker."""
     memory: int
     """The budget of each worker, in bytes."""
     one_machine: bool

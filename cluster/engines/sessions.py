@@ -19,7 +19,7 @@ class _OpenSessions:
     """What the open sessions hold. A process has one Ray, so it has one of these."""
 
     sessions: dict[object, RunOptions] = field(default_factory=dict)
-    """From the oldest."""
+    """The options of each session, the oldest first."""
     engine: "RayEngine | None" = None
     stack: ExitStack = field(default_factory=ExitStack)
 

@@ -18,6 +18,8 @@ TASKS_PER_THREAD = 4
 
 
 class LocalGroup:
+    """A `WorkerGroup` whose workers are objects in this process, called one after another."""
+
     def __init__(self, size: int) -> None:
         self.size = size
         self._members: list[Any] = []
@@ -28,10 +30,10 @@ class LocalGroup:
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return [function(item) for item in items]
 
-    def build(self, kind: Callable[[T], Any], shares: Sequence[T]) -> None:
+    def build(self, kind: Callable[[T], Any], assignments: Sequence[T]) -> None:
         self.close()
-        for share in shares:
-            self._members.append(kind(share))
+        for assignment in assignments:
+            self._members.append(kind(assignment))
 
     def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
         return [method(member, *arguments) for member in self._members]
@@ -53,6 +55,8 @@ class LocalGroup:
 
 @dataclass
 class ThreadEngine:
+    """An `Engine` on this process's threads. Several workers serve only tests and warming up."""
+
     threads: int
     memory: int
     workers: int = 1

@@ -22,7 +22,7 @@ def sees_alike(
 ) -> bool:
     """Whether `look(at)`, which reads at the location, gives every worker what it gives here.
 
-    The workers are asked only in doubt: the `group` that is up, or else a new one.
+    The workers are asked only if that is in doubt. Without a `group`, a new one is started.
     """
     if (known := _is_reached(engine, location)) is not None:
         return known
@@ -59,7 +59,7 @@ def check_shared(engine: Engine, group: WorkerGroup, directory: WorkDirectory) -
 
 
 def _is_reached(engine: Engine, location: str) -> bool | None:
-    """None if only the workers can tell."""
+    """Whether all workers can reach a location, or None if they must be asked."""
     if location.startswith("memory://"):
         return isinstance(engine, ThreadEngine)
     return True if engine.one_machine or "://" in location else None

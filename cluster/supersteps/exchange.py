@@ -1,46 +1,42 @@
-"""The driver's side of the store: what each hop hands to the next, and what survives a fault."""
+"""The driver's side of the store: where the latest slices are, and what survives a fault."""
 
-import logging
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
-import xxhash
-
-from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
-from hopscope.cluster.engines.protocol import WorkerGroup
-from hopscope.cluster.supersteps.checkpoints import (
-    Checkpoint,
-    Place,
-    extended,
-    find_unfinished,
-    no_chains,
-    objects_of,
-)
-from hopscope.cluster.supersteps.planner import Layout
-from hopscope.storage.graph.source import fingerprint
-from hopscope.storage.io.object_store import Published
+from hopscope.cluster.supersteps.checkpoints import Checkpoint, read_checkpoint
+from hopscope.storage.io.object_store import Published, SameProcess
 from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, new_attempt, sweep
 from hopscope.storage.io.work_folder import WorkFolder
 from hopscope.storage.native.arrays import Ints
-from hopscope.workers.distances.saving import Link
-from hopscope.workers.supersteps.files import Filing
+from hopscope.workers.supersteps.chains import Chains, Link, no_chains
+from hopscope.workers.supersteps.files import FileSettings
+from hopscope.workers.supersteps.store import Slice, StoreKind
 
 
 class Exchange(Protocol):
-    place: Place
+    step: int
+    """The number of the last finished superstep, or -1 before the first."""
     last: Any
-    """What the last hop published."""
+    """The `Generation` that it published."""
     bounds: Ints | None
-    """The pieces, if what survives a fault depends on them."""
+    """The pieces that new workers must keep to. None if nothing outlives a worker."""
 
-    def prepare(self, layout: Layout) -> Filing | None:
-        """Get ready for new workers, and go back to the last place that they can take up."""
+    def prepare(self, kind: StoreKind) -> FileSettings | None:
+        """Get ready for a new group of workers."""
 
-    def advance(self, published: Published[Any], written: Sequence[Any]) -> None:
-        """Take a hop's output. `place` already counts it."""
+    def advance(
+        self, step: int, published: Published[Slice], links: Iterable[Mapping[int, Link]]
+    ) -> None:
+        """Record what a superstep published."""
 
-    def start_over(self, checkpoints: bool) -> None: ...
+    def commit(
+        self, checkpoint: Callable[[Chains], Checkpoint] | None, keep: Sequence[Any]
+    ) -> None:
+        """Write a checkpoint if asked, and free all earlier generations but those to keep."""
+
+    def reset(self) -> None:
+        """Go back to before the first superstep."""
 
     def close(self) -> None: ...
 
@@ -49,98 +45,74 @@ class ThroughEngine:
     """Slices stay in memory or in Ray's object store, so a fault loses everything."""
 
     bounds: Ints | None = None
-    last: Any = None
 
-    def prepare(self, layout: Layout) -> None:
-        self.start_over(False)
+    def __init__(self) -> None:
+        self.reset()
 
-    def advance(self, published: Published[Any], written: Sequence[Any]) -> None:
-        self.last = published
+    def prepare(self, kind: StoreKind) -> None:
+        return None
 
-    def start_over(self, checkpoints: bool) -> None:
-        self.place, self.last = Place(), None
+    def advance(self, step: int, published: Published[Slice], links: object) -> None:
+        self.step, self.last = step, published
+
+    def commit(self, checkpoint: object, keep: Sequence[Any]) -> None:
+        """Do nothing: a slice is freed when the driver drops its handle."""
+
+    def reset(self) -> None:
+        self.step, self.last = -1, Published[Slice](SameProcess(), {})
 
     def close(self) -> None:
-        self.last = None
+        self.reset()
 
 
 class ThroughFiles:
-    """Slices are objects in a work folder, so every finished hop is a place to go on from."""
+    """Slices are objects in a work folder, so new workers can go on after any superstep."""
 
     def __init__(
-        self, directory: WorkDirectory, folder: WorkFolder, checkpoint: Checkpoint
+        self,
+        directory: WorkDirectory,
+        folder: WorkFolder,
+        bounds: Ints,
+        resumed: Chains | None = None,
     ) -> None:
         self._directory, self._folder = directory, folder
-        self._identity, self._bounds, self.place, self.last = checkpoint
-        self.bounds: Ints | None = self._bounds
-        self._checkpoints = directory.is_given
-        self._checkpointed = objects_of(self.last)
+        self.bounds: Ints | None = bounds
+        self.last = resumed or no_chains(len(bounds) - 1)
+        self.step = self.last.step
+        self._stored = self.last.objects()
+        self._checkpointed = self.last.objects()
+        # An earlier run of the same command may have a checkpoint here, which must stay valid.
+        if not resumed and directory.kept == folder and (earlier := read_checkpoint(folder)):
+            self._checkpointed = earlier.chains.objects()
         self._deleter = ThreadPoolExecutor(1, "hopscope-delete")
+        self._deleting: list[Future[None]] = []
 
-    def prepare(self, layout: Layout) -> Filing:
-        sweep(self._folder, objects_of(self.last) | self._checkpointed)
-        return Filing(self._folder, new_attempt(), layout.store == "resident")
+    def prepare(self, kind: StoreKind) -> FileSettings:
+        self._stored = self.last.objects() | self._checkpointed
+        sweep(self._folder, self._stored)
+        return FileSettings(self._folder, new_attempt(), kind)
 
-    def advance(self, published: Published[Any], written: Sequence[Mapping[int, Link]]) -> None:
-        before = objects_of(self.last)
-        self.last = extended(self.last, self.place.hop, written)
-        needed = objects_of(self.last)
-        if self._checkpoints:
-            checkpoint = Checkpoint(self._identity, self._bounds, self.place, self.last)
-            self._folder.replace(CHECKPOINT, checkpoint.dump())
+    def advance(self, step: int, published: object, links: Iterable[Mapping[int, Link]]) -> None:
+        self.step, self.last = step, self.last.extended(step, links)
+        self._stored |= self.last.objects()
+
+    def commit(
+        self, checkpoint: Callable[[Chains], Checkpoint] | None, keep: Sequence[Chains]
+    ) -> None:
+        latest = self.last.objects()
+        if checkpoint is not None:
+            self._folder.replace(CHECKPOINT, checkpoint(self.last).dump())
             self._directory.keep(self._folder)
-            before, self._checkpointed = before | self._checkpointed, needed
-        # What this fails to delete is swept up at the end.
-        self._deleter.submit(self._folder.delete, before - needed - self._checkpointed)
+            self._checkpointed = latest
+        needed = latest.union(self._checkpointed, *(chains.objects() for chains in keep))
+        # Deleting overlaps one superstep at most, so that old objects cannot pile up. Whatever
+        # it fails to delete is removed with the folder at the command's end.
+        wait(self._deleting)
+        self._deleting = [self._deleter.submit(self._folder.delete, self._stored - needed)]
+        self._stored = needed
 
-    def start_over(self, checkpoints: bool) -> None:
-        self._checkpoints = checkpoints and self._directory.is_given
-        self.place, self.last = Place(), no_chains(self._bounds)
+    def reset(self) -> None:
+        self.step, self.last = -1, no_chains(len(self.last.pieces))
 
     def close(self) -> None:
-        self._deleter.shutdown(cancel_futures=True)
-
-
-def through_files(
-    directory: WorkDirectory,
-    layout: Layout,
-    identity: Mapping[str, Any],
-    passes_in_a_run: int,
-    resume: bool,
-) -> ThroughFiles:
-    """Begin in a new folder, or take over that of an unfinished run."""
-    notice = logging.getLogger("hopscope").info
-    found = find_unfinished(directory, identity) if resume else None
-    if found and found[1].fits(layout.bounds[-1], passes_in_a_run):
-        folder, checkpoint = found
-        directory.adopt(folder)
-        notice(f"Resuming after hop {checkpoint.place.hop}, from {folder}.")
-        return ThroughFiles(directory, folder, checkpoint)
-    if resume:
-        notice(f"{directory.root} holds no unfinished run. Starting from hop 0.")
-    fresh = Checkpoint(identity, layout.bounds, Place(), no_chains(layout.bounds))
-    return ThroughFiles(directory, directory.own_folder(), fresh)
-
-
-def identify(
-    group: WorkerGroup, question: DistanceQuery, counting: Counting, layout: Layout
-) -> dict[str, Any]:
-    """All that a result depends on. It names no file, so it holds no credential."""
-
-    def digest(nodes: Ints | None) -> str | None:
-        return None if nodes is None else xxhash.xxh3_64_hexdigest(nodes.astype("<i8").data)
-
-    ends = [layout.bounds[[p.start, p.stop]].tolist() for own in layout.partitions for p in own]
-    parts = [(low, question.graph.part(low, high)) for low, high in ends]
-    return {
-        "graph": f"{sum(group.map(fingerprint, parts)) % 2**64:016x}",
-        "sources": digest(question.sources),
-        "targets": digest(question.targets),
-        "direction": question.direction,
-        "method": counting.method,
-        "k": counting.k,
-        "r": counting.r,
-        "seed": counting.seeds[0],
-        "runs": len(counting.seeds),
-        "max_hops": counting.max_hops,
-    }
+        self._deleter.shutdown()

@@ -1,6 +1,6 @@
-"""Where workers leave bulky values for each other. The driver passes on only their handles."""
+"""Where workers leave large values for each other. The driver passes on only their handles."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -8,17 +8,12 @@ T = TypeVar("T")
 
 
 class ObjectStore(Protocol):
-    copies: bool
-    """Whether publishing copies a value, so that its maker may use the memory again."""
-
     def get(self, handles: Sequence[Any]) -> Iterable[Any]:
-        """The values, in order. A store may load the later ones while the first is in use."""
+        """Return the values, in the order of their handles."""
 
 
 class SameProcess:
-    """Within one process, a value is its own handle."""
-
-    copies = False
+    """The store of workers that share a process, where a value is its own handle."""
 
     def get(self, handles: Sequence[Any]) -> Iterable[Any]:
         return handles
@@ -26,11 +21,12 @@ class SameProcess:
 
 @dataclass(frozen=True)
 class Published(Generic[T]):
-    """What the partitions published in one step. One that had nothing has no handle."""
+    """What the workers published in one call, by worker. One that had nothing has no handle."""
 
     store: ObjectStore
     handles: dict[int, Any]
 
-    def fetch(self, partitions: Iterable[int]) -> Iterator[tuple[int, T]]:
-        present = [i for i in partitions if i in self.handles]
-        return zip(present, self.store.get([self.handles[i] for i in present]), strict=True)
+    def fetch(self, workers: Iterable[int]) -> Iterable[T]:
+        """Return the values of these workers, each of which must have published one."""
+        handles = [self.handles[worker] for worker in workers]
+        return self.store.get(handles) if handles else ()

@@ -67,8 +67,8 @@ def test_a_compressed_graph_is_expanded_if_only_that_fits_the_budget(crawl, form
 def test_a_large_compressed_graph_gives_the_same_bits_on_any_number_of_threads(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("hopscope.workers.pagerank.partition._WORTH_A_THREAD", 200)
-    monkeypatch.setattr("hopscope.workers.pagerank.partition._CHUNK_COST", 2000)
+    monkeypatch.setattr("hopscope.workers.pagerank.program._WORTH_A_THREAD", 200)
+    monkeypatch.setattr("hopscope.workers.pagerank.program._CHUNK_COST", 2000)
     graph = hopscope.generate("web", nodes=12_000)
     hopscope.compress(graph, tmp_path / "g.vnm", passes=3)
     one, three = (ranks(hopscope.pagerank(tmp_path / "g.vnm", threads=n)) for n in (1, 3))

@@ -14,22 +14,22 @@ import numpy as np
 import psutil
 import pytest
 import ray
+from contexts import context_on
 from oracles import graph_of, outcome, random_arcs
 from reading import arcs_of, write
 from servers import is_root_on_linux, kill_tree, needs, objects, wait_for
 
 import hopscope
 from hopscope.cluster.algorithms import mining as passes
-from hopscope.cluster.algorithms.anf.driver import Count, Job
+from hopscope.cluster.algorithms.anf.driver import count_pairs
 from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
+from hopscope.cluster.algorithms.anf.searches import bfs_many
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.engines.ray import actors, internals, session
 from hopscope.cluster.engines.sessions import keeping, open_engine
 from hopscope.cluster.loading import pending as drafts
 from hopscope.cluster.loading import sorting as listed
 from hopscope.storage.errors import WorkerLost
-from hopscope.storage.graph.source import MemoryGraph
-from hopscope.storage.io.work_directory import WorkDirectory
 from hopscope.workers.supersteps.worker import Worker
 
 pytestmark = pytest.mark.ray
@@ -82,19 +82,16 @@ def has_died(death):
 
 
 def counted(graph, running):
-    """The curve and the nodes' sums by each method, from one group of workers."""
-    question, found = (
-        DistanceQuery(MemoryGraph(graph._stored.adjacency, graph._stored.labels, True)),
-        [],
-    )
-    with open_engine(running) as engine, engine.group(int) as group:
-        processes = set(group.map(lambda _: os.getpid(), range(group.size)))
+    """The curve and the nodes' sums by each method, and some searches, from one engine."""
+    question, found = DistanceQuery(graph._stored), []
+    with open_engine(running) as engine:
         for counting in COUNTINGS:
-            curves, sums = Count(
-                engine, group, Job(question, counting, WorkDirectory(None))
-            ).count()
-            found.append((curves, np.array(sums.totals(0, NODES)).tobytes()))
-    return found, processes
+            answer, sums = count_pairs(context_on(engine), question, counting)
+            found.append((answer.runs, np.array(sums.totals(0, NODES)).tobytes()))
+        reached = bfs_many(graph._stored, np.arange(0, NODES, 7), context_on(engine))
+        with engine.group(int) as group:
+            processes = set(group.map(lambda _: os.getpid(), range(group.size)))
+    return (found, reached.tolist()), processes
 
 
 @pytest.mark.usefixtures("callers_ray")
@@ -109,17 +106,17 @@ class TestOnTheCallersRay:
     def test_an_actor_killed_in_mid_hop_is_replaced(self, graph, monkeypatch, tmp_path):
         death, hops, publish = tmp_path / "death", [], actors.ActorGroup.publish
 
-        def die_before_reporting(worker, hop, last):
+        def die_before_reporting(worker, hop, *arguments):
             def die():
                 death.write_text(str(hop))
                 os.kill(os.getpid(), signal.SIGKILL)
 
-            if worker._partitions[0].share.low:
+            if worker._specs[0].low:
                 worker._store.finish = die
-            return worker.hop(hop, last)
+            return worker.step(hop, *arguments)
 
         def publish_once_fatally(group, method, *arguments):
-            if method is Worker.hop:
+            if method is Worker.step:
                 hops.append(arguments[0])
                 method = die_before_reporting if len(hops) == 5 else method
             return publish(group, method, *arguments)

@@ -8,8 +8,9 @@ import pytest
 from oracles import graph_of, outcome, random_arcs
 
 import hopscope
-from hopscope.cluster.algorithms.anf import driver
+from hopscope.cluster.algorithms.anf.passes import memory_needs
 from hopscope.cluster.engines.threads import ThreadEngine
+from hopscope.cluster.supersteps import runner
 from hopscope.cluster.supersteps.planner import Resources
 from hopscope.storage.io import work_directory as pulse
 
@@ -56,8 +57,8 @@ def workers(monkeypatch):
 
 @pytest.fixture
 def layouts(monkeypatch):
-    made, plan = [], driver.plan
-    monkeypatch.setattr(driver, "plan", lambda *sizes: made.append(plan(*sizes)) or made[-1])
+    made, plan = [], runner.plan
+    monkeypatch.setattr(runner, "plan", lambda *sizes: made.append(plan(*sizes)) or made[-1])
     return made
 
 
@@ -128,7 +129,12 @@ def test_pieces_are_large_unless_that_costs_more_reading_than_it_saves(nodes, ta
     )
     resources = Resources(1, 67 * nodes, checkpoints=False, in_driver=True)
     small, large, chosen = (
-        driver.plan(sizes, 128, resources, count and np.linspace(0, nodes, count + 1, dtype=int))
+        runner.plan(
+            sizes,
+            memory_needs(128),
+            resources,
+            count and np.linspace(0, nodes, count + 1, dtype=int),
+        )
         for count in (73, 37, None)
     )
     assert len(small.partitions[0]) < len(large.partitions[0])

@@ -16,7 +16,7 @@ from hopscope.storage.spill.arrays import SpilledArray
 
 
 class Tracing(NamedTuple):
-    """What a second pass is for."""
+    """What the second pass records."""
 
     weights: Sequence[float]
     """A node's exponent is the sum over h of `weights[h]` × log max(1, IN(x, h))."""

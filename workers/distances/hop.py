@@ -2,9 +2,8 @@
 
 From Palmer, Gibbons and Faloutsos, "ANF", 2002, figures 4 and 5. A partition's nodes are cut into
 chunks, which threads claim one at a time. A chunk's arcs are queued a window at a time (`window`)
-and merged, and then its changed rows are estimated.
-
-What a partition adds up as its sources' counts grow.
+and merged. After a chunk's last bucket its changed rows are estimated, and the growth of each
+source's count is added to the tally.
 """
 
 from typing import NamedTuple
@@ -21,10 +20,16 @@ from hopscope.workers.distances.rows import RowTable, carry_over, copy_row, row_
 from hopscope.workers.distances.window import LISTS_AHEAD, Queue, Sweep, fill
 from hopscope.workers.supersteps.buckets import Bucket
 
-REACH, DISTANCES, HARMONIC = range(3)
+SUMS = 3
+REACH, DISTANCES, HARMONIC = range(SUMS)
+
+TALLY_BYTES = 8 * (1 + SUMS)
+"""A node's count and its sums."""
 
 
 class Tally(NamedTuple):
+    """What a partition adds up as its sources' counts grow."""
+
     sources: Words
     counts: Ints
     """IN(x, h) in this pass, in units of 1 / SCALE."""
@@ -47,12 +52,13 @@ def grow(tally: Tally, x: int, growth: int, hop: int) -> int:
 
 
 class Targets(NamedTuple):
-    """The concluding nodes of a partition."""
+    """The targets among a partition's nodes."""
 
     nodes: Ranked
     keys: Words
+    """The hash key of each target's label."""
     before: int
-    """How many the earlier partitions have."""
+    """How many targets the earlier partitions have."""
 
 
 @kernel
@@ -103,7 +109,7 @@ def merge_bucket(
         arc, stop = sweep.bucket.cuts[chunk], sweep.bucket.cuts[chunk + 1]
         while arc < stop:
             arc, lists = fill(queue, sweep, arc, stop)
-            _merge_lists(counter, sweep.bucket, lists, queue, table)
+            merge_lists(counter, sweep.bucket, lists, queue, table)
             if sweep.hop == 1:
                 _count_successors(sweep.bucket, lists, queue, table, tally)
         if sweep.final:
@@ -111,7 +117,7 @@ def merge_bucket(
             for word in range(low // 64, (high + 63) // 64):
                 carry_over(table, word)
                 if sweep.hop > 1:
-                    growth += _settle(counter, word, sweep.hop, table, tally, queue)
+                    growth += _estimate_changed(counter, word, sweep.hop, table, tally, queue)
             if sweep.hop == 1:
                 growth = _tally_successors(low, high, table, tally)
             tally.growth[chunk] += growth
@@ -119,9 +125,10 @@ def merge_bucket(
 
 
 @inline
-def _merge_lists(
+def merge_lists(
     counter: Counter, bucket: Bucket, lists: int, queue: Queue, table: RowTable
 ) -> None:
+    """Merge each queued list of rows into its node's row, and mark the rows that change."""
     for i in range(min(queue.ends[unsigned(lists)], AHEAD)):
         prefetch(queue.rows[i])
         prefetch(queue.rows[i] + LINE)
@@ -165,12 +172,13 @@ def _tally_successors(first: int, stop: int, table: RowTable, tally: Tally) -> i
 
 
 @inline
-def _settle(
+def _estimate_changed(
     counter: Counter, word: int, hop: int, table: RowTable, tally: Tally, queue: Queue
 ) -> int:
     """Estimate those of 64 rows that changed. Returns the growth of their counts.
 
-    The processor overlaps the rounds of two short loops, but not those of one long one.
+    There are two short loops, since the processor overlaps their iterations better than those of
+    one long loop.
     """
     nodes, measures, changed = queue.lists, queue.rows, 0
     waiting = table.marks[word] & tally.sources[word]

@@ -1,53 +1,56 @@
-"""One partition of an ANF run: a range of nodes, their slice of Mcur, and their tally.
+"""One partition of an ANF run: a range of nodes, their rows (a slice of Mcur), and their tally.
 
-The one partition of a run on a compressed graph, in which virtual nodes have rows too.
-
-A virtual node adds no distance. So a hop begins by merging the last hop's changes into the virtual
-rows, level by level and in place. Those that grow join Mlast, and the hop goes on as ever.
+`VirtualPartition` runs on a compressed graph, in which virtual nodes have rows too. A virtual node
+adds no distance. So a hop begins by merging the last hop's changes into the virtual rows, level by
+level and in place. The rows that grow count as changed in the last hop, and the hop then goes on as
+usual.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.source import Part
-from hopscope.storage.graph.virtual import Layers, Stage, count_successors, stages
+from hopscope.storage.graph.virtual import FactoredPart, Layers, Stage, count_successors, stages
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Words, frozen
 from hopscope.storage.native.bitsets import bits_of, count_bits, flags_of, no_bits, ranked
 from hopscope.storage.native.jit import kernel
 from hopscope.storage.native.threads import ThreadPool
 from hopscope.storage.native.vectors import aligned_rows
+from hopscope.workers.distances.active_blocks import BLOCK, ActiveBlocks
+from hopscope.workers.distances.columns import ColumnTotals
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.counters.rows import SCALE
 from hopscope.workers.distances.curves import Curves
-from hopscope.workers.distances.hop import Tally, Targets, merge_bucket, seed_rows
-from hopscope.workers.distances.rows import RowTable, Slice, carry_over, table_in
-from hopscope.workers.distances.window import Sweep, new_queue
-from hopscope.workers.supersteps.buckets import BLOCK, ActiveBlocks, Bucket, split, whole_bucket
+from hopscope.workers.distances.hop import SUMS, Tally, Targets, merge_bucket, seed_rows
+from hopscope.workers.distances.rows import RowSlice, RowTable, carry_over, table_in
+from hopscope.workers.distances.window import MERGE_ONLY, Sweep, new_queue
+from hopscope.workers.supersteps.buckets import Bucket, split, whole_bucket
 from hopscope.workers.supersteps.chunks import chunks_of
+from hopscope.workers.supersteps.program import PartitionSpec
 
 WORTH_A_THREAD = 1 << 14
-_CHUNK_COST = 1 << 13
+"""Fewer nodes or arcs than this are handled by one thread."""
+
+_CHUNK_COST = 1 << 13  # arcs
 
 
-@dataclass(frozen=True)
-class PartitionSpec:
-    """A partition's part of the graph and of the question."""
+class PartitionQuery(NamedTuple):
+    """A partition's part of the query."""
 
-    pieces: range
-    low: int
-    high: int
-    part: Part
-    sources: Ints | None
-    """Numbered from `low`. None for all nodes."""
-    targets: Ints | None
-    targets_before: int
+    width: int
+    """The bytes in a row."""
+    sources: Ints | None = None
+    """Numbered from the partition's first node. None stands for all nodes."""
+    targets: Ints | None = None
+    targets_before: int = 0
+    """How many targets the earlier partitions have."""
+    by_target: bool = False
+    """Whether to count the sources that reach each target, in place of each source's targets."""
 
 
-class Room(NamedTuple):
-    """Memory for Mcur and the tally, which a worker's partitions may take turns to use."""
+class Buffers(NamedTuple):
+    """Memory for the rows and the tally, which a worker's partitions may use in turn."""
 
     rows: Bytes
     sides: int
@@ -55,75 +58,90 @@ class Room(NamedTuple):
     sums: Floats
 
 
-def new_room(nodes: int, width: int, sides: int) -> Room:
+def new_buffers(nodes: int, width: int, sides: int) -> Buffers:
     rows = aligned_rows(sides * nodes, width)
-    return Room(rows, sides, np.zeros(nodes, np.int64), np.zeros((nodes, 3)))
+    return Buffers(rows, sides, np.zeros(nodes, np.int64), np.zeros((nodes, SUMS)))
 
 
-class Inputs(NamedTuple):
+class HopInputs(NamedTuple):
     """The buckets that a hop must merge, each with its slice. There is at least one."""
 
-    pairs: Iterable[tuple[ActiveBlocks, Slice]]
+    pairs: Iterable[tuple[ActiveBlocks, RowSlice]]
     buckets: int
 
 
 class HopSummary(NamedTuple):
-    """What a hop did."""
+    """What a hop did in one partition."""
 
-    growth: int
-    """The share of N(h) − N(h − 1), in units of 1 / SCALE."""
+    growth: int | Ints
+    """Its part of N(h) − N(h − 1), in units of 1 / SCALE. When counting by target, the number of
+    sources that first reached each of the pass's targets."""
     changed: int
+    """How many rows changed."""
 
 
 class Partition:
-    def __init__(self, share: PartitionSpec, thread_pool: ThreadPool) -> None:
-        self.share, self.nodes = share, share.high - share.low
-        self.rows = self.nodes  # of its table, where virtual nodes may add theirs
-        self.sources = _members(share.sources, self.nodes)
+    """Runs the kernels of a hop on a partition's table."""
+
+    def __init__(self, spec: PartitionSpec, thread_pool: ThreadPool) -> None:
+        self._spec, self.thread_pool = spec, thread_pool
+        self._query: PartitionQuery = spec.parameters
+        self.nodes = spec.high - spec.low
+        self.rows = self.nodes
+        """The number of rows in the table, which includes those of virtual nodes."""
+        self.sources = _members(self._query.sources, self.nodes)
         self.curves: Curves | None = None
-        self._targets = _members(share.targets, self.nodes)
-        self.thread_pool, self._queues = thread_pool, [new_queue() for _ in range(thread_pool.size)]
+        self._targets = _members(self._query.targets, self.nodes)
+        self._queues = [new_queue() for _ in range(thread_pool.size)]
+        self._columns: ColumnTotals | None = None
+        if self._query.by_target:
+            self._columns = ColumnTotals(self._query.width, self.sources, thread_pool)
 
     def make_buckets(self, bounds: Ints, own_in_place: bool) -> list[Bucket]:
         """Read the partition's arcs, and sort them by the range of nodes in which they end."""
-        arcs = self.share.part.lists()
+        arcs = self._spec.part.lists()
         self._chunks = chunks_of(arcs.offsets, _CHUNK_COST, bounds)
         if own_in_place and len(bounds) == 2:
             return [whole_bucket(arcs, self._chunks)]
-        return split(arcs, self.share.low, bounds, self._chunks)
+        return split(arcs, self._spec.low, bounds, self._chunks)
 
     def target_keys(self) -> Words:
-        keys = self.share.part.keys()
-        return frozen(keys if self.share.targets is None else keys[self.share.targets])
+        keys, targets = self._spec.part.keys(), self._query.targets
+        return frozen(keys if targets is None else keys[targets])
 
-    def enter(self, room: Room) -> None:
-        """Take over a room, with whatever it holds."""
-        self.table = table_in(room.rows, self.rows, room.sides)
-        growth = np.zeros(len(self._chunks) - 1, np.int64)
-        self.tally = Tally(self.sources, room.counts[: self.nodes], room.sums[: self.nodes], growth)
+    def use(self, buffers: Buffers) -> None:
+        """Keep the table and the tally in these buffers, whatever they hold now."""
+        self.table = table_in(buffers.rows, self.rows, buffers.sides)
+        counts, sums = buffers.counts[: self.nodes], buffers.sums[: self.nodes]
+        self.tally = Tally(self.sources, counts, sums, np.zeros(len(self._chunks) - 1, np.int64))
 
     def seed(self, counter: Counter) -> HopSummary:
-        """Hop 0."""
+        """Run hop 0."""
         self.table.before.fill(0)
         self.table.marks.fill(0)
-        targets = Targets(ranked(self._targets), self.target_keys(), self.share.targets_before)
+        targets = Targets(ranked(self._targets), self.target_keys(), self._query.targets_before)
         work = counter, counter.blank(), targets, self.table, self.tally, self._chunks
         self.thread_pool.run(
             lambda cursor, _: seed_rows(*work, cursor), self.nodes < WORTH_A_THREAD
         )
+        if self._columns is not None:
+            self._columns.count_seeds(self.table)
         return self._end_hop()
 
-    def hop(self, counter: Counter, hop: int, inputs: Inputs) -> HopSummary:
+    def hop(self, counter: Counter, hop: int, inputs: HopInputs) -> HopSummary:
         """Merge each bucket with its slice of Mlast."""
         self.trace(hop - 1)
-        for number, (agenda, last) in enumerate(inputs.pairs, 1):
-            due, arcs = agenda.due(last)
-            sweep = Sweep(hop, agenda.bucket, due, last, number == inputs.buckets)
+        if self._columns is not None:
+            self._columns.begin_hop(self.table)
+            hop = MERGE_ONLY
+        for number, (blocks, last) in enumerate(inputs.pairs, 1):
+            due, arcs = blocks.due(last)
+            sweep = Sweep(hop, blocks.bucket, due, last, number == inputs.buckets)
             self._sweep(counter, sweep, self.table, self._chunks, alone=arcs < WORTH_A_THREAD)
         return self._end_hop()
 
     def trace(self, last_hop: int) -> None:
-        """If curves are wanted, note that the counts as they stand hold up to this hop."""
+        """If curves are wanted, record that the present counts hold up to this hop."""
         if self.curves is not None:
             counts = self.tally.counts[flags_of(self.sources, self.nodes)]
             self.curves.record(counts / SCALE, last_hop)
@@ -131,30 +149,25 @@ class Partition:
     def _sweep(
         self, counter: Counter, sweep: Sweep, table: RowTable, chunks: Ints, alone: bool
     ) -> None:
+        if self._columns is not None:
+            return self._columns.sweep(counter, sweep, table, chunks, self._queues, alone)
         work = counter, sweep, table, self.tally, chunks
         self.thread_pool.run(lambda cursor, i: merge_bucket(*work, cursor, self._queues[i]), alone)
 
     def _end_hop(self) -> HopSummary:
-        step = HopSummary(sum(self.tally.growth.tolist()), count_bits(self.table.marks))
+        columns = self._columns
+        growth = sum(self.tally.growth.tolist()) if columns is None else columns.end_hop()
+        summary = HopSummary(growth, count_bits(self.table.marks))
         self.tally.growth.fill(0)
         self.table = self.table.next_hop()
-        return step
-
-
-def _members(nodes: Ints | None, size: int) -> Words:
-    flags = np.full(size, nodes is None)
-    if nodes is not None:
-        flags[nodes] = True
-    return bits_of(flags)
-
-
-_UNCOUNTED = 0
-"""The hop of a sweep that only merges."""
+        return summary
 
 
 class VirtualPartition(Partition):
-    def __init__(self, share: PartitionSpec, thread_pool: ThreadPool, layers: Layers) -> None:
-        super().__init__(share, thread_pool)
+    """The one partition of a run on a compressed graph."""
+
+    def __init__(self, spec: PartitionSpec, thread_pool: ThreadPool, layers: Layers) -> None:
+        super().__init__(spec, thread_pool)
         self.rows, self._layers = layers.lists.nodes, layers
         self._stages = [(stage, _bucket_of(stage)) for stage in stages(layers, WORTH_A_THREAD)]
         self._every_block = ~no_bits(layers.lists.arcs // BLOCK + 1)
@@ -164,31 +177,46 @@ class VirtualPartition(Partition):
             side[self.nodes :] = counter.blank()
         return super().seed(counter)
 
-    def hop(self, counter: Counter, hop: int, inputs: Inputs) -> HopSummary:
+    def hop(self, counter: Counter, hop: int, inputs: HopInputs) -> HopSummary:
         self._merge_virtual(counter)
-        return super().hop(counter, hop, inputs) if hop > 1 else self._first_hop(counter, inputs)
+        if hop == 1 and self._columns is None:
+            return self._first_hop(counter, inputs)
+        return super().hop(counter, hop, inputs)
 
     def _merge_virtual(self, counter: Counter) -> None:
         last = self.table.last(0, self.rows)
         into_last = RowTable(self.table.old, self.table.old, self.table.before, self.table.before)
         for stage, bucket in self._stages:
-            sweep = Sweep(_UNCOUNTED, bucket, self._every_block, last, final=False)
+            sweep = Sweep(MERGE_ONLY, bucket, self._every_block, last, final=False)
             self._sweep(counter, sweep, into_last, stage.chunks, stage.alone)
         _carry_virtual(self.table, self.nodes)
 
-    def _first_hop(self, counter: Counter, inputs: Inputs) -> HopSummary:
-        """Hop 1 is counted exactly, and here a merged row is not always one target."""
+    def _first_hop(self, counter: Counter, inputs: HopInputs) -> HopSummary:
+        """Hop 1 is counted exactly, but here a merged row may stand for many targets."""
         self.trace(0)
-        ((agenda, last),) = inputs.pairs
+        ((blocks, last),) = inputs.pairs
         counts: Ints = count_successors(self._layers, last.marks.copy(), self.thread_pool)
         self.tally.counts[:] += SCALE * counts * flags_of(self.sources, self.nodes)
-        due, arcs = agenda.due(last)
+        due, arcs = blocks.due(last)
         for sweep in (
-            Sweep(_UNCOUNTED, agenda.bucket, due, last, final=False),
-            Sweep(1, agenda.bucket, np.zeros_like(due), last, final=True),
+            Sweep(MERGE_ONLY, blocks.bucket, due, last, final=False),
+            Sweep(1, blocks.bucket, np.zeros_like(due), last, final=True),
         ):
             self._sweep(counter, sweep, self.table, self._chunks, arcs < WORTH_A_THREAD)
         return self._end_hop()
+
+
+def new_partition(spec: PartitionSpec, thread_pool: ThreadPool) -> Partition:
+    if isinstance(spec.part, FactoredPart):
+        return VirtualPartition(spec, thread_pool, spec.part.layers)
+    return Partition(spec, thread_pool)
+
+
+def _members(nodes: Ints | None, size: int) -> Words:
+    flags = np.full(size, nodes is None)
+    if nodes is not None:
+        flags[nodes] = True
+    return bits_of(flags)
 
 
 @kernel

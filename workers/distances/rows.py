@@ -2,7 +2,7 @@
 
 Where memory allows, a table has two sides, which hops take in turn. A hop reads the old side and
 writes to the new. The partition's own Mlast is then the old side itself. The sides differ only in
-the rows that the last hop changed, so a row that has come to rest costs nothing. A table of one
+the rows that the last hop changed, so a row that no longer changes costs nothing. A table of one
 side is changed in place, and gets its own Mlast from the store like any other.
 """
 
@@ -29,23 +29,23 @@ _WORDS_AT_ONCE = 1 << 10
 _WORTH_A_THREAD = 1 << 16
 
 
-class Slice(NamedTuple):
+class RowSlice(NamedTuple):
     """The rows of a range of nodes that changed in the last hop."""
 
     rows: Bytes
     marks: Words
-    """Which changed."""
+    """The set of nodes whose rows changed."""
     changed: int
     places: Ranked = _NO_INDEX
-    """The nodes that have a row here. Empty if the slice is whole: if all have."""
+    """The nodes that have a row here. It is empty in a whole slice, where all do."""
 
 
-def whole_slice(rows: Bytes, marks: Words) -> Slice:
-    return Slice(frozen(rows), frozen(marks), count_bits(marks))
+def whole_slice(rows: Bytes, marks: Words) -> RowSlice:
+    return RowSlice(frozen(rows), frozen(marks), count_bits(marks))
 
 
-def packed_slice(rows: Bytes, places: Ranked) -> Slice:
-    return Slice(frozen(rows), frozen(places[:, 0].copy()), len(rows), places)
+def packed_slice(rows: Bytes, places: Ranked) -> RowSlice:
+    return RowSlice(frozen(rows), frozen(places[:, 0].copy()), len(rows), places)
 
 
 class RowTable(NamedTuple):
@@ -58,9 +58,9 @@ class RowTable(NamedTuple):
     marks: Words
     """The rows that this hop has changed."""
 
-    def last(self, low: int, high: int) -> Slice:
-        """What the last hop changed in a range of nodes that starts a word, in place."""
-        return whole_slice(self.old[low:high], self.before[low // 64 : -(-high // 64)])
+    def last(self, low: int, high: int) -> RowSlice:
+        """A view of the last hop's rows for a range of nodes. `low` is a multiple of 64."""
+        return whole_slice(self.old[low:high], self.before[words_of(low, high)])
 
     def sides(self) -> list[Bytes]:
         return [self.old] if self.old is self.new else [self.old, self.new]
@@ -68,6 +68,11 @@ class RowTable(NamedTuple):
     def next_hop(self) -> "RowTable":
         self.before.fill(0)
         return RowTable(self.new, self.old, self.marks, self.before)
+
+
+def words_of(low: int, high: int) -> slice:
+    """The words of a bit set that cover a range of nodes."""
+    return slice(low // 64, -(-high // 64))
 
 
 def table_in(rows: Bytes, nodes: int, sides: int) -> RowTable:
@@ -79,7 +84,7 @@ def table_in(rows: Bytes, nodes: int, sides: int) -> RowTable:
 
 
 @inline
-def holds(last: Slice, y: int) -> int:
+def holds(last: RowSlice, y: int) -> int:
     return bit_in(last.marks[word_of(y)], y)
 
 
@@ -90,7 +95,7 @@ def row_at(rows: Bytes, place: int) -> int:
 
 
 @inline
-def row_of(last: Slice, y: int) -> int:
+def row_of(last: RowSlice, y: int) -> int:
     """The address of a row that the slice holds."""
     return row_at(last.rows, rank(last.places, y) if len(last.places) else signed(y))
 
@@ -111,24 +116,26 @@ def carry_over(table: RowTable, word: int) -> None:
         copy_row(row_at(table.old, x), row_at(table.new, x), table.old.shape[1])
 
 
-def pack(last: Slice, chosen: Words, thread_pool: ThreadPool, room: Bytes | None = None) -> Slice:
-    """A copy of some of a slice's rows, in new memory or at the start of `room`."""
+def pack(
+    last: RowSlice, chosen: Words, thread_pool: ThreadPool, buffer: Bytes | None = None
+) -> RowSlice:
+    """A copy of some of a slice's rows, in new memory or at the start of `buffer`."""
     count, places = count_bits(chosen), ranked(chosen)
-    rows = aligned_rows(count, last.rows.shape[1]) if room is None else room[:count]
+    rows = aligned_rows(count, last.rows.shape[1]) if buffer is None else buffer[:count]
     thread_pool.run(
         lambda cursor, _: _copy_rows(last, places, rows, cursor), count < _WORTH_A_THREAD
     )
     return packed_slice(rows, places)
 
 
-def copied(last: Slice, thread_pool: ThreadPool, room: Bytes) -> Slice:
-    """The same slice, at the start of `room`."""
+def copied(last: RowSlice, thread_pool: ThreadPool, buffer: Bytes) -> RowSlice:
+    """The same slice, at the start of `buffer`."""
     held = last.marks if len(last.places) else first_bits(len(last.rows))
-    return last._replace(rows=pack(last, held, thread_pool, room).rows)
+    return last._replace(rows=pack(last, held, thread_pool, buffer).rows)
 
 
 @kernel
-def _copy_rows(last: Slice, chosen: Ranked, rows: Bytes, cursor: Ints) -> bool:
+def _copy_rows(last: RowSlice, chosen: Ranked, rows: Bytes, cursor: Ints) -> bool:
     first, width = _WORDS_AT_ONCE * claim(cursor), rows.shape[1]
     for word in range(first, min(first + _WORDS_AT_ONCE, len(chosen))):
         waiting, into = chosen[word, 0], row_at(rows, chosen[word, 1])

@@ -11,15 +11,19 @@ from hopscope.storage.native.arrays import Ints, Words
 from hopscope.storage.native.bitsets import bit_in, rank, word_of
 from hopscope.storage.native.jit import inline
 from hopscope.storage.native.words import ONE, trailing_zeros, unsigned
+from hopscope.workers.distances.active_blocks import BLOCK
 from hopscope.workers.distances.counters.rows import AHEAD
-from hopscope.workers.distances.rows import Slice, holds, row_at, row_of
-from hopscope.workers.supersteps.buckets import BLOCK, Bucket
+from hopscope.workers.distances.rows import RowSlice, holds, row_at, row_of
+from hopscope.workers.supersteps.buckets import Bucket
 
 LISTS_AHEAD = 4
 """How many lists ahead of the merge to prefetch their nodes' own rows."""
 
-_WINDOW = 512
-_PROBES, _MOST_PROBES = 8, 5
+MERGE_ONLY = 0
+"""The hop number of a sweep that adds nothing to the tally."""
+
+_WINDOW = 512  # arcs
+_PROBES, _ENOUGH_PROBES = 8, 5  # if so many sampled arcs lead to changed rows, all are merged
 
 
 class Sweep(NamedTuple):
@@ -29,7 +33,7 @@ class Sweep(NamedTuple):
     bucket: Bucket
     due: Words
     """The blocks of arcs to look at."""
-    last: Slice
+    last: RowSlice
     final: bool
     """Whether no bucket follows, so that rows can be estimated while they are in the cache."""
 
@@ -40,6 +44,7 @@ class Queue(NamedTuple):
     rows: Ints
     """The addresses of the targets' rows."""
     lists: Ints
+    """From entry 1 on, the number of each list within the bucket."""
     ends: Ints
     """From entry 1 on, a list's rows end here and begin where those of the one before end."""
 
@@ -61,6 +66,7 @@ def fill(queue: Queue, sweep: Sweep, arc: int, stop: int) -> tuple[int, int]:
 
 @inline
 def _next_due(due: Words, arc: int, stop: int) -> int:
+    """The first arc from this one on whose block is due, or one at or beyond `stop`."""
     while arc < stop:
         block = arc // BLOCK
         coming = due[word_of(block)] >> unsigned(block % 64)
@@ -72,7 +78,7 @@ def _next_due(due: Words, arc: int, stop: int) -> int:
 
 @inline
 def _most_changed(sweep: Sweep, arc: int, end: int) -> bool:
-    """Merging a row again does no harm, and where few are at rest it is cheaper than picking."""
+    """Whether to merge all of these arcs. Merging a row again is harmless, and saves picking."""
     last = sweep.last
     if last.changed == len(last.rows) and not len(last.places):
         return True
@@ -81,11 +87,11 @@ def _most_changed(sweep: Sweep, arc: int, end: int) -> bool:
     changed = 0
     for probe in range(_PROBES):
         changed += holds(last, sweep.bucket.targets[unsigned(arc + (end - arc) * probe // _PROBES)])
-    return changed >= _MOST_PROBES
+    return changed >= _ENOUGH_PROBES
 
 
 @inline
-def _queue_all(queue: Queue, bucket: Bucket, last: Slice, arc: int, end: int) -> int:
+def _queue_all(queue: Queue, bucket: Bucket, last: RowSlice, arc: int, end: int) -> int:
     # Rows past the window are queued only to be prefetched.
     for i in range(min(end + AHEAD, len(bucket.targets)) - arc):
         queue.rows[unsigned(i)] = row_at(last.rows, bucket.targets[unsigned(arc + i)])
@@ -106,7 +112,7 @@ def _queue_all(queue: Queue, bucket: Bucket, last: Slice, arc: int, end: int) ->
 
 @inline
 def _pick_arcs(queue: Queue, sweep: Sweep, arc: int, stop: int) -> tuple[int, int]:
-    """Put arcs in place of rows. Returns the first arc not looked at, and how many were picked."""
+    """Queue the numbers of arcs to changed rows. Returns the next arc, and how many were picked."""
     picked = 0
     while arc < stop and picked < _WINDOW:
         end = min(stop, (arc // BLOCK + 1) * BLOCK)
@@ -133,6 +139,7 @@ def _to_changed_rows(sweep: Sweep, arc: int, end: int) -> int:
 
 @inline
 def _queue_picked(queue: Queue, sweep: Sweep, picked: int) -> int:
+    """Replace the picked arcs by their targets' rows. Returns the number of lists."""
     lists, previous = 0, -1
     for i in range(picked):
         arc = queue.rows[i]

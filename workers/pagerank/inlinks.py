@@ -11,13 +11,12 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen
-from hopscope.storage.native.bitsets import flags_of
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.words import address_of, prefetch, signed, unsigned
-from hopscope.workers.supersteps.buckets import Bucket
+from hopscope.workers.supersteps.buckets import Bucket, list_offsets
 
 _LONG = 48  # a list of this length is a run by itself
-_AHEAD = 512
+_AHEAD = 512  # entries of the runs to prefetch
 _SCATTERED = (1 << 32) - 1
 
 
@@ -31,7 +30,7 @@ class InLinks(NamedTuple):
 
 
 def in_runs(lists: Adjacency, rows: Ints | Nodes, chunks: Ints) -> InLinks:
-    """`rows` has each list's node, and `chunks` each chunk's first list."""
+    """Lay out lists in runs. `rows` has each list's node, and `chunks` each chunk's first list."""
     most_runs = lists.arcs // _LONG + min(lists.nodes, _LONG * len(chunks))
     runs = np.empty(lists.arcs + lists.nodes + 3 * most_runs, np.uint32)
     cuts = np.zeros(len(chunks), np.int64)
@@ -48,8 +47,8 @@ def by_length(lengths: Ints, chunks: Ints) -> Ints:
 
 
 def bucket_in_runs(bucket: Bucket) -> InLinks:
-    arcs = len(bucket.targets)
-    offsets = np.append(np.flatnonzero(flags_of(bucket.starts[:, 0], arcs)), arcs)
+    """Lay out a bucket's lists in runs."""
+    offsets = list_offsets(bucket)
     return in_runs(
         adjacency(offsets, bucket.targets), bucket.sources, offsets.searchsorted(bucket.cuts)
     )
@@ -176,7 +175,7 @@ def _add_fours(
 
 @inline
 def _four_sums(runs: Nodes, at: int, stop: int, shares: Floats) -> tuple[float, ...]:
-    """Each of every fourth member's share."""
+    """Four sums of the members' shares, each over every fourth member."""
     a = b = c = d = 0.0
     while at < stop:
         prefetch(address_of(runs) + 4 * (at + _AHEAD))

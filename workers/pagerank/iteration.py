@@ -18,15 +18,17 @@ from hopscope.workers.pagerank.inlinks import InLinks, add_chunk
 CHANGE, LINKED = range(2)
 
 STRETCH = 1 << 15
-"""The values that a thread claims while extrapolating."""
+"""The number of values that a thread claims at once while extrapolating."""
 
-_BLOCK = 512  # values of each of a few vectors that fit in the first cache together
+_BLOCK = 512  # values of each of a few vectors that fit in the L1 cache together
 
 
 class RankSweep(NamedTuple):
+    """One bucket's part in one iteration."""
+
     links: InLinks
     shares: Floats
-    """Of the nodes that the lists hold."""
+    """The last iteration's shares of the nodes that the lists hold."""
     first: bool
     """Whether there is no inflow yet."""
     final: bool
@@ -40,10 +42,10 @@ class RankUpdate(NamedTuple):
     jump: float
     """The rank that goes to a node of weight 1."""
     weights: Floats
-    """Empty if every node's is 1."""
+    """Each node's weight for jumps. It is empty if all weights are 1."""
     degrees: Nodes
     copies: Nodes
-    """How many twins each node stands for. Empty if just for itself."""
+    """How many twins each node stands for. It is empty if no twins were merged."""
     chunks: Ints
     outlets: InLinks
     """Sums of the new shares, for virtual nodes."""
@@ -69,13 +71,15 @@ def add_bucket(
                 prefetch(address_of(sweep.shares) + 8 * x)
         add_chunk(sweep.links, chunk, sweep.shares, sums, low)
         if sweep.final:
-            _settle(update, chunk, sums, sweep.shares, inflow)
+            _update_shares(update, chunk, sums, sweep.shares, inflow)
             add_chunk(update.outlets, chunk, inflow, inflow, 0)
     return True
 
 
 @inline
-def _settle(update: RankUpdate, chunk: int, inflow: Floats, old: Floats, new: Floats) -> None:
+def _update_shares(
+    update: RankUpdate, chunk: int, inflow: Floats, old: Floats, new: Floats
+) -> None:
     low, change, linked = unsigned(update.chunks[chunk]), 0.0, 0.0
     for x in range(low, unsigned(update.chunks[chunk + 1])):
         weight = update.weights[x] if len(update.weights) else 1.0
@@ -105,6 +109,7 @@ def add_products(vectors: tuple[Floats, ...], products: Floats, cursor: Ints) ->
 
 @kernel
 def add_weighted(vectors: tuple[Floats, ...], weights: Floats, total: Floats, cursor: Ints) -> bool:
+    """For one stretch, add the weighted vectors to the total."""
     stretch, size = claim(cursor), len(total)
     for start in range(stretch * STRETCH, min((stretch + 1) * STRETCH, size), _BLOCK):
         for i in range(len(weights)):

@@ -6,10 +6,9 @@ virtual node. The virtual nodes then sum their outlets and each other, in topolo
 
 A slice holds the shares of the real nodes, then of the virtual ones, and then of the outlets.
 
-Nodes that are sure to have the same share, and so need only one.
-
-Virtual nodes shorten the lists but leave as many nodes, which then take most of an iteration.
-Twins have the same in-links and as many out-links: the pages under one index often do.
+Virtual nodes shorten the lists but leave as many real nodes, which then take most of an iteration.
+So twins are merged first. Twins have the same in-links and as many out-links, as the pages under
+one index often do. They are sure to have the same share, and need only one between them.
 """
 
 from collections.abc import Callable
@@ -28,16 +27,20 @@ from hopscope.workers.supersteps.chunks import ALIGNMENT
 
 
 class Flow(NamedTuple):
+    """The sums that carry rank through the virtual nodes."""
+
     outlets: InLinks
-    """By the chunks of the real nodes."""
+    """The real nodes that feed each outlet, grouped by their chunks."""
     stages: list[tuple[InLinks, bool]]
     """The virtual nodes' in-links, and whether one thread must take the chunks in order."""
     virtual: slice
+    """Where the virtual nodes' shares are in a slice."""
     length: int
-    """Of a slice."""
+    """The number of values in a slice."""
 
 
 def no_flow(chunks: Ints) -> Flow:
+    """The flow of a graph that has no virtual nodes."""
     outlets = in_runs(
         adjacency(np.zeros(1, np.int64), np.empty(0, np.uint32)), chunks[:0], 0 * chunks
     )
@@ -45,7 +48,7 @@ def no_flow(chunks: Ints) -> Flow:
 
 
 def flow_through(layers: Layers, chunks: Ints, worth_a_thread: int) -> Flow:
-    """`layers` has each node's in-links."""
+    """Lay out the outlets and the stages. `layers` has each node's in-links."""
     (offsets, targets), nodes, rows = layers.lists, layers.nodes, layers.lists.nodes
     starts, links = offsets[nodes:] - offsets[nodes], targets[offsets[nodes] :]
     by_word = chunks.searchsorted(np.arange(0, nodes, ALIGNMENT), "right") - 1
@@ -72,20 +75,22 @@ def flow_through(layers: Layers, chunks: Ints, worth_a_thread: int) -> Flow:
 
 
 class Merged(NamedTuple):
+    """A compressed graph whose twins are merged."""
+
     layers: Layers
-    """With one real node for each set of twins, which a list may hold several times."""
+    """It has one real node for each set of twins, which a list may hold several times."""
     degrees: Nodes
     copies: Nodes
-    """How many nodes each stands for."""
+    """How many nodes each merged node stands for."""
     places: Nodes
-    """The one that stands for each node."""
+    """The merged node that stands for each original node."""
     chunks: Ints
 
 
 def merge_twins(layers: Layers, degrees: Ints, apart: Ints, cut: Callable[[Ints], Ints]) -> Merged:
-    """`layers` has each node's in-links. The nodes in `apart` are nobody's twins.
+    """Merge all twins but the nodes in `apart`. `layers` has each node's in-links.
 
-    `cut` makes chunks from offsets. The sets need numbers anyway, and get those that suit summing.
+    `cut` makes chunks from offsets. The merged nodes are numbered in the order best for summing.
     """
     lists, nodes = layers.lists, layers.nodes
     kinds = degrees.copy()

@@ -1,26 +1,30 @@
-"""Bucket (i, j): the arcs from partition i to partition j, and which of them a hop must look at."""
+"""Buckets of arcs. Bucket (i, j) holds the arcs from partition i to piece j."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hopscope.storage.graph.adjacency import Adjacency, adjacency, transpose
+from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.native.arrays import Ints, Nodes, Words, frozen
-from hopscope.storage.native.bitsets import Ranked, bits_of, mask_of, no_bits, ranked, word_of
+from hopscope.storage.native.bitsets import (
+    Ranked,
+    bits_of,
+    flags_of,
+    mask_of,
+    no_bits,
+    ranked,
+    word_of,
+)
 from hopscope.storage.native.jit import inline, kernel
-from hopscope.storage.native.words import ONE, signed, trailing_zeros
-from hopscope.workers.distances.rows import Slice
+from hopscope.storage.native.words import signed
 
-BLOCK = 16
-"""Arcs are looked at, or skipped, in blocks of this many."""
-
-_SPARSE = 8  # a hop is sparse if under one row in this many, for each thread, changed
-_LOOKUP_BITS = 12
-_PATIENCE = 8  # the index costs about this many scans for each thread, as only scans are shared
+_LOOKUP_BITS = 12  # the table that finds a node's range has about 2 ** this many entries
 
 
 class Bucket(NamedTuple):
-    """Successor lists, end to end. Only a node that has arcs here takes any room."""
+    """Successor lists, end to end. A node with no arc in the bucket takes no space."""
 
     targets: Nodes
     starts: Ranked
@@ -29,6 +33,19 @@ class Bucket(NamedTuple):
     """The node of each list."""
     cuts: Ints
     """The first arc of each chunk of the partition, and the number of arcs."""
+
+
+def bucket_from(arrays: Sequence[NDArray[Any]]) -> Bucket:
+    """A bucket from its arrays, which may have been read from a file as bytes."""
+    targets, starts, sources, cuts = arrays
+    lists = starts.view(np.uint64).reshape(-1, 2), sources.view(np.uint32)
+    return Bucket(targets.view(np.uint32), *lists, cuts.view(np.int64))
+
+
+def list_offsets(bucket: Bucket) -> Ints:
+    """Where each of a bucket's lists starts, and then the number of arcs."""
+    arcs = len(bucket.targets)
+    return np.append(np.flatnonzero(flags_of(bucket.starts[:, 0], arcs)), arcs)
 
 
 def whole_bucket(arcs: Adjacency, chunks: Ints) -> Bucket:
@@ -40,11 +57,13 @@ def whole_bucket(arcs: Adjacency, chunks: Ints) -> Bucket:
     return Bucket(arcs.targets, *lists, frozen(arcs.offsets[chunks]))
 
 
-def split(arcs: Adjacency, first: int, bounds: Ints, chunks: Ints) -> list[Bucket]:
+def split(arcs: Adjacency, first: int | None, bounds: Ints, chunks: Ints) -> list[Bucket]:
     """A bucket for each range of targets, in which they are numbered from 0.
 
-    `first` is the number of the partition's first node. Self-loops add nothing, and are dropped.
+    Given `first`, the number of the partition's first node, self-loops are dropped.
     """
+    if first is None:  # numbered from beyond the graph, no node is the target of its own arc
+        first = int(bounds[-1])
     shift = max(0, int(bounds[-1]).bit_length() - _LOOKUP_BITS)
     lookup = np.searchsorted(bounds, np.arange((bounds[-1] >> shift) + 1) << shift, "right") - 1
     ranges = _Ranges(first, frozen(bounds), frozen(lookup), shift)
@@ -54,11 +73,11 @@ def split(arcs: Adjacency, first: int, bounds: Ints, chunks: Ints) -> list[Bucke
 
     # Each bucket's arcs start a word of the bit set.
     sizes = places[-1]
-    room = np.column_stack([-(-sizes[:, 0] // 64) * 64, sizes[:, 1]])
-    origins = np.cumsum(room, axis=0) - room
-    targets, sources = (np.empty(size, np.uint32) for size in room.sum(axis=0))
+    padded = np.column_stack([-(-sizes[:, 0] // 64) * 64, sizes[:, 1]])
+    origins = np.cumsum(padded, axis=0) - padded
+    targets, sources = (np.empty(size, np.uint32) for size in padded.sum(axis=0))
     starts = no_bits(len(targets))
-    _deal_arcs(arcs, ranges, origins.copy(), targets, starts, sources)
+    _place_arcs(arcs, ranges, origins.copy(), targets, starts, sources)
     return [
         Bucket(
             frozen(targets[arc : arc + arc_count]),
@@ -73,6 +92,8 @@ def split(arcs: Adjacency, first: int, bounds: Ints, chunks: Ints) -> list[Bucke
 
 
 class _Ranges(NamedTuple):
+    """The ranges of targets, with a table for finding a node's range quickly."""
+
     first: int
     bounds: Ints
     lookup: Ints
@@ -103,9 +124,10 @@ def _count_arcs(arcs: Adjacency, ranges: _Ranges, chunks: Ints, counts: Ints) ->
 
 
 @kernel
-def _deal_arcs(
+def _place_arcs(
     arcs: Adjacency, ranges: _Ranges, places: Ints, targets: Nodes, starts: Words, sources: Nodes
 ) -> None:
+    """Write each arc to its bucket. `places` has the next free arc and list of each."""
     for x in range(len(arcs.offsets) - 1):
         previous = -1
         for y in arcs.targets[arcs.offsets[x] : arcs.offsets[x + 1]]:
@@ -126,48 +148,3 @@ def targets_of(bucket: Bucket, columns: int) -> Words:
     flags = np.zeros(columns, np.bool_)
     flags[bucket.targets] = True
     return bits_of(flags)
-
-
-class ActiveBlocks:
-    """Says which blocks of a bucket may hold an arc to a changed row.
-
-    At first that is every block. An index from each target to its blocks costs as much as many
-    scans, and 4 bytes an arc, so it is built only once sparse hops have spent that on scans.
-    """
-
-    def __init__(self, bucket: Bucket, columns: int, threads: int) -> None:
-        self.bucket = bucket
-        self._targets, self._columns, self._threads = bucket.targets, columns, threads
-        self._due = no_bits(-(-len(bucket.targets) // BLOCK))
-        self._all = ~self._due
-        self._index: Adjacency | None = None
-        self._sparse_hops = 0
-
-    def due(self, last: Slice) -> tuple[Words, int]:
-        """The set of blocks to look at, and about how many arcs that is."""
-        sparse = last.changed * _SPARSE * self._threads < self._columns
-        # The index has an offset for each column, which a bucket of few arcs does not repay.
-        self._sparse_hops += sparse and self._columns <= 4 * len(self._targets)
-        if last.changed and (not sparse or self._sparse_hops <= _PATIENCE * self._threads):
-            return self._all, len(self._targets)
-        self._due.fill(0)
-        if not last.changed:
-            return self._due, 0
-        if self._index is None:
-            blocks = np.append(np.arange(0, len(self._targets), BLOCK), len(self._targets))
-            self._index = transpose(adjacency(blocks, self._targets), self._columns)
-        return self._due, BLOCK * _mark_blocks(last.marks, self._index, self._due)
-
-
-@kernel
-def _mark_blocks(marks: Words, index: Adjacency, due: Words) -> int:
-    arcs = 0
-    for word in range(len(marks)):
-        changed = marks[word]
-        while changed:
-            y = 64 * word + trailing_zeros(changed)
-            changed &= changed - ONE
-            for block in index.targets[index.offsets[y] : index.offsets[y + 1]]:
-                due[word_of(block)] |= mask_of(block)
-                arcs += 1
-    return arcs

@@ -1,116 +1,161 @@
-"""One worker of an ANF run: a thread pool, some partitions, and the store that they use."""
+"""The one worker that runs every vertex program: a thread pool, a store, and some partitions.
 
+Only one of a worker's partitions has its state in memory at a time. Before another one runs, its
+state is restored from the store.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-import numpy as np
-
-from hopscope.storage.graph.virtual import FactoredPart
 from hopscope.storage.io.object_store import Published
-from hopscope.storage.native.arrays import Floats, Ints, Words
-from hopscope.storage.native.bitsets import count_bits, flags_of
+from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.threads import ThreadPool
-from hopscope.workers.distances.counters.counter import Counter
-from hopscope.workers.distances.counters.ull import RANKS, census
-from hopscope.workers.distances.curves import Curves, Tracing
-from hopscope.workers.distances.partition import (
-    HopSummary,
-    Partition,
-    PartitionSpec,
-    VirtualPartition,
-)
-from hopscope.workers.supersteps.exchange import Store
-from hopscope.workers.supersteps.files import FileStore, Filing
+from hopscope.workers.supersteps.chains import Link
+from hopscope.workers.supersteps.files import FileSettings, FileStore
 from hopscope.workers.supersteps.memory import MemoryStore
+from hopscope.workers.supersteps.program import (
+    Inputs,
+    PartitionSpec,
+    Program,
+    Slices,
+    WorkerResources,
+)
+from hopscope.workers.supersteps.store import Generation, Handle, Slice, Store
+
+R = TypeVar("R")
+
+ProgramClass: TypeAlias = Callable[[PartitionSpec, WorkerResources], Program]
+Messages: TypeAlias = list[tuple[int, Handle]]
+"""Set-up messages, each with the piece that it is for."""
 
 
 @dataclass(frozen=True)
 class Assignment:
-    shares: list[PartitionSpec]
+    """All that one worker is told when it is set up."""
+
+    worker: int
+    program: ProgramClass
+    partitions: list[PartitionSpec]
     bounds: Ints
-    """Where each piece of the graph starts, and where the last ends."""
+    """The first node of each piece of the graph, and then the number of nodes."""
     threads: int
-    filing: Filing | None
+    files: FileSettings | None = None
     """None to keep everything in memory. The worker then has one partition, of one piece."""
+    copies_slices: bool = False
+
+
+class StepReport(NamedTuple):
+    """What a worker tells the driver after a superstep."""
+
+    summaries: list[Any]
+    """One for each partition that ran, in node order."""
+    links: dict[int, Link]
+    """What each piece wrote to the work folder."""
 
 
 class Worker:
+    """The driver calls these methods through a `WorkerGroup`."""
+
     def __init__(self, assignment: Assignment) -> None:
+        files, bounds, self._specs = assignment.files, assignment.bounds, assignment.partitions
+        self._store: Store = FileStore(files, assignment.worker, bounds) if files else MemoryStore()
         self._thread_pool = ThreadPool(assignment.threads)
-        self._partitions = [_partition(share, self._thread_pool) for share in assignment.shares]
-        setting = assignment.bounds, assignment.threads
-        self._store: Store
-        if assignment.filing is None:
-            self._store = MemoryStore(self._partitions[0], *setting)
-        else:
-            self._store = FileStore(self._partitions, *setting, assignment.filing)
+        largest = max((spec.high - spec.low for spec in self._specs), default=0)
+        resources = WorkerResources(
+            bounds, self._thread_pool, self._store, largest, assignment.copies_slices
+        )
+        self.programs: list[Program] = []
+        self._buckets: list[dict[int, Handle]] = []
+        self._messages: Messages = []
+        self._active: int | None = None
+        for spec in self._specs:
+            program = assignment.program(spec, resources)
+            self.programs.append(program)
+            self._buckets.append(self._store.put("arcs", program.buckets()))
+            self._messages += self._store.put("tally", program.announce()).items()
 
-    def announce(self) -> tuple[dict[int, Words] | None, None]:
-        assert isinstance(self._store, MemoryStore)
-        return self._store.announce(), None
+    def announce(self) -> tuple[Messages | None, None]:
+        """Publish the programs' set-up messages."""
+        messages, self._messages = self._messages, []
+        return messages or None, None
 
-    def listen(self, wants: Published[dict[int, Words]]) -> None:
-        assert isinstance(self._store, MemoryStore)
-        self._store.listen(wants)
+    def listen(self, announced: Published[Messages]) -> None:
+        """Deliver to each program the set-up messages for its pieces."""
+        messages = [each for some in announced.fetch(announced.handles) for each in some]
+        for spec, program in zip(self._specs, self.programs, strict=True):
+            if received := [(j, handle) for j, handle in messages if j in spec.pieces]:
+                pieces, handles = zip(*received, strict=True)
+                program.listen(zip(pieces, self._store.get(handles), strict=True))
 
-    def census(self, k: int, seed: int) -> Ints:
-        cells = (census(partition.target_keys(), k, seed) for partition in self._partitions)
-        return sum(cells, np.zeros((k, RANKS), np.int64))
-
-    def begin(self, counter: Counter, last_pass: bool) -> None:
-        """Begin a pass, or take one up again. `last_pass` says that it completes a run."""
-        self._counter = counter
-        self._store.begin(counter)
-        for partition in self._partitions:
-            if partition.curves is not None:
-                partition.curves.begin_pass(last_pass)
-
-    def hop(self, hop: int, last: Any) -> tuple[Any, tuple[list[HopSummary], Any]]:
-        """Merge the slices that the last hop published, and publish the next. Hop 0 seeds."""
-        steps = []
-        for partition in self._store.order():
-            if hop == 0:
-                self._store.visit(partition, last, rows=False)
-                steps.append(partition.seed(self._counter))
-            elif inputs := self._store.inputs(partition, last):
-                self._store.visit(partition, last, rows=True)
-                steps.append(partition.hop(self._counter, hop, inputs))
-            else:
+    def step(self, step: int, last: Generation, arguments: Any) -> tuple[Slice | None, StepReport]:
+        """Run a superstep on each partition that has something to read. Step 0 starts them."""
+        summaries, store = {}, self._store
+        for index in self._turns():
+            buckets = self._buckets[index]
+            pieces = store.changed(last, buckets) if step else []
+            if step and not pieces and store.kind == "streamed":
                 continue
-            self._store.publish(partition, hop, last)
-        for_workers, for_driver = self._store.finish()
-        return for_workers, (steps, for_driver)
+            program, inputs = (
+                self._activate(index, last),
+                Inputs(step, pieces, buckets, last, store),
+            )
+            slices, summaries[index] = (program.step if step else program.start)(inputs, arguments)
+            self._publish(index, step, slices)
+            del slices  # so that their memory is free for the next partition
+        return self._report(summaries)
 
-    def trace(self, tracing: Tracing) -> None:
-        """Record each source's curve in the passes that follow."""
-        for partition in self._partitions:
-            partition.curves = Curves(tracing, count_bits(partition.sources))
+    def revise(
+        self, step: int, last: Generation, method: Callable[..., Slices], *arguments: Any
+    ) -> tuple[Slice | None, StepReport]:
+        """Replace the slices of a superstep by those that a method of the program returns."""
+        for index in self._turns():
+            self._publish(index, step, method(self._activate(index, last), *arguments))
+        return self._report({})
 
-    def end_trace(self, last_hop: int, last: Any) -> None:
-        """Carry a pass's final counts on to the hops that it did not need."""
-        for partition in self._store.order():
-            self._store.visit(partition, last, rows=False)
-            partition.trace(last_hop)
+    def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
+        """Call a method that needs no saved state, on every partition."""
+        return [method(program, *arguments) for program in self.programs]
 
-    def sums(self, index: int, low: int, high: int, last: Any) -> Floats:
-        """The tally's sums for the sources in a range of a partition's nodes that starts a word."""
-        partition = self._partitions[index]
-        self._store.visit(partition, last, rows=False)
-        is_source = flags_of(partition.sources[low // 64 :], high - low)
-        return partition.tally.sums[low:high].compress(is_source, axis=0)
+    def visit(self, last: Generation, method: Callable[..., object], *arguments: Any) -> None:
+        """Call a method on every partition, with its state restored."""
+        for index in self._turns():
+            method(self._activate(index, last), *arguments)
 
-    def curves(self, index: int, rows: int, start: int, stop: int) -> Floats:
-        """The first rows of `Curves.sums`, for a range of a partition's sources."""
-        curves = self._partitions[index].curves
-        assert curves is not None
-        return np.array([curves.sums.read(row, start, stop) for row in range(rows)])
+    def ask(self, index: int, last: Generation, method: Callable[..., R], *arguments: Any) -> R:
+        """Call a method on one partition, with its state restored."""
+        return method(self._activate(index, last), *arguments)
 
     def close(self) -> None:
         self._store.close()
         self._thread_pool.close()
 
+    def _turns(self) -> Iterator[int]:
+        """The partitions, beginning with the one that is already in memory."""
+        if (first := self._active) is not None:
+            yield first
+        yield from (index for index in range(len(self.programs)) if index != first)
 
-def _partition(share: PartitionSpec, thread_pool: ThreadPool) -> Partition:
-    if isinstance(share.part, FactoredPart):
-        return VirtualPartition(share, thread_pool, share.part.layers)
-    return Partition(share, thread_pool)
+    def _activate(self, index: int, last: Generation) -> Program:
+        program = self.programs[index]
+        if index != self._active:
+            self._active = index
+            program.enter()
+            if program.keeps_state:
+                pieces = self._specs[index].pieces
+                self._store.replay(
+                    last, pieces, "state", lambda piece, saved, _: program.restore(piece, saved)
+                )
+        return program
+
+    def _publish(self, index: int, step: int, slices: Slices) -> None:
+        program = self.programs[index]
+        saves = program.keeps_state and self._store.kind != "memory"
+        for piece, values in slices:
+            state = program.save(piece, values.whole) if saves else None
+            self._store.write(step, piece, values, state)
+        self._store.flush()  # before the next partition overwrites the shared buffers
+
+    def _report(self, summaries: dict[int, Any]) -> tuple[Slice | None, StepReport]:
+        published, links = self._store.finish()
+        return published, StepReport([summaries[index] for index in sorted(summaries)], links)

@@ -16,8 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.anf.answer import Answer, Turn, ask
-from hopscope.cluster.algorithms.anf.driver import Job, start_count
+from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many, start_workers
 from hopscope.cluster.algorithms.anf.figures import Figures, standard_errors
 from hopscope.cluster.algorithms.anf.question import (
     Counting,
@@ -107,13 +106,6 @@ class Distances:
         return standard_errors(runs, len(self.pairs)) if len(runs) > 1 else {}
 
 
-def start_workers(context: Context, question: DistanceQuery, counting: Counting) -> None:
-    """Ray's actors take seconds to come up, which is not to be mistaken for a slow count."""
-    job = Job(question, counting, context.directory)
-    with context.stopwatch.phase("start"), start_count(context.engine, job):
-        pass
-
-
 def count_distances(
     context: Context,
     progress: TimedProgress,
@@ -128,7 +120,8 @@ def count_distances(
         start_workers(context, question, counting)  # an attempt that was cut has let them go
         share = budget.share(_SHARE, _LEAST_SECONDS)
         with progress.within(share if timed else None, "Distances"):
-            answer, sums = ask(context, question, counting, Turn("counting", 0, 1))
+            watch = one_of_many(context, "counting", 0, 1)
+            answer, sums = count_pairs(context, question, counting, watch)
         if not answer.complete:
             cause = "--max-hops stopped the count" if timed else "There was no time to count on"
             left_out.append(

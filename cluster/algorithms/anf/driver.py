@@ -1,13 +1,41 @@
-"""The driver of ANF: one hop loop, whichever the engine and whichever the store."""
+"""ANF: the neighbourhood function N(h), and how near each source is to the targets.
+
+Each node has a row that stands for the set of targets within h arcs of it: a bit for each, or a
+sketch of the set. Hop 0 puts each target in its own row. Hop h merges into each node's row the rows
+that its successors had after hop h − 1, so after it the row holds exactly the targets within h
+arcs. Merging is idempotent, so only rows that changed need be merged again, and the count ends
+with the first hop that changes none. N(h) is the sum of the sizes of the sources' rows.
+
+A hop costs at most one merge of a row for each arc, and there are as many hops as the longest
+distance. From Palmer, Gibbons and Faloutsos, "ANF: a fast and scalable tool for data mining in
+massive graphs", 2002.
+"""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
+from hopscope.cluster.algorithms.anf.figures import (
+    Figures,
+    exponent_weights,
+    figures_of,
+    mean_pairs,
+)
+from hopscope.cluster.algorithms.anf.passes import (
+    CountCheckpoints,
+    Place,
+    Position,
+    Schedule,
+    Watch,
+    distance_job,
+    memory_needs,
+    run_passes,
+    unwatched,
+)
 from hopscope.cluster.algorithms.anf.question import (
     Counting,
     Curve,
@@ -15,217 +43,167 @@ from hopscope.cluster.algorithms.anf.question import (
     NodeSums,
     members_before,
 )
-from hopscope.cluster.engines.protocol import Engine, WorkerGroup
-from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
-from hopscope.cluster.engines.visibility import check_shared
-from hopscope.cluster.supersteps.exchange import Exchange, ThroughEngine, identify, through_files
-from hopscope.cluster.supersteps.planner import Layout, Resources, plan
-from hopscope.cluster.supersteps.recovery import despite_faults
-from hopscope.storage.errors import RunError, WorkLost
-from hopscope.storage.graph.adjacency import adjacency
-from hopscope.storage.graph.source import MemoryGraph
-from hopscope.storage.io.work_directory import WorkDirectory
-from hopscope.storage.labels.table import Labels
-from hopscope.storage.native.arrays import Ints
+from hopscope.cluster.context import Context
+from hopscope.cluster.supersteps.planner import Layout
+from hopscope.cluster.supersteps.runner import (
+    Job,
+    Supersteps,
+    open_supersteps,
+    plan_supersteps,
+    warm_up_graph,
+    warm_up_supersteps,
+)
 from hopscope.workers.distances.counters import exact
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.counters.fm import masks
 from hopscope.workers.distances.counters.rows import SCALE
 from hopscope.workers.distances.counters.ull import ultraloglog
 from hopscope.workers.distances.curves import Tracing
-from hopscope.workers.distances.partition import PartitionSpec
-from hopscope.workers.supersteps.worker import Assignment, Worker
+from hopscope.workers.distances.program import DistanceProgram
+from hopscope.workers.supersteps.chunks import ALIGNMENT
 
-R = TypeVar("R")
-
-_VALUES_AT_ONCE = 1 << 20
-
-
-class Position(NamedTuple):
-    """How far the work has come."""
-
-    passes_done: int
-    passes: int
-    hop: int
-    changed: int
-    tracing: bool
+_VALUES_AT_ONCE = 1 << 18  # that the driver fetches from a worker
+_WARM_UP_K = 16
 
 
-class Job(NamedTuple):
-    question: DistanceQuery
+class Answer(NamedTuple):
+    """The neighbourhood function that a count found."""
+
     counting: Counting
-    directory: WorkDirectory
-    resume: bool = False
-    watch: Callable[[Position], None] = lambda position: None
+    runs: Sequence[Curve]
+    pairs: Sequence[int]
+    """N(h), as the mean of the runs."""
+    figures: Figures
+
+    @property
+    def complete(self) -> bool:
+        return all(curve.complete for curve in self.runs)
 
 
-class Count:
-    """One question, put to a group of workers."""
+def count_pairs(
+    context: Context,
+    query: DistanceQuery,
+    counting: Counting,
+    watch: Watch = unwatched,
+    *,
+    exponents: bool = False,
+    curves: bool = False,
+    checkpoints: bool = False,
+    resume: bool = False,
+) -> tuple[Answer, NodeSums]:
+    """Count the pairs within each distance, and each source's sums.
 
-    def __init__(self, engine: Engine, group: WorkerGroup, job: Job) -> None:
-        self._engine, self._group, self._job = engine, group, job
-        self._question, self._counting = job.question, job.counting
-        self._targets, self._runs = job.question.target_count, len(job.counting.seeds)
-        self._exchange: Exchange | None = None
-        self._layout: Layout | None = None
-        self._furthest = (False, 0, -1)
+    Args:
+        watch: Called after each hop.
+        exponents: Add each source's hop exponent to its sums, which takes a second pass.
+        curves: Add that, and its count at every hop.
+        checkpoints: Write checkpoints, if the context has a work directory.
+        resume: Go on from such a checkpoint, if there is one.
+    """
+    job = _job(query, counting)
+    if checkpoints:
+        job = replace(job, checkpoints=CountCheckpoints(query, counting), resume=resume)
+    with open_supersteps(context, job) as steps:
+        count = _Count(steps, query, counting, watch)
+        runs, sums = steps.run(count.totals)
+        pairs = mean_pairs(runs)
+        figures = figures_of(pairs)
+        if exponents or curves:
+            weights = exponent_weights(figures.effective_diameter)
+            count.trace(sums, Tracing(weights, len(pairs) if curves else 0))
+    return Answer(counting, runs, pairs, figures), sums
 
-    def count(self) -> tuple[list[Curve], NodeSums]:
+
+def plan_count(context: Context, query: DistanceQuery, counting: Counting) -> Layout:
+    """How `count_pairs` would lay out its work."""
+    needs = memory_needs(counting.row_width(query.target_count))
+    return plan_supersteps(context, query.graph, needs)
+
+
+def start_workers(context: Context, query: DistanceQuery, counting: Counting) -> None:
+    """Start the workers and load their kernels, so that the time of a later count is its own."""
+    with open_supersteps(context, _job(query, counting)):
+        pass
+
+
+def one_of_many(context: Context, title: str, done: int, total: int) -> Watch:
+    """Show the progress of a count that follows `done` others, out of `total`."""
+
+    def watch(at: Position) -> None:
+        context.progress.update(f"{title}, hop {at.hop}", done + at.passes_done / at.passes, total)
+
+    return watch
+
+
+class _Count:
+    """The driver's loops for one query."""
+
+    def __init__(
+        self, steps: Supersteps[Place], query: DistanceQuery, counting: Counting, watch: Watch
+    ) -> None:
+        self._steps, self._query, self._counting, self._watch = steps, query, counting, watch
+        self._runs, in_a_run = len(counting.seeds), counting.passes_in_a_run(query.target_count)
+        self._schedule = Schedule(self._runs, in_a_run, self._counter, counting.max_hops)
+
+    def totals(self) -> tuple[list[Curve], NodeSums]:
         """Each run's curve, and each source's sums."""
+        steps, sources = self._steps, self._query.sources
+        run_passes(steps, self._schedule, self._watch)
+        sums = NodeSums(self._query.source_count)
+        for partition, first, low, high in self._batches(1):
+            values = steps.ask(partition, DistanceProgram.sums, low - first, high - first)
+            sums.set_totals(members_before(sources, low), values / self._runs)
+        runs = zip(steps.state.growth, steps.state.complete, strict=True)
+        return [self._curve(*run) for run in runs], sums
 
-        def work(exchange: Exchange) -> tuple[list[Curve], NodeSums]:
-            self._run_passes(exchange, self._counting.max_hops, tracing=False)
-            sums = NodeSums(self._question.source_count)
-            for worker, index, share, low, high in self._batches(1):
-                values = self._group.ask(worker, Worker.sums, index, low, high, exchange.last)
-                start = members_before(self._question.sources, share.low + low)
-                sums.set_totals(start, values / self._runs)
-            runs = zip(exchange.place.growth, exchange.place.complete, strict=True)
-            return [self._curve(*run) for run in runs], sums
-
-        return self._despite_faults(work)
-
-    def trace(self, sums: NodeSums, weights: Sequence[float], curve_points: int) -> None:
+    def trace(self, sums: NodeSums, tracing: Tracing) -> None:
         """Go over the hops again, and add each source's hop exponent and curve to its sums."""
 
-        def work(exchange: Exchange) -> None:
-            exchange.start_over(checkpoints=False)
-            self._group.call(Worker.trace, tracing)
-            self._run_passes(exchange, tracing.last_hop, tracing=True)
-            for worker, index, share, low, high in self._batches(1 + curve_points):
-                first, start, stop = (
-                    members_before(self._question.sources, share.low + x) for x in (0, low, high)
-                )
-                asked = index, 1 + curve_points, start - first, stop - first
-                sums.set_curves(start, self._group.ask(worker, Worker.curves, *asked) / self._runs)
+        def loop() -> None:
+            steps.call(DistanceProgram.begin_tracing, tracing)
+            run_passes(steps, schedule, self._watch)
+            for partition, *nodes in self._batches(rows):
+                first, start, stop = (members_before(self._query.sources, x) for x in nodes)
+                asked = rows, start - first, stop - first
+                values = steps.ask(partition, DistanceProgram.curves, *asked)
+                sums.set_curves(start, values / self._runs)
 
-        tracing = Tracing(weights, curve_points)
-        sums.traced, sums.has_exponents, sums.curve_points = True, bool(weights), curve_points
+        steps, rows = self._steps, 1 + tracing.curve_points
+        schedule = self._schedule._replace(max_hops=tracing.last_hop, tracing=True)
+        sums.traced, sums.has_exponents = True, bool(tracing.weights)
+        sums.curve_points = tracing.curve_points
         if tracing.last_hop >= 0:
-            self._despite_faults(work)
-
-    def close(self) -> None:
-        """Free the workers' memory."""
-        self._layout = None
-        self._group.close()
-        if self._exchange is not None:
-            self._exchange.close()
-
-    def _run_passes(self, exchange: Exchange, max_hops: int | None, tracing: bool) -> None:
-        group, place = self._group, exchange.place
-        in_a_run = self._counting.passes_in_a_run(self._targets)
-        passes = self._runs * in_a_run
-        # After the last hop of all, new workers have yet to be told what the rows are.
-        if place.passes_done == passes:
-            group.call(Worker.begin, self._counter(0, 0), True)
-        while place.passes_done < passes:
-            run, block = divmod(place.passes_done, in_a_run)
-            group.call(Worker.begin, self._counter(run, block), block == in_a_run - 1)
-            while place.hop < 0 or (place.changed and place.hop != max_hops):
-                slices, reports = group.publish(Worker.hop, place.hop + 1, exchange.last)
-                place.add_hop(run, [step for steps, _ in reports for step in steps])
-                exchange.advance(slices, [written for _, written in reports])
-                self._furthest = max(self._furthest, (tracing, place.passes_done, place.hop))
-                self._job.watch(
-                    Position(place.passes_done, passes, place.hop, place.changed, tracing)
-                )
-            if tracing:
-                group.call(Worker.end_trace, max_hops, exchange.last)
-            place.end_pass()
+            steps.run(loop, rerun=True)
 
     def _counter(self, run: int, block: int) -> Counter:
-        counting, seed = self._counting, self._counting.seeds[run]
+        counting, targets = self._counting, self._query.target_count
+        seed = counting.seeds[run]
         if counting.method == "exact":
-            return exact.block(block, self._targets)
+            return exact.block(block, targets)
         if counting.method == "fm":
-            return masks(counting.k, counting.r, seed, self._targets)
-        return ultraloglog(seed, np.sum(self._group.call(Worker.census, counting.k, seed), axis=0))
+            return masks(counting.k, counting.r, seed, targets)
+        cells = self._steps.call(DistanceProgram.census, counting.k, seed)
+        return ultraloglog(seed, functools.reduce(np.add, cells))
 
     def _curve(self, growth: list[int], complete: bool) -> Curve:
         pairs = list(accumulate(growth))
-        all_pairs = self._question.source_count * self._targets * SCALE
+        all_pairs = self._query.source_count * self._query.target_count * SCALE
         return Curve(pairs, complete or pairs[-1] == all_pairs)
 
-    def _despite_faults(self, work: Callable[[Exchange], R]) -> R:
-        """Do some work, and after a fault again from the last place that survives."""
-        return despite_faults(
-            self._group, lambda: work(self._set_up()), lambda: self._furthest, self._go_back
-        )
-
-    def _go_back(self, fault: RunError) -> str:
-        self._layout, exchange = None, self._exchange
-        if isinstance(fault, WorkLost) and exchange is not None:
-            exchange.start_over(checkpoints=True)
-        if exchange is None or exchange.bounds is None or exchange.last.hop < 0:
-            return "Starting over."
-        return f"Going on after hop {exchange.last.hop}."
-
-    def _set_up(self) -> Exchange:
-        """Plan, and give the workers their partitions, unless they have them."""
-        if self._exchange is None or self._layout is None:
-            if self._exchange is None or self._exchange.bounds is None:
-                self._exchange = self._open_exchange(self._plan(None))
-            layout = self._plan(self._exchange.bounds)
-            filing = self._exchange.prepare(layout)
-            work = layout.bounds, self._engine.threads, filing
-            self._shares = [[self._share(layout, p) for p in own] for own in layout.partitions]
-            self._group.build(Worker, [Assignment(own, *work) for own in self._shares])
-            if filing is None and self._group.size > 1:
-                self._group.call(Worker.listen, self._group.publish(Worker.announce)[0])
-            self._layout = layout
-        return self._exchange
-
-    def _plan(self, bounds: Ints | None) -> Layout:
-        in_driver = isinstance(self._group, LocalGroup)
-        checkpoints = self._job.directory.is_given
-        resources = Resources(self._group.size, self._engine.memory, checkpoints, in_driver)
-        width = self._counting.row_width(self._targets)
-        return plan(self._question.graph, width, resources, bounds)
-
-    def _open_exchange(self, layout: Layout) -> Exchange:
-        if layout.store == "memory":
-            return ThroughEngine()
-        directory, identity = self._job.directory, {}
-        check_shared(self._engine, self._group, directory)
-        if directory.is_given:
-            identity = identify(self._group, self._question, self._counting, layout)
-        passes = self._counting.passes_in_a_run(self._targets)
-        return through_files(directory, layout, identity, passes, self._job.resume)
-
-    def _share(self, layout: Layout, pieces: range) -> PartitionSpec:
-        def within(nodes: Ints | None) -> Ints | None:
-            return None if nodes is None else nodes[slice(*nodes.searchsorted([low, high]))] - low
-
-        question = self._question
-        low, high, part = layout.part(question.graph, pieces)
-        members = within(question.sources), within(question.targets)
-        before = members_before(question.targets, low)
-        return PartitionSpec(pieces, low, high, part, *members, before)
-
-    def _batches(self, values_each: int) -> Iterator[tuple[int, int, PartitionSpec, int, int]]:
-        """Ranges of each partition's nodes, few enough to pass through the driver at once."""
-        step = 64 * max(1, _VALUES_AT_ONCE // values_each // 256)
-        for worker, shares in enumerate(self._shares):
-            for index, share in enumerate(shares):
-                for low in range(0, share.high - share.low, step):
-                    yield worker, index, share, low, min(low + step, share.high - share.low)
+    def _batches(self, values_each: int) -> Iterator[tuple[int, int, int, int]]:
+        """Ranges of nodes small enough to fetch at once, each after its partition and its start."""
+        size = ALIGNMENT * max(1, _VALUES_AT_ONCE // values_each // ALIGNMENT)
+        for partition, spec in enumerate(self._steps.partitions):
+            for low in range(spec.low, spec.high, size):
+                yield partition, spec.low, low, min(low + size, spec.high)
 
 
-@contextmanager
-def start_count(engine: Engine, job: Job) -> Iterator[Count]:
-    """Start the workers, with their kernels loaded."""
-    warm_up = functools.partial(_load_kernels, job.counting.method)
-    with engine.group(warm_up) as group, closing(Count(engine, group, job)) as count:
-        yield count
+def _job(query: DistanceQuery, counting: Counting) -> Job[Place]:
+    job = distance_job(query, counting.row_width(query.target_count))
+    return replace(job, warm_up=functools.partial(_load_kernels, counting.method))
 
 
 def _load_kernels(method: str) -> None:
-    """Count a graph of two nodes, on two workers."""
-    arcs = adjacency(np.arange(3), np.array([1, 0], np.uint32))
-    job = Job(
-        DistanceQuery(MemoryGraph(arcs, Labels(range(2)), True)),
-        Counting(method, 16),
-        WorkDirectory(None),
-    )
-    with start_count(ThreadEngine(threads=1, memory=1 << 20, workers=2), job) as count:
-        count.count()
+    query, counting = DistanceQuery(warm_up_graph()), Counting(method, _WARM_UP_K)
+    with warm_up_supersteps(_job(query, counting)) as steps:
+        steps.run(_Count(steps, query, counting, unwatched).totals)

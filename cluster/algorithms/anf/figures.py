@@ -18,7 +18,7 @@ class Figures(NamedTuple):
     hop_exponent: float | None
 
 
-# The pairs that a cut run has not seen are further apart than all that it has.
+# A run that --max-hops stopped misses only the most distant pairs, so these can only be too low.
 LOWER_BOUNDS = tuple(name for name in Figures._fields if name != "hop_exponent")
 
 
@@ -66,7 +66,7 @@ def mean_pairs(found: Sequence[Curve]) -> list[int]:
 
 
 def standard_errors(found: Sequence[Curve], points: int) -> dict[str, Any]:
-    """Of each figure, and of the first points of the curve."""
+    """The standard errors of each figure, and of the first points of the curve."""
     runs = [[count / SCALE for count in pairs[:points]] for pairs in _padded(found)]
     # An exact count is made once: another run would be the same.
     of_figures, of_pairs = jackknife(runs if len(runs) > 1 else runs * 2)
@@ -74,7 +74,7 @@ def standard_errors(found: Sequence[Curve], points: int) -> dict[str, Any]:
 
 
 def _padded(found: Sequence[Curve]) -> list[list[int]]:
-    """The curves at one length: one that ended stays level."""
+    """The curves extended to one length, each by repeating its last value."""
     length = max(len(curve.pairs) for curve in found)
     return [[*pairs, *[pairs[-1]] * (length - len(pairs))] for pairs, _ in found]
 

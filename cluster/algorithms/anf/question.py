@@ -1,7 +1,4 @@
-"""What an ANF run is asked, and what it answers.
-
-The options that say how to count, checked once.
-"""
+"""The inputs of an ANF run (the query and the counting options), and the values it gives back."""
 
 import math
 import warnings
@@ -19,13 +16,20 @@ from hopscope.storage.options import DIRECTIONS, checked_seed, one_of, whole_num
 from hopscope.storage.spill.arrays import SpilledArray
 from hopscope.workers.distances.counters import exact, fm
 
+METHODS = ("auto", "ull", "fm", "exact")
+
+_DEFAULT_K = {"ull": 128, "fm": 64}
+_DEFAULT_R = 7
+_EXACT_IN_A_SECOND = 2e8  # arcs merged
+_ERROR_OF_ONE_REGISTER = 0.78  # relative; it is the same for a mask of `fm`
+
 
 @dataclass(frozen=True)
 class DistanceQuery:
     """How many targets lie within h arcs of each source?"""
 
     graph: GraphSource
-    """With its arcs already turned as `direction` says."""
+    """Its arcs are already oriented as `direction` says."""
     direction: str = "out"
     sources: Ints | None = None
     """Ascending nodes, or None for all."""
@@ -47,12 +51,14 @@ def members_before(members: Ints | None, node: int) -> int:
 
 @dataclass(frozen=True)
 class Counting:
+    """How to count, with `auto` and the defaults resolved."""
+
     method: str
     """`exact`, `ull` or `fm`."""
     k: int = 0
     r: int = 0
     seeds: Sequence[int] = (0,)
-    """One for each run."""
+    """The seed of each run."""
     max_hops: int | None = None
 
     def passes_in_a_run(self, targets: int) -> int:
@@ -103,15 +109,10 @@ class NodeSums:
             self._values.write(row, values, start)
 
 
-METHODS = ("auto", "ull", "fm", "exact")
-
-_DEFAULT_K = {"ull": 128, "fm": 64}
-_DEFAULT_R = 7
-_EXACT_IN_A_SECOND = 2e8  # arcs merged
-
-
 @dataclass(frozen=True)
 class CountingOptions:
+    """The counting options as the user gave them, checked once."""
+
     method: str
     k: int | None
     r: int | None
@@ -137,7 +138,7 @@ class CountingOptions:
                 _ignored("-r", "--method fm")
 
     def for_sizes(self, nodes: int, arcs: int, targets: int) -> Counting:
-        """Settle `auto` and the defaults."""
+        """Resolve `auto` and the defaults for a graph of this size."""
         max_hops = None if self.max_hops is None else int(self.max_hops)
         method = self.method
         if method == "auto":
@@ -151,16 +152,16 @@ class CountingOptions:
 
 
 def method_options(counting: Counting) -> dict[str, Any]:
-    """`method`, `k` and `r` as they were settled. One that does not apply is None."""
+    """`method`, `k` and `r` as they were resolved. One that does not apply is None."""
     r = counting.r if counting.method == "fm" else None
     return {"method": counting.method, "k": counting.k or None, "r": r}
 
 
 def typical_error(counting: Counting) -> float:
-    """The relative standard error of one node's count. The two sketches' constants agree."""
+    """The relative standard error of one node's count."""
     if counting.method == "exact":
         return 0.0
-    return 0.78 / math.sqrt(counting.k * len(counting.seeds))
+    return _ERROR_OF_ONE_REGISTER / math.sqrt(counting.k * len(counting.seeds))
 
 
 def _exact_is_quick(nodes: int, arcs: int, targets: int) -> bool:

@@ -31,15 +31,13 @@ class Setup(NamedTuple):
     """What a worker's process needs."""
 
     cpus: int
-    """What Ray sets aside for it."""
+    """The CPUs that Ray reserves for it."""
     variables: Mapping[str, str | None]
     """Environment variables that it must have as the driver has them."""
 
 
 class RayStore:
     """Handles are object references. On one machine, reading a value copies nothing."""
-
-    copies = True
 
     def get(self, handles: Sequence[Any]) -> Iterable[Any]:
         values: list[Any] = ray.get(list(handles))
@@ -56,9 +54,9 @@ class HopscopeWorker:
     def run(self, function: Callable[..., R], *arguments: Any) -> R:
         return function(*arguments)
 
-    def build(self, kind: Callable[[T], Any], share: T) -> None:
+    def build(self, kind: Callable[[T], Any], assignment: T) -> None:
         self.clear()  # the old state's memory is free before the next is built
-        self._state = kind(share)
+        self._state = kind(assignment)
 
     def clear(self) -> None:
         if self._state is not None:
@@ -69,7 +67,7 @@ class HopscopeWorker:
         return method(self._state, *arguments)
 
     def publish(self, method: Callable[..., Any], *arguments: Any) -> tuple[Any, tuple[bool, Any]]:
-        # As a task's result the value belongs to the driver. What an actor puts dies with it.
+        # As a task's result the value belongs to the driver, and so outlives this actor.
         value, report = method(self._state, *arguments)
         return value, (value is not None, report)
 
@@ -90,6 +88,7 @@ class ActorGroup:
 
     @contextlib.contextmanager
     def lent(self, warm_up: Callable[[], object]) -> Iterator["ActorGroup"]:
+        """Start any actors that are missing, and lend the group to one piece of work."""
         if self._is_lent:
             raise RunError("The workers are busy with another call.\nMake one call at a time.")
         self._warm_up, self._is_lent = warm_up, True
@@ -103,23 +102,24 @@ class ActorGroup:
             with contextlib.suppress(WorkerLost):  # the work is done, and `_start` replaces it
                 _results(self._clearing)
         except BaseException:
-            self.dismiss()  # they may be in mid-call, for long, and writing files
+            self.dismiss()  # they may be in the middle of a long call that writes files
             raise
         finally:
             self._is_lent = False
 
     def make_room(self) -> None:
-        """Give back the CPUs, unless the actors are at work."""
+        """Free the actors' CPUs for tasks, unless the actors are in use."""
         if not self._is_lent:
             self.dismiss()
 
     def dismiss(self) -> None:
+        """End all actors."""
         actors, self._actors, self._clearing = self._actors, [], []
         for actor in actors if ray.is_initialized() else ():
             ray.kill(actor)
 
     def _start(self) -> None:
-        """Wait until all are up, doing without any for which the cluster has lost the room."""
+        """Wait until the actors are up. If the cluster has shrunk, make do with fewer."""
         self._actors = list(filter(_is_alive, self._actors))
         actor = _Actor.options(num_cpus=self._setup.cpus, scheduling_strategy="SPREAD")
         deadline = time.monotonic() + _START_SECONDS
@@ -152,9 +152,9 @@ class ActorGroup:
         calls = zip(itertools.cycle(self._actors), items, strict=False)
         return _results([actor.run.remote(function, item) for actor, item in calls])
 
-    def build(self, kind: Callable[[T], Any], shares: Sequence[T]) -> None:
-        pairs = zip(self._actors, shares, strict=True)
-        _results([actor.build.remote(kind, share) for actor, share in pairs])
+    def build(self, kind: Callable[[T], Any], assignments: Sequence[T]) -> None:
+        pairs = zip(self._actors, assignments, strict=True)
+        _results([actor.build.remote(kind, each) for actor, each in pairs])
 
     def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
         return _results([actor.call.remote(method, *arguments) for actor in self._actors])

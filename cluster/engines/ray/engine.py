@@ -24,13 +24,15 @@ _TASK_RETRIES = 5
 
 @dataclass
 class RayEngine:
+    """An `Engine` on a Ray cluster."""
+
     workers: int
     threads: int
     memory: int
     one_machine: bool
     setup: Setup
     actors: ActorGroup
-    """They stay up from one group to the next, until tasks need their CPUs."""
+    """The actors stay up from one group to the next, until tasks need their CPUs."""
 
     def adjusted(self, running: RunOptions) -> "RayEngine":
         """The same Ray and actors, for a later command with threads and memory of its own."""
@@ -61,7 +63,7 @@ class RayEngine:
 
 
 def _check_connected() -> None:
-    """Used after a shutdown, Ray would start itself anew, with none of our precautions."""
+    """If it is used after a shutdown, Ray starts itself again without our settings."""
     if not ray.is_initialized():
         raise RunError("Ray was shut down under this session.\nClose it, and open another.")
 

@@ -1,4 +1,4 @@
-"""The few things for which Ray has no public means. A later Ray may lack any of them."""
+"""The few uses of Ray that have no public API. Each copes with a Ray that lacks its names."""
 
 import contextlib
 import functools

@@ -1,6 +1,6 @@
-"""Getting hold of a Ray: the caller's, a cluster's, or a private one that leaves nothing behind.
+"""Connecting to Ray: the caller's, a cluster's, or a private one that leaves nothing behind.
 
-This very package, laid out so that Ray can send it to machines that lack it.
+A cluster's machines need not have hopscope installed, since its source is sent along.
 """
 
 import contextlib
@@ -93,7 +93,7 @@ def _connect(address: str, **options: Any) -> None:
 
 @contextlib.contextmanager
 def private(cpus: int) -> Iterator[None]:
-    """Run a Ray on this machine that listens on loopback only, and calls nobody."""
+    """Run a Ray on this machine that listens on loopback only, and makes no outside call."""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(_short_folder())
         # A head that finds this file takes itself to be configured, and probes no cloud.
@@ -130,7 +130,7 @@ def set_environment(values: Mapping[str, str | None]) -> None:
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C: a Ray that is half started or half stopped cannot be cleaned up."""
+    """Delay Ctrl-C: a Ray that is half started or half stopped cannot be cleaned up."""
     pressed: list[int] = []
     with _handler_kept(signal.SIGINT) as may_set:
         if may_set:
@@ -175,7 +175,7 @@ def _own_connection(folder: Path | None = None) -> Iterator[None]:
 
 
 def _processes_in(folder: Path) -> list[psutil.Process]:
-    """This process's children that were told to use a folder, and all below them."""
+    """This process's children that were told to use a folder, and their descendants."""
     found = []
     for child in psutil.Process().children():
         with contextlib.suppress(psutil.Error):

@@ -1,21 +1,22 @@
 """PageRank on several workers, and after faults."""
 
 import os
+import re
 import signal
 
 import networkx as nx
 import numpy as np
 import pytest
+from contexts import context_on
 from oracles import graph_of, random_arcs
 
 import hopscope
-from hopscope.cluster.algorithms.pagerank import Job, start_solver
+from hopscope.cluster.algorithms.pagerank import RankOptions, solve_pagerank
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.errors import WorkerLost
 from hopscope.storage.graph.adjacency import transpose
 from hopscope.storage.graph.source import MemoryGraph
-from hopscope.storage.io.work_directory import WorkDirectory
-from hopscope.workers.pagerank.worker import Worker
+from hopscope.workers.supersteps.worker import Worker
 
 NODES = 250
 ARCS = random_arcs(6, NODES, 700)
@@ -30,9 +31,8 @@ def error(ranks, nodes=NODES, arcs=ARCS):
 def solve(engine, folder=None, watch=lambda *_: None, nodes=NODES, arcs=ARCS):
     stored = graph_of(nodes, arcs)._stored
     graph = MemoryGraph(transpose(stored.adjacency), stored.labels, True)
-    job = Job(graph, 0.85, 1e-10, 1000, None, WorkDirectory(folder), watch)
-    with start_solver(engine, job) as solver:
-        return solver.solve().values.read(0)
+    context = context_on(engine, folder, lambda text: watch(int(re.search(r"\d+", text)[0]), None))
+    return solve_pagerank(context, graph, RankOptions(0.85, 1e-10, 1000)).values.read(0)
 
 
 @pytest.mark.parametrize(("memory", "files"), [(1 << 30, False), (1 << 30, True), (12_000, True)])
@@ -81,9 +81,9 @@ def test_on_ray_a_compressed_graph_is_ranked_though_an_actor_is_killed(monkeypat
     calls, publish = [], ActorGroup.publish
 
     def die(worker, *arguments):
-        if 0 not in worker._owners:
+        if worker._specs[0].low:
             os.kill(os.getpid(), signal.SIGKILL)
-        return worker.iterate(*arguments)
+        return worker.step(*arguments)
 
     def publish_once_fatally(group, method, *arguments):
         calls.append(method)

@@ -4,8 +4,9 @@ import pytest
 
 from hopscope.storage.graph.adjacency import adjacency
 from hopscope.storage.native.bitsets import bits_of, flags_of, ranked
+from hopscope.workers.distances.active_blocks import BLOCK, ActiveBlocks
 from hopscope.workers.distances.rows import packed_slice
-from hopscope.workers.supersteps.buckets import BLOCK, ActiveBlocks, split, whole_bucket
+from hopscope.workers.supersteps.buckets import split, whole_bucket
 
 
 def arcs_in(bucket):

@@ -11,9 +11,11 @@ from hopscope.storage.native.bitsets import first_bits
 from hopscope.workers.distances.counters import exact
 from hopscope.workers.distances.counters.fm import masks
 from hopscope.workers.distances.counters.rows import SCALE
-from hopscope.workers.distances.counters.ull import ultraloglog
-from hopscope.workers.distances.partition import PartitionSpec
+from hopscope.workers.distances.counters.ull import census, ultraloglog
+from hopscope.workers.distances.partition import PartitionQuery
+from hopscope.workers.distances.program import DistanceProgram, Pass
 from hopscope.workers.distances.rows import pack
+from hopscope.workers.supersteps.program import PartitionSpec
 from hopscope.workers.supersteps.worker import Assignment, Worker
 
 SEED = 5
@@ -22,13 +24,15 @@ SEED = 5
 def hops(nodes, arcs, make_counter):
     """After each hop: the counter, the kernel's rows and counts, and each node's true set."""
     stored = oracles.graph_of(nodes, arcs)._stored
-    share = PartitionSpec(range(1), 0, nodes, stored.part(0, nodes), None, None, 0)
+    keys = stored.part(0, nodes).keys()
+    counter = make_counter(keys)
+    spec = PartitionSpec(range(1), 0, nodes, stored.part(0, nodes), PartitionQuery(counter.width))
     lists, sets = oracles.successors(nodes, arcs), [{x} for x in range(nodes)]
-    with closing(Worker(Assignment([share], np.array([0, nodes]), 2, None))) as worker:
-        counter, (partition,) = make_counter(worker), worker._partitions
-        worker.begin(counter, True)
+    with closing(Worker(Assignment(0, DistanceProgram, [spec], np.array([0, nodes]), 2))) as worker:
+        partition = worker.programs[0].partition
+        worker.call(DistanceProgram.begin, Pass(counter, is_first=True, ends_run=True))
         for hop in range(nodes):
-            worker.hop(hop, Published(SameProcess(), {}))
+            worker.step(hop, Published(SameProcess(), {}), None)
             rows = pack(
                 partition.table.last(0, nodes), first_bits(nodes), partition.thread_pool
             ).rows
@@ -48,7 +52,7 @@ def with_a_tail(nodes, count, tail):
 @pytest.mark.parametrize("k", [16, 100, 128, 320])
 def test_ull_rows_equal_the_definition(k):
     graph = with_a_tail(120, 400, 14)
-    for _, rows, _, sets in hops(*graph, lambda w: ultraloglog(SEED, w.census(k, SEED))):
+    for _, rows, _, sets in hops(*graph, lambda keys: ultraloglog(SEED, census(keys, k, SEED))):
         wanted = {s: oracles.ull_registers(s, k, SEED) for s in set(map(frozenset, sets))}
         assert rows[:, :k].tolist() == [wanted[frozenset(s)] for s in sets]
 

@@ -7,7 +7,7 @@ methods inlined. Rows are passed as addresses. The methods run only inside kerne
                              and its place among the targets. Returns whether it is counted.
     merge(own, into, run)    If merging the run's rows changes the row `own`, write the result to
                              `into`, which may be the same row. Returns whether it did.
-    measure(row)             The one number to which the row is boiled down.
+    measure(row)             The one number from which the row's size is estimated.
     estimate(row, measure)   The size of the row's set, in units of 1 / SCALE.
 """
 

@@ -5,9 +5,8 @@ rank, plus a 2 if it has seen the rank below that and a 1 if it has seen the ran
 Ranks under 1 count as seen, so an empty register is 3 and needs no case of its own.
 
 A row is estimated from the number of ranks that it has seen while those are few, and then from its
-mass: the summed chances of the ranks that would still change it. `calibration` has the tables.
-
-The tables that turn an UltraLogLog row into a count.
+mass: the summed chances of the ranks that would still change it. `calibrate` makes the tables
+that turn either into a count.
 
 Every node counts the same targets with the same hash, so the luck of that hash does not average
 out over nodes. But it is known: a census gives the number of targets on each rank of each
@@ -38,6 +37,15 @@ from hopscope.storage.native.vectors import (
 from hopscope.storage.native.words import set_word, signed, trailing_zeros, unsigned, word_at
 from hopscope.workers.distances.counters.rows import SCALE, RowRun, draw, merger
 
+RANKS = 48
+STEP = 1 << 17
+"""Entries of the mass table are this far apart in the bits of a float: 64 to a doubling."""
+
+_FEW_RANKS = 1.25  # per register: up to here, ranks seen say more than the mass does
+_SPARSE_MASS = 0.25  # per register: a row of so few ranks has about twice this mass
+_ROUNDING = 256  # a mass summed in single precision is within this many last places
+_BIAS = 0.6  # over k: inverting a convex curve overestimates by about the relative variance
+_POINTS = 384  # set sizes at which the expected curves are computed
 _EMPTY = 3
 _PADDING = 255  # fills a row's last line: it has no mass, and never changes
 _MASS_UNIT = 2.0**-64  # the float that `_masses` makes of an empty register
@@ -168,18 +176,9 @@ def ultraloglog(seed: int, cells: Ints) -> UltraLogLog:
     return UltraLogLog(whole_lines(len(cells)), len(cells), seed, *calibrate(cells, _MASS_UNIT))
 
 
-RANKS = 48
-STEP = 1 << 17
-"""Entries of the mass table are this far apart in the bits of a float: 64 to a doubling."""
-
-_FEW_RANKS = 1.25  # per register: up to here, ranks seen say more than the mass does
-_SPARSE_MASS = 0.25  # per register: a row of so few ranks has about twice this mass
-_ROUNDING = 256  # a mass summed in single precision is within this many last places
-_BIAS = 0.6  # over k: inverting a convex curve overestimates by about the relative variance
-_POINTS = 384
-
-
 class Tables(NamedTuple):
+    """The fields of `UltraLogLog` that depend on the census."""
+
     least_mass: int
     sparse_mass: int
     by_mass: Ints

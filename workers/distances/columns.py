@@ -1,0 +1,204 @@
+"""Totals for each bit of exact rows: how many sources first reach each target in a hop.
+
+A hop's new bits are those of a changed row that its previous value lacked. They are added up by
+position without visiting single bits. Masking a shifted line with 0x11 gives every fourth bit a
+counter of four bits, so four additions count a whole line. Before those can overflow they are added
+to counters of a byte, and those in turn to 64-bit totals. This happens while the rows are still in
+the cache, in place of estimating them, and costs about a dozen vector instructions for each line.
+
+A table of one side has lost the previous values. There all rows are counted in each hop, and the
+hop before is subtracted. Such a partition is read back from files anyway, which costs far more.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hopscope.storage.native.arrays import Bytes, Ints, Words
+from hopscope.storage.native.jit import inline, kernel
+from hopscope.storage.native.threads import CHUNKS_PER_CALL, ThreadPool
+from hopscope.storage.native.vectors import LINE, Lanes, Line, aligned_rows, load, of_lines, store
+from hopscope.storage.native.words import ONE, address_of, claim, trailing_zeros, unsigned
+from hopscope.workers.distances.counters.counter import Counter
+from hopscope.workers.distances.hop import merge_lists
+from hopscope.workers.distances.rows import RowTable, carry_over, row_at
+from hopscope.workers.distances.window import Queue, Sweep, fill
+
+_MOST_IN_A_NIBBLE = 15
+_MOST_IN_A_BYTE = 255
+
+
+class BitCounts(NamedTuple):
+    """One thread's counters. Entry [b, i] is for bit b of byte i of a row."""
+
+    recent: Bytes
+    totals: Ints
+    pending: Ints
+    """One number: how many rows `recent` has counted."""
+    offsets: Ints
+    """Scratch space for the places of up to 64 rows."""
+    blank: Bytes
+    """A row of zeros."""
+
+
+class ColumnTotals:
+    """Counts the new bits in each column of the rows of a partition's sources, hop by hop."""
+
+    def __init__(self, width: int, sources: Words, thread_pool: ThreadPool) -> None:
+        self._sources, self._thread_pool = sources, thread_pool
+        self._counts = [_new_counts(width) for _ in range(thread_pool.size)]
+        self._recounts = False
+        self._so_far: Ints | None = None
+        """If all rows are counted in each hop, the totals after the last, unless unknown."""
+
+    def count_seeds(self, table: RowTable) -> None:
+        """Count the rows of hop 0."""
+        self._recounts, self._so_far = table.old is table.new, None
+        _count_rows(self._counts[0], table.new, table.marks & _padded(self._sources, table))
+
+    def begin_hop(self, table: RowTable) -> None:
+        self._recounts = table.old is table.new
+        if self._recounts and self._so_far is None:  # the rows were restored on a new worker
+            _count_rows(self._counts[0], table.old, self._sources)
+            self._so_far = self._collect()
+
+    def sweep(
+        self,
+        counter: Counter,
+        sweep: Sweep,
+        table: RowTable,
+        chunks: Ints,
+        queues: Sequence[Queue],
+        alone: bool,
+    ) -> None:
+        """Merge a bucket, and if it is the hop's last, count the bits."""
+        work = counter, sweep, table, self._sources, chunks
+        self._thread_pool.run(
+            lambda cursor, i: _merge_and_count(*work, cursor, queues[i], self._counts[i]), alone
+        )
+
+    def end_hop(self) -> Ints:
+        """The number of sources whose rows gained each bit in this hop."""
+        counted = self._collect()
+        if not self._recounts:
+            return counted
+        before, self._so_far = self._so_far, counted
+        return counted if before is None else counted - before
+
+    def _collect(self) -> Ints:
+        """Add up the threads' counters in the order of a row's bits, and clear them."""
+        totals = np.zeros_like(self._counts[0].totals)
+        for counts in self._counts:
+            totals += counts.totals + counts.recent
+            for array in (counts.recent, counts.totals, counts.pending):
+                array.fill(0)
+        return totals.T.ravel()
+
+
+def _new_counts(width: int) -> BitCounts:
+    recent = aligned_rows(8, width)
+    recent.fill(0)
+    # `pending` takes a whole cache line, so that no two threads write to one.
+    pending, offsets = np.zeros(LINE // 8, np.int64), np.zeros(64, np.int64)
+    totals, blank = np.zeros((8, width), np.int64), np.zeros(width, np.uint8)
+    return BitCounts(recent, totals, pending, offsets, blank)
+
+
+def _padded(sources: Words, table: RowTable) -> Words:
+    """The set of sources at the length of the table's marks, which include virtual nodes."""
+    return np.pad(sources, (0, len(table.marks) - len(sources)))
+
+
+@kernel
+def _merge_and_count(
+    counter: Counter,
+    sweep: Sweep,
+    table: RowTable,
+    sources: Words,
+    chunks: Ints,
+    cursor: Ints,
+    queue: Queue,
+    counts: BitCounts,
+) -> bool:
+    has_previous = address_of(table.old) != address_of(table.new)
+    for _ in range(CHUNKS_PER_CALL):
+        chunk = claim(cursor)
+        if chunk >= len(chunks) - 1:
+            return False
+        arc, stop = sweep.bucket.cuts[chunk], sweep.bucket.cuts[chunk + 1]
+        while arc < stop:
+            arc, lists = fill(queue, sweep, arc, stop)
+            merge_lists(counter, sweep.bucket, lists, queue, table)
+        if sweep.final:
+            for word in range(chunks[chunk] // 64, (chunks[chunk + 1] + 63) // 64):
+                carry_over(table, word)
+                chosen = sources[word] & table.marks[word] if has_previous else sources[word]
+                if chosen:
+                    previous = row_at(table.old, 64 * word) if has_previous else 0
+                    _count_word(counts, row_at(table.new, 64 * word), previous, chosen)
+    return True
+
+
+@kernel
+def _count_rows(counts: BitCounts, rows: Bytes, chosen: Words) -> None:
+    for word in range(len(chosen)):
+        if chosen[word]:
+            _count_word(counts, row_at(rows, 64 * word), 0, chosen[word])
+
+
+@inline
+def _count_word(counts: BitCounts, rows: int, previous: int, chosen: int) -> None:
+    """Count the chosen of 64 rows, less the bits of their `previous` values unless that is 0."""
+    width, size = len(counts.blank), 0
+    while chosen:
+        counts.offsets[unsigned(size)] = trailing_zeros(chosen) * width
+        chosen &= chosen - ONE
+        size += 1
+    if counts.pending[0] + size > _MOST_IN_A_BYTE:
+        _move_to_totals(counts)
+    counts.pending[0] += size
+    blank, recent = address_of(counts.blank), address_of(counts.recent)
+    for first in range(0, size, _MOST_IN_A_NIBBLE):
+        for at in range(0, width, LINE):
+            a = b = c = d = load(blank)
+            for i in range(first, min(first + _MOST_IN_A_NIBBLE, size)):
+                place = counts.offsets[unsigned(i)] + at
+                bits = _without(load(rows + place), load(previous + place if previous else blank))
+                a, b = _add_bit_0(a, bits), _add_bit_1(b, bits)
+                c, d = _add_bit_2(c, bits), _add_bit_3(d, bits)
+            _add_nibbles(recent + at, width, a)
+            _add_nibbles(recent + width + at, width, b)
+            _add_nibbles(recent + 2 * width + at, width, c)
+            _add_nibbles(recent + 3 * width + at, width, d)
+
+
+@inline
+def _add_nibbles(low: int, width: int, nibbles: Any) -> None:
+    """Add the counts of bits b and b + 4 to their byte counters. The first are at `low`."""
+    high = low + 4 * width
+    store(low, _add_low_nibbles(load(low), nibbles))
+    store(high, _add_high_nibbles(load(high), nibbles))
+
+
+@inline
+def _move_to_totals(counts: BitCounts) -> None:
+    for bit in range(8):
+        for byte in range(len(counts.blank)):
+            counts.totals[unsigned(bit), unsigned(byte)] += counts.recent[bit, unsigned(byte)]
+            counts.recent[bit, unsigned(byte)] = 0
+    counts.pending[0] = 0
+
+
+@of_lines(Line)
+def _without(bits: Lanes, others: Lanes) -> Lanes:
+    return bits & (others ^ 255)
+
+
+def _adder(shift: int, mask: int) -> Any:
+    """An instruction that adds some bits of each byte of a line to a line of counters."""
+    return of_lines(Line)(lambda counters, line: counters + ((line >> shift) & mask))
+
+
+_add_bit_0, _add_bit_1, _add_bit_2, _add_bit_3 = (_adder(bit, 0x11) for bit in range(4))
+_add_low_nibbles, _add_high_nibbles = _adder(0, 0x0F), _adder(4, 0x0F)

@@ -1,0 +1,230 @@
+"""PageRank as a vertex program: a superstep is an iteration, and a slice holds the nodes' shares.
+
+A partition has a range of nodes, their in-links and their out-degrees. It keeps no ranks: each
+iteration reads the last one's slices, its own among them. So there is no state to save, and the
+driver can hand back earlier slices to extrapolate from.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.virtual import FactoredPart
+from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen
+from hopscope.workers.pagerank.inlinks import InLinks, bucket_in_runs, count_uses, in_runs
+from hopscope.workers.pagerank.iteration import (
+    STRETCH,
+    RankSweep,
+    RankUpdate,
+    add_bucket,
+    add_products,
+    add_weighted,
+)
+from hopscope.workers.pagerank.virtual import Merged, flow_through, merge_twins, no_flow
+from hopscope.workers.supersteps.buckets import split
+from hopscope.workers.supersteps.chunks import chunks_of
+from hopscope.workers.supersteps.program import (
+    Inputs,
+    PartitionSpec,
+    Program,
+    Slices,
+    WorkerResources,
+)
+from hopscope.workers.supersteps.store import Arrays, Generation, Handle, Slice
+
+_CHUNK_COST = 1 << 15  # arcs
+_WORTH_A_THREAD = 1 << 16  # arcs
+_NO_COPIES = frozen(np.empty(0, np.uint32))
+
+
+class Preference(NamedTuple):
+    """The nodes to which rank jumps, in ascending order, and the weight of each."""
+
+    nodes: Ints
+    weights: Floats
+
+
+class Jump(NamedTuple):
+    """The arguments of one iteration."""
+
+    damping: float
+    rank: float
+    """The rank that jumps to a node of weight 1."""
+
+
+class RankProgram(Program):
+    """One partition of PageRank. Its part of the graph lists each node's predecessors.
+
+    Its `parameters` are a `Preference` numbered from its first node, or None for all nodes alike.
+    A summary is the L1 change of its ranks, and the rank of its nodes that have links.
+    """
+
+    def __init__(self, spec: PartitionSpec, resources: WorkerResources) -> None:
+        self._spec, self._resources = spec, resources
+        self._store, self._thread_pool = resources.store, resources.thread_pool
+        self._preference: Preference | None = spec.parameters
+        self._twins: Merged | None = None
+        self._degrees: dict[int, Handle] = {}
+        self._predecessors: list[tuple[int, Nodes]] = []
+        """During set-up, the members of the buckets for other pieces."""
+
+    def buckets(self) -> Iterator[tuple[int, Arrays]]:
+        """Make one bucket for the partition's own pieces, and one for each other piece."""
+        part, bounds = self._spec.part, self._resources.bounds
+        cut = partial(chunks_of, cost=_CHUNK_COST, bounds=bounds)
+        if isinstance(part, FactoredPart):
+            apart = np.empty(0, np.int64) if self._preference is None else self._preference.nodes
+            self._twins = merge_twins(part.layers, part.out_degrees, apart, cut)
+        lists = self._twins.layers.real_lists() if self._twins else part.lists()
+        self._nodes = lists.nodes  # a set of twins counts once
+        self._chunks = self._twins.chunks if self._twins else cut(lists.offsets)
+        self._flow = no_flow(self._chunks)
+        self._largest_chunk = int(np.diff(self._chunks).max(initial=0))
+        is_whole_graph = len(self._spec.pieces) == len(bounds) - 1
+        return self._one_bucket(lists) if is_whole_graph else self._split(lists)
+
+    def announce(self) -> Iterator[tuple[int, Arrays]]:
+        """A link is stored where it ends, so tell its start's owner to add it to the out-degree."""
+        while self._predecessors:
+            piece, members = self._predecessors.pop()
+            counts = count_uses(members, self._resources.piece_size(piece))
+            used = np.flatnonzero(counts)
+            yield piece, (used.astype(np.uint32), counts[used])
+
+    def listen(self, messages: Iterable[tuple[int, Arrays]]) -> None:
+        degrees = self._out_degrees(self._spec.pieces).copy()
+        for piece, (nodes, counts) in messages:
+            of_piece = degrees[self._resources.span(self._spec, piece)]
+            of_piece[nodes.view(np.uint32)] += counts.view(np.uint32)
+        self._keep_degrees(degrees)
+
+    def start(self, inputs: Inputs, arguments: Jump) -> tuple[Slices, Floats]:
+        return self._iterate(np.zeros(self._flow.length), inputs, arguments)
+
+    def step(self, inputs: Inputs, arguments: Jump) -> tuple[Slices, Floats]:
+        return self._iterate(self._shares(inputs.last, self._spec.pieces), inputs, arguments)
+
+    def products(self, history: Sequence[Generation]) -> list[Floats]:
+        """For each piece, the inner products of the steps between some iterations' shares."""
+        products = []
+        for piece in self._spec.pieces:
+            vectors = tuple(frozen(self._shares(each, [piece]))[: self._nodes] for each in history)
+            steps = len(history) - 1
+            parts = np.zeros((len(vectors[0]) // STRETCH + 1, steps, steps))
+            self._run_on_vectors(add_products, vectors, parts)
+            products.append(parts.sum(axis=0))
+        return products
+
+    def combine(self, history: Sequence[Generation], weights: Floats) -> Slices:
+        """A weighted sum of some iterations' shares."""
+        for piece in self._spec.pieces:
+            vectors = tuple(frozen(self._shares(each, [piece])) for each in history)
+            total = np.zeros(len(vectors[0]))
+            self._run_on_vectors(add_weighted, vectors, frozen(weights), total)
+            yield piece, Slice([total], len(total))
+
+    def ranks(self, last: Generation, piece: int, start: int, stop: int) -> Floats:
+        """The ranks of a range of one piece's nodes."""
+        nodes = slice(self._nodes) if self._twins else slice(start, stop)
+        # Extrapolation can take a rank that is close to zero just below it.
+        shares = np.maximum(self._shares(last, [piece])[nodes], 0)
+        ranks: Floats = shares * np.maximum(self._out_degrees([piece])[nodes], 1)
+        return ranks.take(self._twins.places[start:stop]) if self._twins else ranks
+
+    def _one_bucket(self, lists: Adjacency) -> Iterator[tuple[int, InLinks]]:
+        yield 0, in_runs(lists, np.arange(self._nodes, dtype=np.uint32), self._chunks)
+        if self._twins is None:
+            self._keep_degrees(count_uses(lists.targets, self._nodes))
+        else:
+            self._flow = flow_through(self._twins.layers, self._chunks, _WORTH_A_THREAD)
+            self._keep_degrees(self._twins.degrees)
+
+    def _split(self, lists: Adjacency) -> Iterator[tuple[int, InLinks]]:
+        pieces, bounds = self._resources.with_own_joined(self._spec)
+        for piece, bucket in zip(pieces, split(lists, None, bounds, self._chunks), strict=True):
+            if piece == self._spec.pieces.start:
+                self._keep_degrees(count_uses(bucket.targets, self._nodes))
+            elif len(bucket.targets):
+                self._predecessors.append((piece, bucket.targets))
+            else:
+                continue
+            yield piece, bucket_in_runs(bucket)
+
+    def _iterate(self, old: Floats, inputs: Inputs, jump: Jump) -> tuple[Slices, Floats]:
+        """Compute the new shares from the partition's own old ones and the other pieces'."""
+        pieces, flow = self._spec.pieces, self._flow
+        # The order is fixed, since the rounding of the sums depends on it.
+        others = sorted(j for j in inputs.pieces if j != pieces.start)
+        new, sums = np.empty(flow.length), np.zeros((len(self._chunks) - 1, 2))
+        new[0 if others else self._nodes :] = 0
+        copies = self._twins.copies if self._twins else _NO_COPIES
+        nodes = self._weights(), frozen(self._out_degrees(pieces)), copies
+        update = RankUpdate(jump.damping, jump.rank, *nodes, self._chunks, flow.outlets, sums)
+
+        if flow.stages:
+            old[flow.virtual] = 0
+        for links, alone in flow.stages:
+            self._sweep(RankSweep(links, frozen(old), False, False), update, old, alone)
+        for sweep in inputs.read(_sweep_from, others) if others else ():
+            self._sweep(sweep, update, new, len(sweep.links.runs) < _WORTH_A_THREAD)
+        (own,) = map(_links_from, self._store.get([inputs.buckets[pieces.start]]))
+        alone = len(own.runs) + self._nodes < _WORTH_A_THREAD
+        self._sweep(RankSweep(own, frozen(old), not others, True), update, new, alone)
+        return [(j, Slice([part], len(part))) for j, part in self._by_piece(new)], sums.sum(axis=0)
+
+    def _weights(self) -> Floats:
+        if (preference := self._preference) is None:
+            return np.empty(0)
+        weights = np.zeros(self._nodes)
+        nodes = self._twins.places[preference.nodes] if self._twins else preference.nodes
+        weights[nodes] = preference.weights
+        return weights
+
+    def _keep_degrees(self, degrees: Nodes) -> None:
+        self._degrees = self._store.put("tally", ((j, [d]) for j, d in self._by_piece(degrees)))
+
+    def _out_degrees(self, pieces: Sequence[int]) -> Nodes:
+        stored = self._store.get([self._degrees[piece] for piece in pieces])
+        return _joined([degrees for (degrees,) in stored], np.uint32)
+
+    def _shares(self, generation: Generation, pieces: Sequence[int]) -> Floats:
+        slices = self._store.slices(generation, pieces)
+        return _joined([values.arrays[0] for values in slices], np.float64)
+
+    def _by_piece(self, values: NDArray[Any]) -> list[tuple[int, NDArray[Any]]]:
+        """Cut the partition's values. A single piece keeps those of virtual nodes too."""
+        if len(pieces := self._spec.pieces) == 1:
+            return [(pieces.start, values)]
+        return [(piece, values[self._resources.span(self._spec, piece)]) for piece in pieces]
+
+    def _sweep(self, sweep: RankSweep, update: RankUpdate, inflow: Floats, alone: bool) -> None:
+        scratch = np.empty((self._thread_pool.size, self._largest_chunk * sweep.final))
+        work = sweep, update, inflow
+        self._thread_pool.run(lambda cursor, i: add_bucket(*work, scratch[i], cursor), alone)
+
+    def _run_on_vectors(
+        self, job: Callable[..., bool], vectors: Sequence[Floats], *rest: Any
+    ) -> None:
+        alone = len(vectors[0]) <= STRETCH
+        self._thread_pool.run(lambda cursor, _: job(vectors, *rest, cursor), alone)
+
+
+def _links_from(bucket: Arrays) -> InLinks:
+    if isinstance(bucket, InLinks):
+        return bucket
+    runs, cuts = bucket
+    return InLinks(runs.view(np.uint32), cuts.view(np.int64))
+
+
+def _sweep_from(piece: int, bucket: Arrays, values: Slice) -> RankSweep:
+    shares = frozen(values.arrays[0].view(np.float64))
+    return RankSweep(_links_from(bucket), shares, first=False, final=False)
+
+
+def _joined(parts: list[NDArray[Any]], kind: type[np.generic]) -> NDArray[Any]:
+    """The values of consecutive pieces as one array of this type."""
+    return (parts[0] if len(parts) == 1 else np.concatenate(parts)).view(kind)
