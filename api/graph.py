@@ -9,6 +9,7 @@ from hopscope.cluster.loading.loader import load_graph, open_input
 from hopscope.cluster.loading.options import ArcSet, GraphOptions, NodeSet, takes_graph_options
 from hopscope.cluster.loading.origin import LoadedGraph
 from hopscope.cluster.loading.selection import select
+from hopscope.interop import igraph_graph, networkx_graph, scipy_matrix
 from hopscope.storage.errors import InputError
 from hopscope.storage.messages import counted
 
@@ -50,6 +51,21 @@ class Graph:
         arcs, labels = self._stored.adjacency, self._stored.labels.whole()
         ends = [labels.take(nodes.astype(np.int64)) for nodes in (arcs.sources(), arcs.targets)]
         return pa.Table.from_arrays(ends, names=["source", "target"])
+
+    def to_networkx(self) -> Any:
+        """A NetworkX `DiGraph`, or a `Graph` if this is undirected.
+
+        Nodes have the type that they had in the input. The arcs' other columns become attributes.
+        """
+        return networkx_graph(unwrapped(self))
+
+    def to_igraph(self) -> Any:
+        """An igraph `Graph`. Its vertices are in the order of `labels`, and each has a `name`."""
+        return igraph_graph(unwrapped(self))
+
+    def to_scipy(self) -> Any:
+        """The adjacency matrix as a SciPy `csr_array` of ones, in the order of `labels`."""
+        return scipy_matrix(self._stored)
 
     def where(self, *conditions: str) -> "Graph":
         """The arcs that meet every `COLUMN=VALUE` and `COLUMN!=VALUE`. All nodes stay."""

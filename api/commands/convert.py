@@ -47,8 +47,8 @@ def convert(
 
     Args:
         graph: Anything that `load` takes.
-        output: A path or fsspec URL that ends in `.hop`, `.tsv`, `.csv`, `.parquet`, `.mtx` or,
-            for BV, `.graph`. Text may be compressed, as in `.tsv.gz`.
+        output: A path or fsspec URL that ends in `.hop`, `.tsv`, `.csv`, `.parquet`, `.mtx`,
+            `.graphml` or, for BV, `.graph`. Text may be compressed, as in `.tsv.gz`.
         threads: Threads in each process. By default, all cores.
         workers: Sort on this many Ray workers, on a private local Ray unless there is a cluster.
         ray: The address of a Ray cluster, or `auto`.

@@ -89,7 +89,7 @@ class Invocation:
         """The fields that every `Described` result has. `more` continues its summary."""
         with self.loading():
             fields = {**facts(loaded), "_summary": (Block(describe(loaded)), *more)}
-        return {**fields, "seconds": self.seconds()}
+        return {**fields, "_label_types": loaded.label_types, "seconds": self.seconds()}
 
     def present(self, result: R, table: Iterable[pa.Table] | None = None) -> R:
         """Write the table and the chart that were asked for. A large `table` comes in batches."""

@@ -3,9 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
+
+from hopscope.cluster.loading.label_types import TEXT, LabelTypes
+from hopscope.interop import data_frame
 from hopscope.present.layout import Block, as_html, as_text
+from hopscope.storage.options import one_of
+
+_LABEL_COLUMNS = ("node", "via")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -53,9 +60,30 @@ class Described(Result):
     skipped_lines: int
     _summary: Sequence[Block] = field(compare=False)
     """The whole summary, or the opening blocks if a subclass makes the rest from its fields."""
+    _label_types: LabelTypes = field(default=TEXT, compare=False)
 
     def _blocks(self) -> Sequence[Block]:
         return self._summary
+
+
+class NodeResult(Described):
+    """A result whose `table` has a row for each node. Deriving from it is all that it takes."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def table(self) -> pa.Table: ...
+
+    def to_pandas(self) -> Any:
+        """`table` as a pandas data frame, with each label in the type that it had in the input."""
+        return data_frame(self.table, _LABEL_COLUMNS, self._label_types)
+
+    def by_node(self, column: str) -> dict[Any, Any]:
+        """A column of `table`, keyed by node. Each label has the type that it had in the input."""
+        table, as_given = self.table, self._label_types.values
+        cells = table[one_of("The column", column, table.column_names)]
+        values = as_given(cells) if column in _LABEL_COLUMNS else cells.to_pylist()
+        return dict(zip(as_given(table["node"]), values, strict=True))
 
 
 def exit_code(result: Result) -> int:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hopscope.cluster.context import Context
 from hopscope.present.charts import altair, saved
-from hopscope.present.results import Described, frozen_rows
+from hopscope.present.results import NodeResult, frozen_rows
 from hopscope.present.terminal import printable
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.table import LabelTable
@@ -57,7 +57,7 @@ class Scores:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Scored(Described):
+class Scored(NodeResult):
     """A result with one score for each node."""
 
     top: tuple[Mapping[str, Any], ...]

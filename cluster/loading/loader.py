@@ -2,12 +2,19 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from hopscope.cluster.context import Context
 from hopscope.cluster.loading.budget import BYTES_PER_ARC, SLACK, bytes_to_build, must_spill
+from hopscope.cluster.loading.label_types import (
+    INTEGERS,
+    LabelTypes,
+    types_in_files,
+    types_in_object,
+)
 from hopscope.cluster.loading.options import (
     GraphOptions,
     changes_arcs,
@@ -19,7 +26,7 @@ from hopscope.cluster.loading.origin import LoadedGraph, Origin
 from hopscope.cluster.loading.selection import renamed, select
 from hopscope.storage.formats.files import Files, Loaded, find_files, read_graph
 from hopscope.storage.formats.hop.graph import HopGraph
-from hopscope.storage.formats.reader import ArcFiles, NeedsMemory, Parsed
+from hopscope.storage.formats.reader import ArcFiles, NeedsMemory, Parsed, ReadOptions
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.destination import PathOrUrl
@@ -59,7 +66,7 @@ def open_input(given: Any, options: GraphOptions, sized: bool = True) -> Input:
     """Find a graph's files and their format. Unless `sized`, it is to be read into memory."""
     files = find_files(given, reading_options(options))
     if files is not None and files.format.name == "hop":
-        given = _built(files.read())  # which reads only the manifest
+        given = _read_files(files)  # which reads only the manifest
     elif files is not None:
         return Input(files, options, *(_size_of(files) if sized else ()))
     elif isinstance(given, LoadedGraph):
@@ -129,23 +136,39 @@ def _size_of(files: Files) -> tuple[Any, ...]:
 def _in_memory(opened: Input) -> LoadedGraph:
     loaded, options = opened.given, opened.options
     if isinstance(loaded, Files):
-        loaded = _built(loaded.read())
+        loaded = _read_files(loaded)
     elif not isinstance(loaded, LoadedGraph):
-        loaded = _built(read_graph(loaded, reading_options(options)))
+        loaded = _read_object(loaded, reading_options(options))
     if (names := options.get("labels")) is not None:
         loaded = LoadedGraph(renamed(loaded.graph, names), loaded.origin.after(_NAMED, names))
     return select(loaded, options)
 
 
-def _built(loaded: Loaded) -> LoadedGraph:
+def _read_files(files: Files) -> LoadedGraph:
+    loaded = files.read()
+    return _built(loaded, types_in_files(files, loaded.parsed.content.labels))
+
+
+def _read_object(given: Any, options: ReadOptions) -> LoadedGraph:
+    """The object is looked at twice, so what can be read only once is kept."""
+    if type(given).__name__ == "LazyFrame":  # of Polars
+        given = given.collect()
+    is_used_up = isinstance(given, Iterator) and not hasattr(given, "__arrow_c_stream__")
+    given, again = itertools.tee(given) if is_used_up else (given, given)
+    loaded = read_graph(given, options)
+    labels = loaded.parsed.content.labels
+    return _built(loaded, types_in_object(again, loaded.format, options, labels))
+
+
+def _built(loaded: Loaded, types: LabelTypes) -> LoadedGraph:
     """The graph of what a reader found: a stored graph as it is, and listed arcs sorted."""
     content = loaded.parsed.content
     if not isinstance(content, ArcList):
-        return LoadedGraph(content, Origin.of(loaded, tuple(content.columns), 0))
+        return LoadedGraph(content, Origin.of(loaded, tuple(content.columns), 0, types))
     check_fits(loaded.name, len(content.labels), len(content))
     graph = MemoryGraph.of_rows(content)
     repeats = content.repeats(graph.links)
-    return LoadedGraph(graph, Origin.of(loaded, tuple(content.columns), repeats))
+    return LoadedGraph(graph, Origin.of(loaded, tuple(content.columns), repeats, types))
 
 
 def _through_files(opened: Input, context: Context, output: PathOrUrl | None) -> LoadedGraph:
@@ -196,11 +219,11 @@ def _pending(
         return CopiedGraph(given.graph), lambda _: given.origin
     if arc_files is None:
         decoded = DecodedGraph.of_bv(given.sources[0])
-        return decoded, lambda graph: Origin.of(given.loaded(Parsed(graph)), (), 0)
+        return decoded, lambda graph: Origin.of(given.loaded(Parsed(graph)), (), 0, INTEGERS)
     arcs, rows, conclusion = sort_input(sort.tasks, arc_files, keeps_columns)
 
     def origin_of(graph: HopGraph) -> Origin:
-        columns = tuple(arc_files.columns)
-        return Origin.of(given.loaded(conclusion(graph)), columns, rows - graph.links)
+        columns, types = tuple(arc_files.columns), types_in_files(given, graph.labels)
+        return Origin.of(given.loaded(conclusion(graph)), columns, rows - graph.links, types)
 
     return arcs, origin_of

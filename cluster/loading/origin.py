@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from hopscope.cluster.loading.label_types import INTEGERS, TEXT, LabelTypes
 from hopscope.storage.formats.files import Loaded
 from hopscope.storage.formats.side_files.nodes import named_nodes
 from hopscope.storage.graph.adjacency import any_mutual
@@ -30,9 +31,13 @@ class Origin:
     """False if the graph is directed only because its file does not say."""
     one_way: bool | None = None
     """Whether no arc has its reverse, if the external sort has found that out."""
+    label_types: LabelTypes = INTEGERS
+    """The types that the labels had in the input."""
 
     @classmethod
-    def of(cls, loaded: Loaded, columns: tuple[str, ...], repeats: int) -> "Origin":
+    def of(
+        cls, loaded: Loaded, columns: tuple[str, ...], repeats: int, label_types: LabelTypes
+    ) -> "Origin":
         """`repeats` are the duplicates that were dropped after the reader had finished."""
         parsed = loaded.parsed
         return cls(
@@ -45,6 +50,7 @@ class Origin:
             skipped_lines=parsed.skipped_lines,
             weighted=parsed.weighted,
             direction_known=parsed.direction_known,
+            label_types=label_types,
         )
 
     def after(self, step: str, argument: object = None) -> "Origin":
@@ -62,6 +68,12 @@ class LoadedGraph(NamedTuple):
     @property
     def name(self) -> str:
         return self.origin.name
+
+    @property
+    def label_types(self) -> LabelTypes:
+        """How to give the caller these nodes. Names are text, whatever ids they stand for."""
+        labels, types = self.graph.labels, self.origin.label_types
+        return TEXT if labels.named or (types.are_integers and labels.kind == "text") else types
 
     def nodes_named(self, given: Any, flag: str) -> Ints:
         """The distinct nodes that an option names, as labels or in a file, ascending."""

@@ -53,6 +53,14 @@ _TARGETS = {
         holds_undirected=True,
         first_number=1,
     ),
+    ".graphml": Target(
+        "graphml",
+        "markup.graphml_writer",
+        is_text=True,
+        holds_isolated=True,
+        holds_undirected=True,
+        holds_columns=True,
+    ),
     ".graph": Target(
         "bv",
         "bv.encoder",

@@ -8,9 +8,12 @@ import pyarrow as pa
 
 from hopscope.storage.graph.adjacency import Adjacency, from_arcs, symmetrise
 from hopscope.storage.labels.numbering import number
-from hopscope.storage.labels.table import Labels
-from hopscope.storage.native.arrays import Flags, Nodes
-from hopscope.storage.native.arrow import Column, Texts, to_arrow
+from hopscope.storage.labels.table import Labels, plain_integers
+from hopscope.storage.native.arrays import Flags, Ints, Nodes
+from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_numpy, whole
+
+# A number with a leading zero, such as 007, is a code and stays text.
+_PLAIN_NUMBER = r"\A-?(0|[1-9][0-9]{0,15})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?\z"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,28 @@ class ArcList:
             targets=self.targets[keep],
             columns={name: column.filter(mask) for name, column in self.columns.items()},
             mutual=None if self.mutual is None else self.mutual[keep],
+        )
+
+    def take(self, rows: Ints) -> "ArcList":
+        """These rows, in the order given."""
+        return replace(
+            self,
+            sources=self.sources[rows],
+            targets=self.targets[rows],
+            columns={name: column.take(to_arrow(rows)) for name, column in self.columns.items()},
+            mutual=None if self.mutual is None else self.mutual[rows],
+        )
+
+    def unmixed(self) -> "ArcList":
+        """If the list mixes arcs and edges, the same with a row for each arc of an edge."""
+        if self.mutual is None:
+            return self
+        back = np.flatnonzero(self.mutual & (self.sources != self.targets))
+        return replace(
+            self.take(np.append(np.arange(len(self)), back)),
+            sources=np.append(self.sources, self.targets[back]),
+            targets=np.append(self.targets, self.sources[back]),
+            mutual=None,
         )
 
     def with_mutual(self, mutual: Flags) -> "ArcList":
@@ -122,3 +147,22 @@ def find_column(names: Sequence[str], wanted: str) -> int | None:
         if spell(wanted.strip()) in spelled:
             return spelled.index(spell(wanted.strip()))
     return None
+
+
+def with_inferred_type(column: Column) -> pa.Array:
+    """A column of text as integers or floats, if all its cells are such. Empty cells are null."""
+    import pyarrow.compute as pc
+
+    cells = whole(column)
+    cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+    if cells.type not in (pa.string(), pa.large_string()):
+        return cells
+    cells = cells.cast(pa.large_string())
+    is_filled = to_numpy(pc.binary_length(cells)) > 0
+    cells = pc.if_else(to_arrow(is_filled), cells, pa.nulls(len(cells), cells.type))
+    if not len(filled := cells.drop_null()):
+        return cells
+    if plain_integers(filled)[0].all():
+        return cells.cast(pa.int64())
+    are_numbers = not pc.match_substring_regex(filled, _PLAIN_NUMBER).false_count
+    return cells.cast(pa.float64()) if are_numbers else cells
