@@ -160,11 +160,9 @@ class _CompressionJob:
     def write(self) -> MiningStatistics:
         graph, settings = self.graph, self.settings
         statistics = self._write_links(layout.OUT_LINKS, graph.scan_lists)
-        in_link_statistics = (
-            self._write_links(layout.IN_LINKS, self._in_links)
-            if self._in_links
-            else MiningStatistics()
-        )
+        mined_bytes = statistics.bytes
+        if self._in_links:
+            mined_bytes += self._write_links(layout.IN_LINKS, self._in_links).bytes
         self.watch("Coding the labels", _LINKS_DONE)
         label_type, first_label = _write_labels(self.writer, graph.labels, self.each)
         facts = layout.Facts(
@@ -182,7 +180,7 @@ class _CompressionJob:
             seed=settings.seed,
             batch=settings.batch,
             mined_arcs=graph.arcs,
-            mined_bytes=statistics.bytes + in_link_statistics.bytes,
+            mined_bytes=mined_bytes,
         )
         self.writer.finish(facts)
         return statistics

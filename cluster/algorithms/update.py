@@ -105,7 +105,9 @@ class Updater:
             if (allowance := _overlay_allowance(old, changes, settings, compact)) >= 0:
                 context.progress.update("Mining the changes", 0, 1)
                 patches = _code_patches(ThreadEngine(context.threads, 0), each, changes, settings)
-                size = len(changes.moves.dump()) + sum(len(patch.content) for patch in patches)
+                size = len(changes.renumbering.dump()) + sum(
+                    len(patch.content) for patch in patches
+                )
                 if size <= allowance:
                     with lock.replacing() as draft:
                         file = _write_with_overlay(old, changes, patches, draft, each)
@@ -135,7 +137,9 @@ class _UpdatedGraph(GraphSource):
         self.self_loops, self._each = changes.self_loops, each
         removed, added = (Patch(*by_source(keys)) for keys in (changes.removed, changes.added))
         mined = old.layers().mined
-        self._lists = UpdatedLists(old.name, mined, changes.moves, removed, added, changes.arcs)
+        self._lists = UpdatedLists(
+            old.name, mined, changes.renumbering, removed, added, changes.arcs
+        )
         self._segments_fit = memory is None or all(
             segment.decoding_bytes <= memory for segment in mined.segments()
         )
@@ -176,10 +180,10 @@ def _overlay_allowance(
 
 def _changes_too_much(old: VnmFile, changes: Changes, batch: int) -> bool:
     """Whether so much has changed that an overlay is not worth trying."""
-    patched, moves = len(changes.removed) + len(changes.added), changes.moves
+    patched, renumbering = len(changes.removed) + len(changes.added), changes.renumbering
     return (
         _MAX_CHANGED_ONE_IN * (patched + changes.lost) > old.layers().mined.arcs
-        or _MAX_CHANGED_ONE_IN * (len(moves.gone) + len(moves.new)) > moves.before
+        or _MAX_CHANGED_ONE_IN * (len(renumbering.gone) + len(renumbering.new)) > renumbering.before
         or patched > batch
     )
 
@@ -191,7 +195,7 @@ def _estimated_allowance(old: VnmFile, changes: Changes) -> float:
     """
     mined, directions = old.layers().mined, 1 + old.facts.in_links
     bits = 8 * old.directory.bytes_of(list(layout.PATCHES)) / directions
-    bits_per_arc, to_mined = bits / max(1, mined.arcs), changes.moves.inverse
+    bits_per_arc, to_mined = bits / max(1, mined.arcs), changes.renumbering.inverse
     fresh = bits - bits_per_arc * changes.lost + _least_bits(changes.added)
     fresh -= max(bits_per_arc * len(changes.removed), _least_bits(changes.removed))
     fresh += _MIN_HOLE_BITS * _holes(mined, renumbered_arcs(changes.removed, to_mined)[0])
@@ -246,7 +250,7 @@ def _code_patches(
 
     def coded(patch: tuple[int, Words]) -> _CodedPatch:
         sources, lists = by_source(patch[1])
-        plain = unfactored(lists, 0, changes.moves.after)
+        plain = unfactored(lists, 0, changes.renumbering.after)
         hashing = Hashing(settings.hashes, settings.seed)
         most = min(settings.passes, _PATCH_PASSES)
         mined, passes = mine_passes(engine, plain, most, hashing, lambda *_: None)
@@ -276,8 +280,8 @@ def _write_with_overlay(
         facts = facts._replace(first_label=labels.start)
     else:
         facts = facts._replace(label_type=layout.INT64 if labels.integers else layout.TEXT)
-    if changes.moves or patches:
-        writer.add(layout.NODE_CHANGES, changes.moves.dump(), 0, changes.lost)
+    if changes.renumbering or patches:
+        writer.add(layout.NODE_CHANGES, changes.renumbering.dump(), 0, changes.lost)
     for patch in patches:
         writer.add(patch.kind, patch.content, patch.sources, len(patch.keys))
     mined_arcs = old.directory.arcs_of(layout.OUT_LINKS)
@@ -304,7 +308,10 @@ def _read_back(path: str, changes: Changes, patches: list[_CodedPatch], each: Ma
     def reads_back(patch: _CodedPatch) -> bool:
         return np.array_equal(keys_of(Patch.stored(name, file.directory, patch.kind)), patch.keys)
 
-    pairs = [(file.moves.gone, changes.moves.gone), (file.moves.new, changes.moves.new)]
+    pairs = [
+        (file.renumbering.gone, changes.renumbering.gone),
+        (file.renumbering.new, changes.renumbering.new),
+    ]
     if not (all(np.array_equal(*pair) for pair in pairs) and all(each(reads_back, patches))):
         raise not_read_back("Its changes are not those that were made.")
     # The new pages were decoded as they were written, so matching their checksums is enough.

@@ -28,6 +28,9 @@ from hopscope.storage.native.arrow import Texts, packed_texts, text_buffers, to_
 from hopscope.storage.native.jit import kernel
 from hopscope.storage.native.limits import check_room
 
+INTEGER_PAGES_PER_BLOCK = 32
+"""How many pages of integers to code together, to spread the cost of NumPy's calls."""
+
 _SIZE = struct.Struct("<Q")
 _MAX_DEFLATE_RATIO = 1032
 _BYTES_PER_VALUE = 8  # an integer's difference, or a text's two lengths

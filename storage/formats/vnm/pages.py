@@ -24,7 +24,7 @@ from hopscope.storage.formats.vnm.layout import (
     flaws_of,
     require,
 )
-from hopscope.storage.formats.vnm.page_coding import read_pages
+from hopscope.storage.formats.vnm.page_coding import INTEGER_PAGES_PER_BLOCK, read_pages
 from hopscope.storage.labels.table import Labels, LabelTable, plain_integers
 from hopscope.storage.native.arrays import Bytes, Ints
 from hopscope.storage.native.arrow import (
@@ -67,14 +67,16 @@ class Pages:
 
     def __iter__(self) -> Iterator[pa.Array]:
         """Yield every page, and check that labels ascend from one page to the next."""
-        last = None
-        for number in range(self._pages):
-            page = self._page(number)
+        last, step = None, INTEGER_PAGES_PER_BLOCK if self._integers else 1
+        for number in range(0, self._pages, step):
+            block = read_pages(
+                self._name, self._directory, self._kind, slice(number, number + step)
+            )
             if self._kind == LABELS and last is not None:
                 with flaws_of(self._name):
-                    require(last < page[0].as_py(), "its labels are not in order")
-            last = page[-1].as_py()
-            yield page
+                    require(last < block[0].as_py(), "its labels are not in order")
+            last = block[-1].as_py()
+            yield from paged([block])
 
     def whole(self) -> pa.Array:
         """Return all values, which are then kept."""

@@ -76,7 +76,7 @@ class VnmFile:
         if kind not in self._updated:
             removed, added = (Patch.stored(self.name, self.directory, k) for k in PATCHES[kind])
             self._updated[kind] = UpdatedLists(
-                self.name, self._mined[kind], self.moves, removed, added, self.facts.arcs
+                self.name, self._mined[kind], self.renumbering, removed, added, self.facts.arcs
             )
         return self._updated[kind]
 
@@ -89,7 +89,7 @@ class VnmFile:
         return self.layers(incoming) if updated else self._mined[self._kind(incoming)]
 
     @functools.cached_property
-    def moves(self) -> Renumbering:
+    def renumbering(self) -> Renumbering:
         """The map from the nodes that were mined to those that the graph has now."""
         if not self.directory.updated:
             return Renumbering.none(len(self))

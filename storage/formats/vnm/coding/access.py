@@ -267,10 +267,8 @@ def _stored_rows(
             found, virtual = runs[low:high], 0
             while virtual < len(found) and found[virtual] < 0:
                 virtual += 1
-            begin, limit = (
-                offsets[index - start],
-                0 if stream == grammar.REAL else index - shape.virtual,
-            )
+            begin = offsets[index - start]
+            limit = 0 if stream == grammar.REAL else index - shape.virtual
             at = _write_runs(found[virtual:], 0, shape.nodes, 0, targets, begin)
             at = _write_runs(found[:virtual], -shape.virtual, limit, past, targets, at)
             too_few = stream == grammar.VIRTUAL and at - begin < 2

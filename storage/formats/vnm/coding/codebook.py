@@ -59,10 +59,8 @@ class Codebook(NamedTuple):
         content = inflate(data, grammar.CONTEXTS + MAX_TABLES * grammar.SYMBOLS)
         tables, rest = divmod(len(content) - grammar.CONTEXTS, grammar.SYMBOLS)
         require(tables >= 0 and not rest, "its codes have the wrong size")
-        table_of, lengths = (
-            content[: grammar.CONTEXTS],
-            content[grammar.CONTEXTS :].reshape(tables, grammar.SYMBOLS),
-        )
+        table_of = content[: grammar.CONTEXTS]
+        lengths = content[grammar.CONTEXTS :].reshape(tables, grammar.SYMBOLS)
         least, most = (0, tables - 1) if tables else (MIN_ZETA, MAX_ZETA)
         require(least <= table_of.min() and table_of.max() <= most, "a context has no code")
         require(lengths.max(initial=0) <= MAX_CODE_LENGTH + 1, "a code word is too long")

@@ -114,10 +114,8 @@ def read_list(
             & (grammar.extent_of(meaning) == grammar.STATED)
         ):
             break
-        cursor, lists = (
-            BlockCursor(body, grammar.long_list_state(done.state, runs, packed.shape.virtual)),
-            1,
-        )
+        cursor = BlockCursor(body, grammar.long_list_state(done.state, runs, packed.shape.virtual))
+        lists = 1
     first = done.state.model
     return (
         after,

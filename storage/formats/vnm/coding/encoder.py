@@ -161,10 +161,8 @@ def _write_groups(
     at = 0
     for group in range(len(index)):
         first = group * grammar.GROUP_BLOCKS
-        anchors, bounds = (
-            tokens.anchors[first : first + grammar.GROUP_BLOCKS],
-            tokens.bounds[first:],
-        )
+        anchors = tokens.anchors[first : first + grammar.GROUP_BLOCKS]
+        bounds = tokens.bounds[first:]
         block_offsets[0] = 0
         for i in range(1, len(anchors)):
             block = tokens.packed[bounds[i - 1] : bounds[i]]

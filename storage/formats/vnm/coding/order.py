@@ -35,10 +35,8 @@ def order_bits(rows: int) -> int:
 def pack_order(order: Ints) -> Words | None:
     """Return the stored form of a permutation, or None if inverting it would be too slow."""
     rows = len(order)
-    short_cuts, words = (
-        np.empty(-(-rows // _SHORT_CUT_SPACING), np.int64),
-        bit_buffer(order_bits(rows) + 63),
-    )
+    short_cuts = np.empty(-(-rows // _SHORT_CUT_SPACING), np.int64)
+    words = bit_buffer(order_bits(rows) + 63)
     if not _find_short_cuts(frozen(order), short_cuts, np.zeros(rows, np.bool_)):
         return None
     _write_numbers(np.append(order, short_cuts), rows.bit_length(), words)

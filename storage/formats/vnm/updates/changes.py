@@ -66,7 +66,7 @@ class ChangeCounts(NamedTuple):
 class Changes:
     """How the updated graph differs from the mined one."""
 
-    moves: Renumbering
+    renumbering: Renumbering
     lost: int
     """The number of mined arcs that start or end at a removed node."""
     removed: Words
@@ -90,7 +90,7 @@ def changes_after(file: VnmFile, edits: Edits, memory: int | None, each: Map = m
     gone = union(removed_nodes[removed_nodes >= 0].view(np.uint64)).view(np.int64)
     relabelling, nodes = _with_new_nodes(file, gone, edits, np.concatenate(added_nodes), memory)
     step = relabelling.step
-    moves = layers.moves.then(step)
+    renumbering = layers.renumbering.then(step)
 
     # From here on, nodes have their new numbers.
     old_removed, old_added = (
@@ -100,26 +100,26 @@ def changes_after(file: VnmFile, edits: Edits, memory: int | None, each: Map = m
     to_remove, _ = renumbered_arcs(_as_set(named, directed), step)
     to_add = _as_set(_keys(edits.add_edges, nodes), directed)
     asked = union(to_remove, to_add)
-    mined = asked[_were_mined(layers.mined, moves, asked, each)]
+    mined = asked[_were_mined(layers.mined, renumbering, asked, each)]
     present = union(minus(mined, old_removed), old_added)
     _warn_of_absent(file, named, step, present)
 
     removed = minus(union(old_removed, to_remove[among(to_remove, mined)]), to_add)
     added = union(minus(old_added, to_remove), minus(to_add, mined))
     lost = file.directory.arcs_of(NODE_CHANGES)
-    if len(moves.gone) > len(layers.moves.gone):
-        lost = _lost_arcs(file, moves.gone, memory, each)
+    if len(renumbering.gone) > len(layers.renumbering.gone):
+        lost = _lost_arcs(file, renumbering.gone, memory, each)
     arcs = layers.mined.arcs - lost - len(removed) + len(added)
     self_loops = file.facts.self_loops - _loops_at(file, gone)
     self_loops += loops(added) - loops(old_added) - loops(removed) + loops(old_removed)
     gained = len(minus(to_add, minus(present, to_remove)))
     counts = ChangeCounts(len(gone), file.facts.arcs + gained - arcs, len(step.new), gained)
-    return Changes(moves, lost, removed, added, arcs, self_loops, relabelling, counts)
+    return Changes(renumbering, lost, removed, added, arcs, self_loops, relabelling, counts)
 
 
-def renumbered_arcs(keys: Words, moves: Renumbering) -> tuple[Words, Flags]:
+def renumbered_arcs(keys: Words, renumbering: Renumbering) -> tuple[Words, Flags]:
     """Renumber arcs. Return those that keep both ends, and flags that say which they were."""
-    sources, targets = map(moves, ends(keys))
+    sources, targets = map(renumbering, ends(keys))
     stays = (sources >= 0) & (targets >= 0)
     return arc_keys(sources[stays], targets[stays]), stays
 
@@ -189,9 +189,9 @@ def _as_set(keys: Words, directed: bool) -> Words:
     return union(keys) if directed else union(keys, flipped(keys))
 
 
-def _were_mined(mined: MinedLists, moves: Renumbering, keys: Words, each: Map) -> Flags:
-    """Flag the arcs that the mined graph has. `keys` use the numbers after `moves`."""
-    old, flags = renumbered_arcs(keys, moves.inverse)
+def _were_mined(mined: MinedLists, renumbering: Renumbering, keys: Words, each: Map) -> Flags:
+    """Flag the arcs that the mined graph has. `keys` use the numbers after `renumbering`."""
+    old, flags = renumbered_arcs(keys, renumbering.inverse)
     flags[flags.copy()] = find_mined_arcs(mined, *by_source(old), each)
     return flags
 

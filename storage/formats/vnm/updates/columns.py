@@ -29,7 +29,12 @@ from hopscope.storage.formats.vnm.layout import (
     Writer,
     flaws_of,
 )
-from hopscope.storage.formats.vnm.page_coding import dump_pages, parse_pages, read_pages
+from hopscope.storage.formats.vnm.page_coding import (
+    INTEGER_PAGES_PER_BLOCK,
+    dump_pages,
+    parse_pages,
+    read_pages,
+)
 from hopscope.storage.formats.vnm.reading import VnmFile
 from hopscope.storage.formats.vnm.updates.patches import Renumbering
 from hopscope.storage.labels.pages import LabelPages
@@ -38,8 +43,7 @@ from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.threads import Map
 
-# The values that are decoded together. Integers need many, to spread the cost of NumPy's calls.
-_INTEGERS_PER_BLOCK, _TEXTS_PER_BLOCK = 32 * PAGE, 4 * PAGE
+_INTEGERS_PER_BLOCK, _TEXTS_PER_BLOCK = INTEGER_PAGES_PER_BLOCK * PAGE, 4 * PAGE
 
 
 class StoredColumn:

@@ -31,24 +31,26 @@ from hopscope.storage.native.threads import Map
 
 
 def refactored(
-    mined: Factored, moves: Renumbering, removed: Patch, added: Patch, each: Map = map
+    mined: Factored, renumbering: Renumbering, removed: Patch, added: Patch, each: Map = map
 ) -> Factored:
     """Return the rows of all nodes, then the mined virtual nodes, then those of added arcs."""
-    nodes, added_rows = moves.after, added.factored(moves.after, each)
+    nodes, added_rows = renumbering.after, added.factored(renumbering.after, each)
     virtual = np.arange(mined.virtual)
     rows = nodes + mined.virtual + added_rows.virtual
 
     # Each row is a mined row, a rewritten row that lost arcs, or the empty row at the end.
-    rewritten = _rows_without(mined, moves.inverse, removed)
+    rewritten = _rows_without(mined, renumbering.inverse, removed)
     candidates = concatenate([Adjacency(mined.offsets, mined.targets), rewritten, no_links(1)])
     picks = np.concatenate(
-        [moves.inverse.table, mined.real + virtual, np.full(added_rows.virtual, -1)]
+        [renumbering.inverse.table, mined.real + virtual, np.full(added_rows.virtual, -1)]
     )
     picks[removed.sources] = mined.real + mined.virtual + np.arange(rewritten.nodes)
     kept = pick_rows(candidates, picks % candidates.nodes)
-    if moves:
-        emptied = surviving_degrees(mined, moves.gone)[mined.real :] == 0
-        links = np.append(moves.table, np.where(emptied, GONE, nodes + virtual)).astype(np.uint32)
+    if renumbering:
+        emptied = surviving_degrees(mined, renumbering.gone)[mined.real :] == 0
+        links = np.append(renumbering.table, np.where(emptied, GONE, nodes + virtual)).astype(
+            np.uint32
+        )
         kept = Adjacency(kept.offsets, links.take(kept.targets))
 
     targets = added_rows.targets + np.uint32(mined.virtual) * (added_rows.targets >= nodes)

@@ -28,7 +28,7 @@ class UpdatedLists:
 
     name: str
     mined: MinedLists
-    moves: Renumbering
+    renumbering: Renumbering
     """The map from mined nodes to current ones. The patches use the current numbers."""
     removed: Patch
     added: Patch
@@ -36,9 +36,9 @@ class UpdatedLists:
 
     def lists(self, nodes: Ints) -> Adjacency:
         """Return the lists of any nodes, by random access."""
-        if not self.moves:
+        if not self.renumbering:
             return self._patched(nodes, self.mined.lists(nodes))
-        rows = self.moves.inverse(nodes)
+        rows = self.renumbering.inverse(nodes)
         found = self.mined.lists(rows[rows >= 0])
         return self._patched(nodes, spread(found, rows >= 0, len(nodes)))
 
@@ -60,7 +60,7 @@ class UpdatedLists:
         with flaws_of(self.name):
             declared = expanded_degrees(mined)[: mined.real].sum() == self.mined.arcs
             require(declared, "its links do not add up")
-            lists = refactored(mined, self.moves, self.removed, self.added, each)
+            lists = refactored(mined, self.renumbering, self.removed, self.added, each)
             require(expanded_degrees(lists)[: lists.real].sum() == self.arcs, MISMATCH)
         return lists
 
@@ -69,18 +69,18 @@ class UpdatedLists:
         first = done = 0
         for piece in self.mined.scan(each):
             start, first = first, first + piece.nodes
-            nodes = np.arange(done, self.moves.places(np.array([first]))[0])
-            if self.moves:
-                rows = self.moves.inverse(nodes)
+            nodes = np.arange(done, self.renumbering.places(np.array([first]))[0])
+            if self.renumbering:
+                rows = self.renumbering.inverse(nodes)
                 piece = spread(pick_rows(piece, rows[rows >= 0] - start), rows >= 0, len(nodes))
             yield nodes, piece
             done += len(nodes)
-        yield np.arange(done, self.moves.after), no_links(self.moves.after - done)
+        yield np.arange(done, self.renumbering.after), no_links(self.renumbering.after - done)
 
     def _patched(self, nodes: Ints, mined: Adjacency) -> Adjacency:
         removed, added = self.removed.lists(nodes), self.added.lists(nodes)
-        if self.moves:
-            mined = Adjacency(mined.offsets, self.moves(mined.targets).astype(np.uint32))
+        if self.renumbering:
+            mined = Adjacency(mined.offsets, self.renumbering(mined.targets).astype(np.uint32))
         elif not (removed.arcs or added.arcs):
             return mined
         with flaws_of(self.name):
