@@ -9,7 +9,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.group_table import GroupCollector as GroupCollector
 from hopscope.cluster.algorithms.group_table import GroupColumns
 from hopscope.cluster.algorithms.groups import GroupRequest
 from hopscope.present.charts import altair, saved

@@ -147,17 +147,7 @@ def find_communities(
 ) -> FoundCommunities:
     """Find the communities that a query asks for. `hosts` are those of the graph's labels."""
     driver = BicliqueDriver(context.engine, context.progress.update)
-    return find(driver, graph, vnm_file(graph), hosts, query)
-
-
-def find(
-    driver: BicliqueDriver,
-    graph: GraphSource,
-    file: VnmFile | None,
-    hosts: Sites | None,
-    query: CommunityQuery,
-) -> FoundCommunities:
-    """Run the four steps. `file` is the `.vnm` that holds the graph's arcs, if one does."""
+    file = vnm_file(graph)
     if hosts is not None and query.across_hosts:
         file, graph = None, MemoryGraph(_across_hosts(graph.adjacency, hosts), graph.labels, True)
     # A `.vnm` has no virtual node for a link farm that is cheap to code without one. So when farms
@@ -182,6 +172,15 @@ def find(
         rows = replace(rows.pick(np.array(order, np.int64)), verdicts=by_id)
         sites_by = judge.sites_by
     return FoundCommunities(rows, len(seeds), stored is None, sites_by)
+
+
+def link_farms(context: Context, graph: GraphSource, grown: CommunityTable) -> CommunityTable:
+    """Those of some grown communities that `suspicious` would call link farms by default."""
+    driver = BicliqueDriver(context.engine, context.progress.update)
+    judge = Judge(driver, graph.adjacency, grown.hosts)
+    verdicts = judge.verdicts(grown.bicliques, (LEAST_SOURCES, LEAST_TARGETS))
+    rows = sorted(row for row, verdict in verdicts.items() if verdict.kind == FARM)
+    return grown.pick(np.array(rows, np.int64))
 
 
 def _stored_lists(file: VnmFile | None) -> Factored | None:

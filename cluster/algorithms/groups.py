@@ -14,13 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.cliques import (
-    Search,
-    SearchProgress,
-    Stop,
-    buffer_bytes,
-    warm_up,
-)
+from hopscope.cluster.algorithms.cliques import Search, Stop, buffer_bytes, warm_up
 from hopscope.cluster.algorithms.group_table import GroupCollector, GroupColumns
 from hopscope.cluster.context import Context
 from hopscope.storage.graph.source import GraphSource
@@ -171,14 +165,14 @@ class CoreSearch:
         min_size: int,
         limit: int,
         seconds: float,
-        watch: Callable[[SearchProgress], None],
+        watch: Callable[[str, int, int], None],
     ) -> tuple[GroupCollector, bool]:
         """Return the groups of at least `min_size` nodes, and whether the search was complete."""
         core = np.sort(self._order[self._cores >= needed_links(self._min_ref, min_size)])
         query = GroupQuery(self._min_ref, min_size)
         planned = plan(in_order(self._edges, core).edges, False, query)
         stop = Stop(limit, seconds)
-        search = Search(self._context.engine, planned, stop, watch)
+        search = Search(self._context.engine, planned, stop, lambda at: watch(*at))
         groups = GroupCollector(search.memory, spill=True)
         with closing(search.maximal_groups()) as blocks:
             renumbered = (np.column_stack([core[rows[:, :-1]], rows[:, -1]]) for rows in blocks)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, symmetrise, transpose
-from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
+from hopscope.storage.native.arrays import Ints, Nodes, frozen
 from hopscope.storage.native.jit import kernel, view
 
 
@@ -43,11 +43,6 @@ def in_order(edges: Adjacency, nodes: Nodes) -> OrderedGraph:
     # The graph is symmetric, so transposing it has the sole effect of sorting each list.
     edges = transpose(adjacency(offsets, targets[: offsets[-1]]))
     return OrderedGraph(edges, frozen(later), frozen(nodes))
-
-
-def only_arcs(arcs: Adjacency, kept: Flags) -> Adjacency:
-    before = np.concatenate([[0], np.cumsum(kept)])
-    return adjacency(before[arcs.offsets], arcs.targets[kept])
 
 
 def degeneracy_order(edges: Adjacency) -> tuple[Nodes, Ints]:

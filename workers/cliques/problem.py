@@ -24,12 +24,7 @@ import numpy as np
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
 from hopscope.workers.cliques.complement import complement, complement_degrees
-from hopscope.workers.cliques.ordering import (
-    OrderedGraph,
-    degeneracy_order,
-    in_order,
-    simple_graph,
-)
+from hopscope.workers.cliques.ordering import OrderedGraph, degeneracy_order, in_order, simple_graph
 from hopscope.workers.cliques.threshold import Band, Threshold, bands, needed_links, tabulate
 from hopscope.workers.traversal.components import strong_components, weak_components
 

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from hopscope.cluster.algorithms.bicliques import BicliqueDriver
-from hopscope.cluster.algorithms.communities import CommunityQuery, find
-from hopscope.cluster.algorithms.link_spam import FARM, LEAST_SOURCES, LEAST_TARGETS, Judge
+from hopscope.cluster.algorithms.communities import (
+    CommunityQuery,
+    CommunityTable,
+    find_communities,
+    link_farms,
+)
 from hopscope.present.report.content import Column, Finding, Section, Table, apart, members, number
 from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.present.report.study import NeedsWholeGraph, Study
 from hopscope.storage.graph.adjacency import Adjacency
-from hopscope.storage.labels.hosts import Sites, hosts_of
+from hopscope.storage.labels.hosts import hosts_of
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Nodes
-from hopscope.workers.bicliques.seeds import Bicliques
 
 _LEAST = 3  # on each side
 _LOOKED_AT = 2000
@@ -24,14 +26,11 @@ def communities(study: Study) -> Section:
         raise NeedsWholeGraph
     study.budget.check()
     graph, seed = study.graph.in_memory(), int(study.asked.seed)
-    driver, hosts = (
-        BicliqueDriver(study.context.engine, study.progress.update),
-        hosts_of(graph.labels.whole()),
-    )
+    hosts = hosts_of(graph.labels.whole())
     asked = CommunityQuery(
         _LEAST, _LEAST, suspicious=False, across_hosts=False, grow=True, seed=seed
     )
-    found = find(driver, graph, None, hosts, asked).rows.bicliques
+    found = find_communities(study.context, graph, hosts, asked).rows
 
     flags = {"grow": True, "seed": seed or None}
     commands = [study.commands.line("communities", min_sources=_LEAST, min_targets=_LEAST, **flags)]
@@ -49,7 +48,7 @@ def communities(study: Study) -> Section:
         return Section(lead=lead, method=method, commands=commands)
 
     findings, tables = [_finding(found)], [_table(study, "The largest communities", found)]
-    if hosts is not None and (farms := _farms(study, driver, hosts, found)) is not None:
+    if hosts is not None and len(farms := link_farms(study.context, graph, found)):
         detail = "That is a guess from their links and hosts, so look before you act on it."
         verb = "looks like a link farm" if len(farms) == 1 else "look like link farms"
         findings.append(Finding(f"{_count(len(farms))} {verb}.", detail))
@@ -63,26 +62,17 @@ def _count(count: int) -> str:
     return f"{count:,} {'community' if count == 1 else 'communities'}"
 
 
-def _farms(
-    study: Study, driver: BicliqueDriver, hosts: Sites, found: Bicliques
-) -> Bicliques | None:
-    judge = Judge(driver, study.graph.adjacency, hosts)
-    verdicts = judge.verdicts(found, (LEAST_SOURCES, LEAST_TARGETS))
-    rows = sorted(row for row, verdict in verdicts.items() if verdict.kind == FARM)
-    return found.pick(np.array(rows, np.int64)) if rows else None
-
-
-def _finding(found: Bicliques) -> Finding:
-    sources, targets = (int(sizes[0]) for sizes in found.sizes())
+def _finding(found: CommunityTable) -> Finding:
+    sources, targets = (int(sizes[0]) for sizes in found.bicliques.sizes())
     return Finding(
         f"Mining found {_count(len(found))} of nodes that share their links.",
         f"In the largest, {sources:,} nodes all link to the same {targets:,}.",
     )
 
 
-def _table(study: Study, title: str, found: Bicliques) -> Table:
+def _table(study: Study, title: str, found: CommunityTable) -> Table:
     def sides(row: int) -> list[Nodes]:
-        return [_row(side, row) for side in (found.sources, found.targets)]
+        return [_row(side, row) for side in (found.bicliques.sources, found.bicliques.targets)]
 
     shown = apart(np.concatenate(sides(row)) for row in range(min(len(found), _LOOKED_AT)))
     rows = [
@@ -98,8 +88,8 @@ def _row(side: Adjacency, row: int) -> Nodes:
     return side.targets[side.offsets[row] : side.offsets[row + 1]]
 
 
-def _chart(found: Bicliques) -> Chart:
-    sources, targets = found.sizes()
+def _chart(found: CommunityTable) -> Chart:
+    sources, targets = found.bicliques.sizes()
     points = []
     for rank in spread(1, len(found), _MOST_POINTS):
         heads, tails = int(sources[rank - 1]), int(targets[rank - 1])

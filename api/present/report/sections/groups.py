@@ -4,16 +4,12 @@ A graph can have exponentially many, and no least size suits every graph. So the
 the largest size that the graph could hold, and works down until it has enough to show.
 """
 
-from collections import deque
 from collections.abc import Iterator
-from contextlib import closing
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from hopscope.cluster.algorithms.cliques import Search, Stop, warm_up
-from hopscope.present.groups import GroupCollector
+from hopscope.cluster.algorithms.group_table import GroupCollector
+from hopscope.cluster.algorithms.groups import CoreSearch
 from hopscope.present.report.budget import OutOfTime
 from hopscope.present.report.content import (
     Cell,
@@ -28,12 +24,8 @@ from hopscope.present.report.content import (
 from hopscope.present.report.drawing import Axis, Chart, Point, Series
 from hopscope.present.report.study import NeedsWholeGraph, Study
 from hopscope.present.report.wording import percent
-from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Nodes
-from hopscope.workers.cliques.ordering import degeneracy_order, in_order, only_arcs
-from hopscope.workers.cliques.problem import GroupQuery, plan
-from hopscope.workers.cliques.threshold import needed_links
 
 _MIN_REF = Fraction(9, 10)
 _LEAST_SIZE = 3
@@ -108,18 +100,15 @@ def _how(study: Study, found: _Found, sized: str) -> dict[str, Any]:
 def _descend(study: Study) -> _Found:
     """The last whole answer, or a part of the next one if the last had no groups."""
     study.budget.check()
-    arcs = study.graph.adjacency
-    edges = symmetrise(arcs) if study.graph.directed else arcs
-    edges = only_arcs(edges, edges.sources() != edges.targets)
-    order, cores = degeneracy_order(edges)
-    warm_up(GroupQuery(_MIN_REF, _LEAST_SIZE), directed=False)
+    search = CoreSearch(study.context, study.graph, _MIN_REF)
 
     whole = None
-    for size in _sizes(int(cores.max(initial=0) / _MIN_REF) + 1):
+    for size in _sizes(search.size_bound):
         if not study.budget.left():
             break
-        kept = np.sort(order[cores >= needed_links(_MIN_REF, size)])
-        found = _search(study, edges, kept, size)
+        seconds = min(study.budget.left(), _SHARE_OF_A_SEARCH * study.budget.seconds)
+        tally, complete = search.run(size, _MOST_GROUPS, seconds, study.progress.show)
+        found = _Found(size, tally, complete)
         if found.complete:
             whole = found
         if whole is not None and whole.groups and (whole.groups >= _ENOUGH or not found.complete):
@@ -136,18 +125,6 @@ def _sizes(largest: int) -> Iterator[int]:
         yield largest
         largest -= max(1, largest // 10)
     yield _LEAST_SIZE
-
-
-def _search(study: Study, edges: Adjacency, core: Nodes, size: int) -> _Found:
-    """Only the core can hold such groups, and is far quicker to plan for than the graph."""
-    planned = plan(in_order(edges, core).edges, False, GroupQuery(_MIN_REF, size))
-    stop = Stop(_MOST_GROUPS, min(study.budget.left(), _SHARE_OF_A_SEARCH * study.budget.seconds))
-    search = Search(study.context.engine, planned, stop, lambda at: study.progress.show(*at))
-    tally = GroupCollector(search.memory, spill=True)
-    with closing(search.maximal_groups()) as blocks:
-        renamed = (np.column_stack([core[rows[:, :-1]], rows[:, -1]]) for rows in blocks)
-        deque(tally.counting(renamed), maxlen=0)
-    return _Found(size, tally, stop.reason is None)
 
 
 def _table(study: Study, rows: list[Nodes], has_more: bool) -> Table:
