@@ -17,6 +17,7 @@ _DELIMITER_NAMES = {
     "spaces": " ",
     "whitespace": " ",
 }
+_LONGEST_DELIMITER = 8
 
 
 def read_options(
@@ -26,6 +27,7 @@ def read_options(
     encoding: str | None = None,
     header: bool | None = None,
     skip_bad_lines: bool = False,
+    bipartite: bool = False,
 ) -> ReadOptions:
     """Check the reading options as the user gave them."""
     if columns is not None:
@@ -35,9 +37,10 @@ def read_options(
         columns = (str(pair[0]).strip(), str(pair[1]).strip())
     if delimiter is not None:
         delimiter = _DELIMITER_NAMES.get(str(delimiter).lower(), str(delimiter))
-        if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+        if not _is_delimiter(delimiter):
             raise InputError(
-                f"--delimiter must be one ASCII character, tab or space, not {delimiter!r}."
+                f"--delimiter must be tab, space, or up to {_LONGEST_DELIMITER} characters without "
+                f"a quote or a line end, not {delimiter!r}."
             )
     if encoding is not None:
         try:
@@ -49,4 +52,12 @@ def read_options(
             ) from None
     name = None if format is None else registry.format_named(format).name
     header = None if header is None else bool(header)
-    return ReadOptions(name, columns, delimiter, encoding, header, bool(skip_bad_lines))
+    return ReadOptions(
+        name, columns, delimiter, encoding, header, bool(skip_bad_lines), bool(bipartite)
+    )
+
+
+def _is_delimiter(text: str) -> bool:
+    is_printable = text.replace("\t", " ").isprintable()
+    is_usable = is_printable or (len(text) == 1 and text.isascii() and text not in "\r\n\0")
+    return is_usable and 0 < len(text) <= _LONGEST_DELIMITER and '"' not in text

@@ -4,10 +4,12 @@ A reader is a module named in `registry.py`, with one function:
 
     def read(source: Source, options: ReadOptions) -> Parsed
 
-It reports bad input as an `InputError` and a loss as a `HopscopeWarning`. `--undirected`,
-`--labels`, the selecting options and the joining of parts are applied afterwards, for all formats.
+A reader that judges the parts of a graph together also has `read_parts(sources, options)`. Readers
+report bad input as an `InputError`, and a loss or a doubt as a `HopscopeWarning`. `--undirected`,
+`--labels` and the selecting options are applied afterwards, for all formats.
 
-Files that list arcs, as pieces that any process can read by itself.
+Formats that list arcs can also be read without holding the graph in memory. For that they provide
+`ArcFiles`, which divides the files into pieces that any process can read by itself.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -25,19 +27,23 @@ from hopscope.storage.messages import counted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts
 
+_FEW_BAD_LINES = 0.1  # as a share of the rows. More suggest that the layout was misjudged
+
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How the user asked for a file to be read. None leaves it to the reader."""
+    """How the user asked for a file to be read. None leaves the choice to the reader."""
 
     format: str | None = None
     columns: tuple[str, str] | None = None
     """The source and target columns, each a name or a position from 1."""
     delimiter: str | None = None
-    """One ASCII character. A space stands for any run of spaces and tabs."""
+    """The column separator. A space stands for any run of spaces and tabs."""
     encoding: str | None = None
     header: bool | None = None
     skip_bad_lines: bool = False
+    bipartite: bool = False
+    """Whether sources and targets are two kinds of node, even where their ids are equal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +63,9 @@ class Parsed:
     """False if the graph is directed only because the file does not say."""
 
 
-Conclusion: TypeAlias = Callable[[ArcList | GraphSource], Parsed]
-"""What was found in the files, waiting for the graph."""
-
-
-class ArcBatch(NamedTuple):
-    """The arcs of one block. An end's labels are integers if they all can be."""
-
-    sources: Ints | Texts
-    targets: Ints | Texts
-    columns: dict[str, pa.Array]
-
-
 class BadLine(NamedTuple):
+    """The first of one or more malformed lines."""
+
     name: str
     line: int
     problem: str
@@ -82,53 +78,88 @@ class BadLine(NamedTuple):
 
 
 class BadLines:
-    """Refuses a malformed line or, under `--skip-bad-lines`, counts it."""
+    """Refuses a malformed line or, under `--skip-bad-lines`, counts it.
+
+    If the reader also reports how many rows it has seen, the messages tell a few damaged lines
+    from a file whose layout was misjudged.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
         self._skip = options.skip_bad_lines
         self.first: BadLine | None = None
         self.count = 0
+        self.rows = 0
+
+    def count_rows(self, rows: int) -> None:
+        """Count some rows, good or bad. Call this before `add` reports the bad ones among them."""
+        self.rows += rows
 
     def add(self, name: str, line: int, problem: str, count: int = 1, advice: str = "") -> None:
         """Report `count` bad lines by the first. `advice` names another way out."""
         bad = BadLine(name, line, problem, count, advice)
-        if not self._skip:
-            raise InputError(f"{bad}\nFix the line, or pass --skip-bad-lines. {advice}".strip())
         self.first = self.first or bad
         self.count += count
+        if self._skip:
+            return
+        if self._are_many:
+            remedy = "Many rows are like this, so check the file, its --format and its --columns."
+        else:
+            remedy = "Fix the line, or pass --skip-bad-lines."
+        raise InputError(f"{bad}\n{remedy} {advice}".strip())
 
     def finish(self) -> int:
         """Warn of the lines that were skipped, and return their number."""
-        if self.count:
-            warn(f"Skipped {counted(self.count, 'bad line')}. The first: {self.first}")
+        if not self.count:
+            return 0
+        skipped = f"Skipped {counted(self.count, 'bad line')}"
+        if not self._are_many:
+            warn(f"{skipped}. The first: {self.first}")
+            return self.count
+        if self.count >= self.rows:
+            loss = "ALL of the rows, so no arcs are left"
+        else:
+            share = f"{self.count * 100 // self.rows}% of the {self.rows:,} rows"
+            loss = f"{share}, so MUCH OF THE GRAPH IS MISSING"
+        warn(
+            f"{skipped}: {loss}. The first: {self.first}\n"
+            "The layout may have been misjudged. Check --format, --delimiter and --columns."
+        )
         return self.count
 
+    @property
+    def _are_many(self) -> bool:
+        return 0 < self.rows <= self.count or (
+            self.rows > 0 and self.count > max(1, _FEW_BAD_LINES * self.rows)
+        )
+
+
+# Reading in pieces
 
 TO_IDS = "Give the nodes integer ids, and their names in a file for --labels."
 DIRECTIONS = 'gives directions in a column "Type"', "Drop it, and pass --undirected if need be."
 
-
-class NeedsMemory(Exception):
-    """Only reading into memory handles this input. The arguments say why, and what to do."""
-
-
-class TextLabels(NeedsMemory):
-    """Some label is not an integer, so all of them must be in one process."""
+Conclusion: TypeAlias = Callable[[ArcList | GraphSource], Parsed]
+"""Completes a reader's result, once the graph has been built from the pieces."""
 
 
-class ReadAgain(Exception):
-    """What has been read shows that the files must be read in another way."""
+class ArcBatch(NamedTuple):
+    """The arcs of one block. An end's labels are integers if they all can be."""
 
-    def __init__(self, listing: "ArcFiles") -> None:
-        self.listing = listing
+    sources: Ints | Texts
+    targets: Ints | Texts
+    columns: dict[str, pa.Array]
 
 
 class Piece(Protocol):
+    """A part of the input that can be sent to another process and read there."""
+
     def read(self, take: Callable[[ArcBatch], None]) -> Any:
-        """Hand over the arcs, and return a report for `Listing.absorb`."""
+        """Pass each batch of arcs to `take`, and return a report for `ArcFiles.absorb`."""
 
 
 class ArcFiles(Protocol):
+    """Files that list arcs, to be read piece by piece."""
+
     sources: Sequence[Source]
     directed: bool
     columns: Sequence[str]
@@ -137,15 +168,33 @@ class ArcFiles(Protocol):
     """About how many arcs the files list."""
 
     def pieces(self, rows: int | None) -> Iterator[Piece]:
-        """Begin a reading: in order, and of about this many rows, or else whole files."""
+        """Start reading. Yields pieces in order: of about this many rows, or else whole files."""
 
     def absorb(self, report: Any) -> None:
-        """Take each piece's report in turn, and refuse what reading in one go would refuse."""
+        """Take each piece's report in order, and raise the errors that reading in memory would."""
 
     def finish(
         self, labels: LabelTable, rows: int, first_is_alone: Callable[[], bool] = bool
     ) -> Conclusion:
-        """Check the whole, and warn of what was doubtful."""
+        """Check the input as a whole, and warn of what was doubtful.
+
+        `first_is_alone` tells whether the ends of the first arc have no other arc.
+        """
 
     def settled(self, arcs: ArcList) -> ArcList:
-        """With text labels as they are meant."""
+        """The arcs with their text labels in final form, such as `12` for `12.0`."""
+
+
+class NeedsMemory(Exception):
+    """Only reading into memory handles this input. The arguments say why, and what to do."""
+
+
+class TextLabels(NeedsMemory):
+    """Some label is not an integer, so all of them must be numbered in one process."""
+
+
+class ReadAgain(Exception):
+    """What has been read shows that the files must be read in another way: as `listing` does."""
+
+    def __init__(self, listing: ArcFiles) -> None:
+        self.listing = listing

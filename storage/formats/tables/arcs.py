@@ -1,47 +1,101 @@
-"""From a table with a row for each arc to a list of arcs, for every format that holds a table.
+"""From a table with a row for each arc to a list of arcs, for every format that holds a table."""
 
-What the readers of Parquet and Arrow files share.
-
-Arrow's newer layouts, which Polars writes and which pyarrow can neither filter nor take.
-"""
-
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import functools
+import json
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
-from hopscope.storage.formats.tables.column_names import choose_ends, is_index, is_weight
-from hopscope.storage.graph.arc_list import ArcList, find_column, labelled_arcs
+from hopscope.storage.formats.tables.arrow_files import partition_values, with_partition_columns
+from hopscope.storage.formats.tables.arrow_types import label_column, sampled_cells
+from hopscope.storage.formats.tables.column_names import ColumnPair, is_index, is_weight
+from hopscope.storage.formats.tables.column_sample import SAMPLE_ROWS, TableSample
+from hopscope.storage.formats.tables.doubtful_labels import (
+    markers_in_list,
+    warn_of_labels,
+    warn_of_missing,
+)
+from hopscope.storage.formats.tables.ends import Ends, find_ends
+from hopscope.storage.formats.tables.two_sided import as_bipartite
+from hopscope.storage.graph.arc_list import ArcList, find_column, join_lists, labelled_arcs
 from hopscope.storage.io.source import Source
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import Column, to_arrow, to_numpy, to_texts
-from hopscope.storage.native.limits import MAX_COLUMNS, check_fits, check_room
-
-_DIRECTIONS = {"directed": False, "": False, "undirected": True, "mutual": True}
+from hopscope.storage.native.limits import check_fits
 
 NO_END = "this row has no source or no target"
 
+# The words of Gephi's column "Type", and whether each makes its row an undirected edge.
+_IS_EDGE = {"directed": False, "": False, "undirected": True, "mutual": True}
+_MOST_WORDS = 50
+_MOST_SAMPLED_PARTS = 20
 
-def read_table(name: str, table: pa.Table, options: ReadOptions, first_row: int = 1) -> Parsed:
+
+class TablePart(NamedTuple):
+    """One of the tables that make up a graph, of which only the first rows may have been read."""
+
+    name: str
+    names: Sequence[str]
+    keys: Sequence[int]
+    """The columns that come from a data frame's index or from partition folders."""
+    rows: int
+    head: Callable[[int], pa.Table]
+    """Fetches up to this many of the first rows."""
+
+
+def read_table(
+    name: str, table: pa.Table, options: ReadOptions, first_row: int = 1, keys: Sequence[int] = ()
+) -> Parsed:
     """The arcs of an Arrow table. Messages number its rows from `first_row`."""
-    names = table.column_names
-    ends = choose_ends(name, names, options.columns)
-    check_fits(name, 0, table.num_rows)
-    labels, columns, missing = whole_rows(name, table, ends)
-    bad_lines = BadLines(options)
-    if missing.any():
-        bad_lines.add(name, int(missing.argmax()) + first_row, NO_END, int(missing.sum()))
-    parsed = with_columns(labelled_arcs(*labels), columns, [ends_note(names, ends)])
-    return replace(parsed, skipped_lines=bad_lines.finish())
+    keys = keys or _index_columns(table.schema)
+    part = TablePart(name, table.column_names, keys, len(table), functools.partial(table.slice, 0))
+    return _read_parts([part], options, first_row)
+
+
+def read_table_files(
+    sources: Sequence[Source], table_in: Callable[[Source], pa.Table], options: ReadOptions
+) -> Parsed:
+    """The arcs of files that each hold a part of one table."""
+    parts = []
+    for source in sources:
+        table = table_in(source)
+        parts.append(file_part(source, table.schema, len(table), functools.partial(table.slice, 0)))
+    return _read_parts(parts, options, first_row=1)
+
+
+def file_part(
+    source: Source, schema: pa.Schema, rows: int, head: Callable[[int], pa.Table]
+) -> TablePart:
+    """A file's table with its partition columns. `schema` and `head` are without them."""
+    added = [key for key in partition_values(source) if key not in schema.names]
+    keys = [*_index_columns(schema), *range(len(schema), len(schema) + len(added))]
+    names = [*schema.names, *added]
+    return TablePart(
+        source.name, names, keys, rows, lambda count: with_partition_columns(head(count), source)
+    )
+
+
+def ends_of_parts(parts: Sequence[TablePart], options: ReadOptions) -> list[Ends]:
+    """Each part's ends. They are chosen once for all parts that have the same columns."""
+    groups: dict[tuple[str, ...], list[TablePart]] = {}
+    for part in parts:
+        groups.setdefault(tuple(part.names), []).append(part)
+    chosen = {names: find_ends(_sample(group), options) for names, group in groups.items()}
+    return [chosen[tuple(part.names)] for part in parts]
+
+
+def warn_of_ends(ends: Sequence[Ends]) -> None:
+    for doubt in dict.fromkeys(doubt for each in ends for doubt in each.doubts):
+        warn(doubt)
 
 
 def whole_rows(
-    name: str, table: pa.Table, ends: tuple[int, int]
+    name: str, table: pa.Table, ends: ColumnPair
 ) -> tuple[list[Column], dict[str, Column], Flags]:
     """The labels and other columns of the rows that have both ends, and which rows do not."""
     names = table.column_names
@@ -55,12 +109,13 @@ def whole_rows(
     return labels, columns, missing
 
 
-def ends_note(names: Sequence[str], ends: tuple[int, int]) -> str:
+def ends_note(names: Sequence[str], ends: ColumnPair) -> str:
+    """What the summary says of the chosen columns."""
     return f"columns {quoted(names[ends[0]])} and {quoted(names[ends[1]])}"
 
 
-def other_columns(names: Sequence[str], ends: tuple[int, int]) -> dict[int, str]:
-    """The name, by position, of each column that is worth keeping beside the two ends."""
+def other_columns(names: Sequence[str], ends: ColumnPair) -> dict[int, str]:
+    """The name, by position, of each column that is kept beside the two ends."""
     others: dict[str, int] = {}
     for place, name in enumerate(names):
         if place not in ends and not is_index(name):
@@ -69,7 +124,7 @@ def other_columns(names: Sequence[str], ends: tuple[int, int]) -> dict[int, str]
 
 
 def with_columns(arcs: ArcList, columns: Mapping[str, Column], notes: Sequence[str]) -> Parsed:
-    """Attach the other columns, and heed one that gives each row's direction, as Gephi's does."""
+    """Attach the other columns, and apply one that gives each row's direction, as Gephi's does."""
     arcs = replace(arcs, columns=columns)
     names = list(columns)
     place = find_column(names, "type")
@@ -83,39 +138,58 @@ def with_columns(arcs: ArcList, columns: Mapping[str, Column], notes: Sequence[s
 
 
 def may_give_directions(columns: Mapping[str, Column]) -> bool:
-    """Whether, by these first rows, there may be a column that gives each row's direction."""
+    """Whether these first rows suggest a column that gives each row's direction."""
     place = find_column(list(columns), "type")
     words = None if place is None else _words(list(columns.values())[place])
-    return words is not None and all(word in _DIRECTIONS for word in words.values())
+    return words is not None and all(word in _IS_EDGE for word in words.values())
 
 
-def label_column(name: str, column_name: str, column: Column) -> Column:
-    """A column of any type as labels: int64 or text, with nulls where there is no label."""
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    if pa.types.is_floating(column.type):
-        values = to_numpy(column.cast(pa.float64()))
-        known = ~np.isnan(values)
-        if np.abs(values[known]).max(initial=0) > 2**53:
-            raise InputError(
-                f"{name}: the ids in column {quoted(column_name)} are floating-point numbers too "
-                "large to be exact.\nStore them as integers or as text."
-            )
-        if not known.all():
-            import pyarrow.compute as pc
+def _read_parts(parts: Sequence[TablePart], options: ReadOptions, first_row: int) -> Parsed:
+    name, all_ends = parts[0].name, ends_of_parts(parts, options)
+    check_fits(name, 0, sum(part.rows for part in parts))
+    bad_lines, results = BadLines(options), []
+    for part, ends in zip(parts, all_ends, strict=True):
+        labels, columns, missing = whole_rows(part.name, part.head(part.rows), ends.pair)
+        bad_lines.count_rows(part.rows)
+        if missing.any():
+            bad_lines.add(part.name, int(missing.argmax()) + first_row, NO_END, int(missing.sum()))
+        notes = [ends_note(part.names, ends.pair)]
+        results.append(with_columns(labelled_arcs(*labels), columns, notes))
+    lists = [each.content for each in results if isinstance(each.content, ArcList)]
+    arcs = lists[0] if len(lists) == 1 else join_lists(lists)
+    warn_of_ends(all_ends)
+    warn_of_missing(name, markers_in_list(arcs), arcs.labels, len(arcs))
+    parsed = Parsed(
+        arcs,
+        weighted=any(each.weighted for each in results),
+        notes=list(dict.fromkeys(note for each in results for note in each.notes)),
+        skipped_lines=bad_lines.finish(),
+        direction_known=all(each.direction_known for each in results),
+    )
+    warn_of_labels(name, arcs.labels)
+    return as_bipartite(parsed) if options.bipartite else parsed
 
-            column = pc.if_else(to_arrow(known), column, pa.nulls(len(column), column.type))
-        if (values[known] % 1 == 0).all():
-            return column.cast(pa.int64())
-    if pa.types.is_integer(column.type) and column.type != pa.uint64():
-        return column.cast(pa.int64())
+
+def _sample(parts: Sequence[TablePart]) -> TableSample:
+    """The first rows of several parts, since a partition column has one value in each."""
+    sampled = [part for part in parts if part.rows][:_MOST_SAMPLED_PARTS]
+    each = SAMPLE_ROWS // max(1, len(sampled))
+    heads = functools.cache(lambda: [part.head(each) for part in sampled])
+
+    def cells_of(place: int) -> list[str]:
+        return [cell for head in heads() for cell in sampled_cells(head.column(place))]
+
+    complete = sum(min(each, part.rows) for part in sampled) == sum(part.rows for part in parts)
+    return TableSample(parts[0].name, parts[0].names, cells_of, complete, parts[0].keys)
+
+
+def _index_columns(schema: pa.Schema) -> list[int]:
+    """The named columns that were a pandas index. pandas stores them after all others."""
     try:
-        return column.cast(pa.large_string())
-    except pa.ArrowException:
-        raise InputError(
-            f"{name}: column {quoted(column_name)} holds {column.type}, not numbers or text.\n"
-            "Name the source and target with --columns SRC,DST."
-        ) from None
+        listed = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
+        return [at for at, name in enumerate(schema.names) if name in listed and not is_index(name)]
+    except (KeyError, TypeError, ValueError, RecursionError):
+        return []
 
 
 def _missing(labels: Column) -> Flags:
@@ -132,93 +206,20 @@ def _mutual_rows(column: Column) -> Flags | None:
 
     if (words := _words(column)) is None:
         return None
-    others = [word for word, plain in words.items() if plain not in _DIRECTIONS]
+    others = [word for word, plain in words.items() if plain not in _IS_EDGE]
     if others and "undirected" in words.values():
         warn(f'The column "Type" gives no directions, since it also holds {quoted(others[0])}.')
     if others or not any(words.values()):
         return None
-    edges = to_texts(word for word, plain in words.items() if _DIRECTIONS[plain])
+    edges = to_texts(word for word, plain in words.items() if _IS_EDGE[plain])
     return to_numpy(pc.is_in(column.cast(pa.large_string()), value_set=edges))
 
 
 def _words(column: Column) -> dict[str, str] | None:
-    """The first distinct cells of a column of text, each with its plain spelling."""
+    """The first distinct cells of a column of text, each with its form in lower case."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if column.type not in (pa.string(), pa.large_string(), pa.string_view()):
         return None
-    cells = column.cast(pa.large_string()).unique().drop_null()[:50].to_pylist()
+    cells = column.cast(pa.large_string()).unique().drop_null()[:_MOST_WORDS].to_pylist()
     return {word: word.strip().lower() for word in cells}
-
-
-@contextmanager
-def arrow_file(source: Source, title: str, streamed: bool = False) -> Iterator[pa.NativeFile]:
-    """The file, for Arrow to read. Unless `streamed`, a remote or packed one is fetched whole."""
-    with arrow_errors(source.name, title):
-        if source.local_path is None and streamed:
-            with source.open_seekable() as stream:
-                yield pa.PythonFile(stream, "r")
-        elif source.local_path is None:
-            yield pa.BufferReader(source.read(growth=2))
-        else:
-            with pa.OSFile(str(source.local_path)) as file:
-                yield file
-
-
-@contextmanager
-def arrow_errors(name: str, title: str) -> Iterator[None]:
-    """Turn what Arrow raises into an `InputError`."""
-    try:
-        yield
-    except MemoryError:
-        raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        reason = str(error).partition("\n")[0]
-        raise InputError(
-            f"{name} is cut short, damaged or not {title}: {reason}\nFetch or write the file again."
-        ) from None
-
-
-def gather(name: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> pa.Table:
-    """The batches as one table, each checked, for as long as there is memory for more."""
-    if len(schema.names) > MAX_COLUMNS:
-        raise InputError(
-            f"{name} has more than {MAX_COLUMNS:,} columns, the limit. Keep only those of the arcs."
-        )
-    kept, rows, size, checked = [], 0, 0, 0
-    for batch in batches:
-        batch.validate(full=True)
-        rows, size = rows + batch.num_rows, size + batch.nbytes
-        if size > checked * 5 // 4:
-            check_fits(name, 0, rows)
-            check_room(name, size)
-            checked = size
-        kept.append(batch)
-    return in_classic_layouts(pa.Table.from_batches(kept, schema))
-
-
-def in_classic_layouts(table: pa.Table) -> pa.Table:
-    """The same values, without views or runs."""
-    return pa.Table.from_arrays(list(map(_classic_column, table.columns)), table.column_names)
-
-
-def _classic_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if pa.types.is_run_end_encoded(column.type):
-        import pyarrow.compute as pc
-
-        column = pc.run_end_decode(column)
-    kind = _classic_type(column.type)
-    return column if kind == column.type else column.cast(kind)
-
-
-def _classic_type(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_dictionary(kind):
-        return pa.dictionary(kind.index_type, _classic_type(kind.value_type))
-    if pa.types.is_struct(kind):
-        return pa.struct([field.with_type(_classic_type(field.type)) for field in kind])
-    if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
-        items = _classic_type(kind.value_type)
-        return kind if items == kind.value_type else pa.large_list(items)
-    if pa.types.is_string_view(kind):
-        return pa.large_string()
-    return pa.large_binary() if pa.types.is_binary_view(kind) else kind

@@ -1,4 +1,4 @@
-"""Any small table as delimited text, so that one reader serves every form that it comes in."""
+"""Converting a small table of any format to delimited text, so that one reader serves them all."""
 
 import codecs
 import functools
@@ -14,9 +14,9 @@ from hopscope.storage.io.text import Text, marked_encoding
 
 
 def file_as_text(source: Source, encoding: str | None) -> tuple[Text, bool]:
-    """The text, and whether it was made from a table with named columns.
+    """A file's content as text, and whether it was made from a table with named columns.
 
-    `encoding` is that of another file, so it holds only if this one is not plainly Unicode.
+    `encoding` was given for another file, so it applies only if this one is not plainly Unicode.
     """
     shown = format_shown(source, None)
     if shown is not None and shown.name == "xlsx":
@@ -32,7 +32,7 @@ def table_as_text(name: str, table: Any) -> Text:
     """An Arrow, pandas or Polars table, as CSV with a header."""
     from pyarrow import csv
 
-    from hopscope.storage.formats.tables.arcs import in_classic_layouts
+    from hopscope.storage.formats.tables.arrow_types import in_classic_layouts
 
     content = io.BytesIO()
     try:

@@ -1,12 +1,13 @@
-"""Graphs and tables that are already in Python.
+"""Reading graphs, matrices and tables that are Python objects.
 
-A library is looked up among the modules that are loaded, and never imported: if it is not loaded,
-the object is not one of its.
+No optional library is imported here. If the program has not loaded a library, the object cannot be
+of one of its types.
 """
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -15,27 +16,33 @@ import pyarrow as pa
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.markup.builder import GraphBuilder, described
 from hopscope.storage.formats.reader import Parsed, ReadOptions
-from hopscope.storage.formats.tables.arcs import in_classic_layouts, read_table
-from hopscope.storage.formats.tables.column_names import usual_ends
+from hopscope.storage.formats.tables.arcs import read_table
+from hopscope.storage.formats.tables.arrow_types import in_classic_layouts
+from hopscope.storage.formats.tables.column_names import is_index, usual_ends
+from hopscope.storage.formats.tables.two_sided import NOT_SQUARE, as_bipartite
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.messages import quoted
-from hopscope.storage.native.arrow import Column, to_arrow, to_texts
+from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_texts
 from hopscope.storage.native.limits import check_declared
 
 
 def read_object(given: Any, options: ReadOptions) -> tuple[str, Parsed]:
-    """What kind of thing the object is, and its arcs."""
-    if _is_a(given, "networkx", "Graph"):
+    """The name of the object's kind, and its arcs."""
+    if _is_a(given, "networkx", "Graph") or _is_a(given, "igraph", "Graph"):
+        if options.bipartite:
+            raise InputError("--bipartite is for tables and matrices, and this is a graph already.")
+        if _is_a(given, "igraph", "Graph"):
+            return "igraph graph", _from_igraph(given)
         return "NetworkX graph", _from_networkx(given)
-    if _is_a(given, "igraph", "Graph"):
-        return "igraph graph", _from_igraph(given)
     if _is_a(given, "scipy.sparse", "sparray") or _is_a(given, "scipy.sparse", "spmatrix"):
-        return "SciPy matrix", _from_sparse(given)
-    if _is_a(given, "pandas", "DataFrame") and _is_labelled_matrix(given, options):
-        return "adjacency matrix", _from_dense(given.fillna(0).to_numpy(float), given.index)
+        return "SciPy matrix", _from_sparse(given, options.bipartite)
+    if _is_a(given, "pandas", "Series") and given.index.nlevels > 1:
+        given = given.to_frame("weight" if given.name is None else given.name)  # from a group-by
+    if _is_a(given, "pandas", "DataFrame"):
+        return _from_pandas(given, options)
     if isinstance(given, np.ndarray) and _is_matrix(given, options):
-        return "adjacency matrix", _from_dense(np.asarray(given))
+        return "adjacency matrix", _from_dense(np.asarray(given), options.bipartite)
     kind, table = _as_table(given, options)
     return kind, read_table(f"the {kind}", in_classic_layouts(table), options, first_row=0)
 
@@ -50,7 +57,7 @@ def _from_networkx(graph: Any) -> Parsed:
     for source, target, data in graph.edges(data=True):
         arcs.add(numbers[source], numbers[target], _attributes(data), mutual=False)
     rows = arcs.finish(Labels(range(len(numbers))), graph.is_directed())
-    return described(_labelled(rows, numbers), [])
+    return described(rows.relabelled(_node_labels(numbers)), [])
 
 
 def _from_igraph(graph: Any) -> Parsed:
@@ -63,68 +70,113 @@ def _from_igraph(graph: Any) -> Parsed:
     return described(rows, [])
 
 
-def _from_sparse(matrix: Any) -> Parsed:
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+def _from_pandas(frame: Any, options: ReadOptions) -> tuple[str, Parsed]:
+    if _is_labelled_matrix(frame, options) or _is_cross_table(frame, options):
+        if not options.bipartite and not frame.index.equals(frame.columns):
+            raise InputError(
+                f"The pandas table is a cross table, not a list of arcs.\n{NOT_SQUARE}"
+            )
+        matrix = frame.fillna(0).to_numpy(float)
+        return "adjacency matrix", _from_dense(matrix, options.bipartite, frame.axes)
+    names = list(map(str, frame.columns))
+    columns = [_column(frame.iloc[:, place]) for place in range(len(names))]
+    # A named index may hold the ends. It goes last, where pandas itself stores it in a file.
+    for level, name in enumerate(frame.index.names):
+        if name is not None and str(name) not in names and not is_index(str(name)):
+            names.append(str(name))
+            columns.append(_column(frame.index.get_level_values(level).to_series()))
+    table, keys = in_classic_layouts(_table(columns, names)), range(frame.shape[1], len(names))
+    return "pandas table", read_table("the pandas table", table, options, first_row=0, keys=keys)
+
+
+def _from_sparse(matrix: Any, bipartite: bool) -> Parsed:
+    if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not bipartite):
         raise InputError(
             f"The matrix has the shape {matrix.shape}, and an adjacency matrix is square.\n"
-            "For a bipartite graph, pass scipy.sparse.bmat([[None, matrix], [matrix.T, None]])."
+            f"{NOT_SQUARE}"
         )
-    check_declared("the matrix", matrix.shape[0], matrix.nnz)
+    check_declared("the matrix", sum(matrix.shape) if bipartite else matrix.shape[0], matrix.nnz)
     entries = matrix.tocoo()
     filled = entries.data != 0
-    return _from_entries(
-        entries.row[filled], entries.col[filled], entries.data[filled], matrix.shape[0]
-    )
+    places = entries.row[filled], entries.col[filled]
+    parsed = _from_entries(places, entries.data[filled], matrix.shape[0])
+    if bipartite:
+        return as_bipartite(
+            parsed, (Labels(range(matrix.shape[0])), Labels(range(matrix.shape[1])))
+        )
+    return parsed
 
 
-def _from_dense(matrix: Any, labels: Iterable[Any] | None = None) -> Parsed:
+def _from_dense(matrix: Any, bipartite: bool, axes: Sequence[Iterable[Any]] = ()) -> Parsed:
+    """`axes` has the labels of the rows and of the columns, if they are not just numbered."""
     places = np.nonzero((matrix != 0) & (matrix == matrix))  # NaN is no arc
-    parsed = _from_entries(places[0], places[1], matrix[places], len(matrix))
+    parsed = _from_entries(places, matrix[places], len(matrix))
+    if bipartite:
+        rows, columns = (Labels(_node_labels(axis)) for axis in axes or map(range, matrix.shape))
+        return as_bipartite(parsed, (rows, columns))
     assert isinstance(parsed.content, ArcList)
-    return parsed if labels is None else replace(parsed, content=_labelled(parsed.content, labels))
+    if axes:
+        return replace(parsed, content=parsed.content.relabelled(_node_labels(axes[0])))
+    return parsed
 
 
-def _from_entries(rows: Any, columns: Any, values: Any, size: int) -> Parsed:
+def _from_entries(places: Sequence[Any], values: Any, size: int) -> Parsed:
+    """The arcs of a matrix, from the rows and columns of its entries that are not zero."""
     weights = {"weight": _column(values)} if (values != 1).any() else {}
-    nodes = Labels(range(size))
-    arcs = ArcList(rows.astype(np.uint32), columns.astype(np.uint32), nodes, columns=weights)
+    rows, columns = (axis.astype(np.uint32) for axis in places)
+    arcs = ArcList(rows, columns, Labels(range(size)), columns=weights)
     return replace(described(arcs, []), direction_known=False)
 
 
 def _is_matrix(array: Any, options: ReadOptions) -> bool:
     """Whether an array is an adjacency matrix, and not rows of arcs."""
-    if array.ndim != 2 or array.shape[0] != array.shape[1] or options.columns is not None:
+    if array.ndim != 2 or options.columns is not None or array.dtype.kind not in "biuf":
         return False
-    if array.dtype.kind not in "biuf":
-        return False
-    if len(array) > 3 or array.dtype.kind == "b":
+    height, width = array.shape
+    if height != width:
+        is_too_wide_for_arcs = width > 3 and height > 2
+        return options.bipartite and (is_too_wide_for_arcs or bool(np.isin(array, (0, 1)).all()))
+    if height > 3 or array.dtype.kind == "b":
         return True
-    return len(array) == 3 and (not array.diagonal().any() or bool(np.isin(array, (0, 1)).all()))
+    return height == 3 and (not array.diagonal().any() or bool(np.isin(array, (0, 1)).all()))
 
 
 def _is_labelled_matrix(frame: Any, options: ReadOptions) -> bool:
-    if not len(frame) or not frame.index.equals(frame.columns):
+    if not len(frame) or not frame.index.equals(frame.columns) or not _is_numeric(frame):
         return False
-    numeric = all(kind.kind in "biuf" for kind in frame.dtypes)
     by_default = list(frame.index) == list(range(len(frame)))
-    return numeric and (not by_default or _is_matrix(frame.fillna(0).to_numpy(float), options))
+    return not by_default or _is_matrix(frame.fillna(0).to_numpy(float), options)
 
 
-def _labelled(rows: ArcList, nodes: Iterable[Any]) -> ArcList:
-    """The rows with the text of each node as its label."""
+def _is_cross_table(frame: Any, options: ReadOptions) -> bool:
+    """Whether a frame has one kind of node down its side and another along its top."""
+    if options.columns or not _is_numeric(frame) or usual_ends(list(map(str, frame.columns))):
+        return False
+    if frame.index.name is not None and frame.columns.name is not None:
+        return True  # as crosstab and pivot make it
+    return (
+        options.bipartite
+        and frame.shape[1] > 2
+        and bool(frame.fillna(0).isin((0, 1)).all(axis=None))
+    )
+
+
+def _is_numeric(frame: Any) -> bool:
+    return all(kind.kind in "biuf" for kind in frame.dtypes)
+
+
+def _node_labels(nodes: Iterable[Any]) -> Texts:
+    """The text of each node, which must be its own."""
     seen: dict[str, None] = {}
     for label in map(_text, nodes):
         if label in seen or not label:
             problem = f"Two nodes have the label {quoted(label)}" if label else "A label is empty"
             raise InputError(f"{problem}. Rename the nodes, so that each has a text of its own.")
         seen[label] = None
-    return rows.relabelled(to_texts(seen))
+    return to_texts(seen)
 
 
 def _as_table(given: Any, options: ReadOptions) -> tuple[str, pa.Table]:
-    if _is_a(given, "pandas", "DataFrame"):
-        columns = [_column(given.iloc[:, place]) for place in range(given.shape[1])]
-        return "pandas table", _table(columns, map(str, given.columns))
     if _is_a(given, "polars", "LazyFrame"):
         given = given.collect()
     if _is_a(given, "polars", "DataFrame"):
@@ -213,6 +265,8 @@ def _text(value: Any) -> str:
             return ""
         if value.is_integer() and abs(float(value)) < 2**53:
             return str(int(value))
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return f"{value.to_integral_value():f}"
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return "" if value is None else str(value)

@@ -1,11 +1,11 @@
-"""Apache Parquet.
+"""Apache Parquet: reading whole files, reading them in pieces of row groups, and writing.
 
-Parquet files in pieces of whole row groups.
-
-A Parquet table of `source` and `target`: int64 if the labels are integers, else strings.
+A graph is written as the columns `source` and `target`: int64 if the labels are integers, and else
+strings.
 """
 
 import functools
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,15 +27,24 @@ from hopscope.storage.formats.reader import (
 )
 from hopscope.storage.formats.tables.arcs import (
     NO_END,
-    arrow_file,
+    TablePart,
     ends_note,
-    gather,
+    ends_of_parts,
+    file_part,
     may_give_directions,
     other_columns,
-    read_table,
+    read_table_files,
+    warn_of_ends,
     whole_rows,
 )
-from hopscope.storage.formats.tables.column_names import choose_ends, is_weight
+from hopscope.storage.formats.tables.arrow_files import arrow_file, gather, with_partition_columns
+from hopscope.storage.formats.tables.column_names import ColumnPair, is_weight
+from hopscope.storage.formats.tables.doubtful_labels import (
+    markers_in_batch,
+    warn_of_labels,
+    warn_of_missing,
+)
+from hopscope.storage.formats.tables.two_sided import SIDES_NOTE, two_sided_batch, without_sides
 from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList, shared_type
 from hopscope.storage.graph.source import GraphSource
@@ -46,114 +55,159 @@ from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_numpy, whole
 from hopscope.storage.native.limits import check_fits
 
-BATCH_ROWS = 1 << 14  # few, since a dictionary of long strings can make a small page a vast batch
+_BATCH_ROWS = 1 << 14  # few, since a dictionary of long strings can make a small page a vast batch
+_BUFFER_BYTES = 1 << 20  # without a buffer, Arrow reads a row group's column whole
+_ROW_GROUP = 1 << 20
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
-    return read_table(source.name, table_in(source), options)
+    return read_parts([source], options)
+
+
+def read_parts(sources: Sequence[Source], options: ReadOptions) -> Parsed:
+    """Read files that each hold a part of one table."""
+    return read_table_files(sources, table_in, options)
 
 
 def table_in(source: Source) -> pa.Table:
+    """The whole table that a file stores."""
     with arrow_file(source, "Parquet") as stream:
         file = pq.ParquetFile(stream, page_checksum_verification=True)
         declared = file.metadata.num_rows
         check_fits(source.name, 0, declared)
-        table = gather(source.name, file.schema_arrow, file.iter_batches(BATCH_ROWS))
-    check_rows(source.name, declared, table.num_rows)
+        table = gather(source.name, file.schema_arrow, file.iter_batches(_BATCH_ROWS))
+    _check_rows(source.name, declared, table.num_rows)
     return table
 
 
-def check_rows(name: str, declared: int, found: int) -> None:
-    if found != declared:
-        raise InputError(
-            f"{name} declares {declared:,} rows and has {found:,}: it is damaged.\n"
-            "Fetch or write the file again."
-        )
-
-
-_BUFFER = 1 << 20  # without one, Arrow reads a row group's column whole
-
-
 class _File(NamedTuple):
+    """What a file's footer says."""
+
     source: Source
+    stored: pa.Schema
     schema: pa.Schema
-    ends: tuple[int, int]
+    """The stored columns, followed by the partition columns."""
     groups: list[int]
     """The rows in each row group."""
 
+    @classmethod
+    def open(cls, source: Source) -> "_File":
+        with arrow_file(source, "Parquet", streamed=True) as stream:
+            file = pq.ParquetFile(stream)
+            groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
+            _check_rows(source.name, file.metadata.num_rows, sum(groups))
+            empty = gather(source.name, file.schema_arrow, [])
+        return cls(source, empty.schema, with_partition_columns(empty, source).schema, groups)
+
+    def as_part(self) -> TablePart:
+        return file_part(self.source, self.stored, sum(self.groups), self._head)
+
+    def tables(self, groups: range, size: int) -> Iterator[pa.Table]:
+        """The stored columns of some row groups, `size` rows at a time."""
+        with arrow_file(self.source, "Parquet", streamed=True) as stream:
+            file = pq.ParquetFile(
+                stream, page_checksum_verification=True, buffer_size=_BUFFER_BYTES, pre_buffer=False
+            )
+            for batch in file.iter_batches(size, groups, use_threads=False):
+                yield gather(self.source.name, batch.schema, [batch])
+
+    def _head(self, rows: int) -> pa.Table:
+        tables = [pa.Table.from_batches([], self.stored)]
+        for table in self.tables(range(len(self.groups)), rows):
+            tables.append(table)
+            if sum(map(len, tables)) >= rows:
+                break
+        return pa.concat_tables(tables).slice(0, rows)
+
+
+class _Report(NamedTuple):
+    """What reading one piece found."""
+
+    name: str
+    rows: int
+    first_bad: int
+    """The number, from 1, of the first row that lacks an end."""
+    bad: int
+    markers: Counter[str]
+
 
 class ParquetListing:
-    directed = True
+    """Parquet files as `ArcFiles`. A piece is one or more whole row groups."""
 
     def __init__(self, sources: Sequence[Source], options: ReadOptions) -> None:
         self.sources, self._options = sources, options
-        self._files = [_opened(source, options) for source in sources]
-        self._bad_lines: list[BadLines] = []
+        self.directed = not options.bipartite
+        self._files = list(map(_File.open, sources))
+        self._ends = ends_of_parts([file.as_part() for file in self._files], options)
+        self._bad_lines, self._markers = BadLines(options), Counter[str]()
         self.rows = sum(sum(file.groups) for file in self._files)
         kinds: dict[str, set[pa.DataType]] = {}
-        for file in self._files:
-            for place, name in other_columns(file.schema.names, file.ends).items():
+        for file, ends in zip(self._files, self._ends, strict=True):
+            for place, name in other_columns(file.schema.names, ends.pair).items():
                 kinds.setdefault(name, set()).add(file.schema.types[place])
         self._types = {name: shared_type(each) for name, each in kinds.items()}
         self.columns: Sequence[str] = list(kinds)
 
     def pieces(self, rows: int | None) -> Iterator[Piece]:
-        self._bad_lines = [BadLines(self._options) for _ in self._files]
-        for index, file in enumerate(self._files):
+        self._bad_lines, self._markers = BadLines(self._options), Counter()
+        for file, ends in zip(self._files, self._ends, strict=True):
             before = np.cumsum([0, *file.groups]).tolist()
             start, most = 0, rows if rows and file.source.seekable else before[-1]
             for stop in range(1, len(before)):
                 if stop == len(file.groups) or before[stop + 1] - before[start] > most:
-                    yield _Groups(index, file, range(start, stop), before[start], self._types)
+                    groups, bipartite = range(start, stop), self._options.bipartite
+                    yield _RowGroups(file, ends.pair, groups, self._types, bipartite)
                     start = stop
 
-    def absorb(self, report: tuple[int, int, int]) -> None:
-        index, row, count = report
-        if count:
-            self._bad_lines[index].add(self.sources[index].name, row, NO_END, count)
+    def absorb(self, report: _Report) -> None:
+        self._markers += report.markers
+        self._bad_lines.count_rows(report.rows)
+        if report.bad:
+            self._bad_lines.add(report.name, report.first_bad, NO_END, report.bad)
 
     def finish(
         self, labels: LabelTable, rows: int, first_is_alone: Callable[[], bool] = bool
     ) -> Conclusion:
-        notes = [ends_note(file.schema.names, file.ends) for file in self._files]
+        warn_of_ends(self._ends)
+        warn_of_missing(self.sources[0].name, self._markers, labels, rows)
+        chosen = zip(self._files, self._ends, strict=True)
+        notes = dict.fromkeys(ends_note(file.schema.names, ends.pair) for file, ends in chosen)
         return functools.partial(
             Parsed,
             weighted=any(map(is_weight, self.columns)),
-            notes=list(dict.fromkeys(notes)),
-            skipped_lines=sum(each.finish() for each in self._bad_lines),
-            direction_known=False,
+            notes=[*notes, *[SIDES_NOTE] * self._options.bipartite],
+            skipped_lines=self._bad_lines.finish(),
+            direction_known=self._options.bipartite,
         )
 
     def settled(self, arcs: ArcList) -> ArcList:
+        as_written = without_sides(arcs) if self._options.bipartite else arcs
+        warn_of_labels(self.sources[0].name, as_written.labels)
         return arcs
 
 
-def _opened(source: Source, options: ReadOptions) -> _File:
-    with arrow_file(source, "Parquet", streamed=True) as stream:
-        file = pq.ParquetFile(stream)
-        groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
-        check_rows(source.name, file.metadata.num_rows, sum(groups))
-        schema = gather(source.name, file.schema_arrow, []).schema
-    return _File(source, schema, choose_ends(source.name, schema.names, options.columns), groups)
-
-
 @dataclass(frozen=True)
-class _Groups:
-    index: int
-    file: _File
-    groups: range
-    rows_before: int
-    types: dict[str, pa.DataType]
+class _RowGroups:
+    """A piece of a Parquet file."""
 
-    def read(self, take: Callable[[ArcBatch], None]) -> tuple[int, int, int]:
-        """Reports the file, its first row that lacks an end, and how many do."""
-        name, rows, first_bad, bad = self.file.source.name, 0, 0, 0
-        for table in self._tables():
-            ends, columns, missing = whole_rows(name, table, self.file.ends)
+    file: _File
+    ends: ColumnPair
+    groups: range
+    types: dict[str, pa.DataType]
+    """The type that each other column has in the graph, whatever it has in this file."""
+    bipartite: bool
+
+    def read(self, take: Callable[[ArcBatch], None]) -> _Report:
+        source, rows_before = self.file.source, sum(self.file.groups[: self.groups.start])
+        rows, first_bad, bad, markers = 0, 0, 0, Counter[str]()
+        is_narrow = all(map(pa.types.is_primitive, self.file.stored.types))
+        for table in self.file.tables(self.groups, 8 * _BATCH_ROWS if is_narrow else _BATCH_ROWS):
+            table = with_partition_columns(table, source)
+            ends, columns, missing = whole_rows(source.name, table, self.ends)
             if missing.any():
-                first_bad = first_bad or self.rows_before + rows + int(missing.argmax()) + 1
+                first_bad = first_bad or rows_before + rows + int(missing.argmax()) + 1
                 bad += int(missing.sum())
-            if not self.rows_before + rows and may_give_directions(columns):
+            if not rows_before + rows and may_give_directions(columns):
                 raise NeedsMemory(*DIRECTIONS)
             rows += len(table)
             others = {
@@ -162,19 +216,11 @@ class _Groups:
                 )
                 for each, kind in self.types.items()
             }
-            take(ArcBatch(_labels(ends[0]), _labels(ends[1]), others))
-        check_rows(name, sum(self.file.groups[i] for i in self.groups), rows)
-        return self.index, first_bad, bad
-
-    def _tables(self) -> Iterator[pa.Table]:
-        with arrow_file(self.file.source, "Parquet", streamed=True) as stream:
-            file = pq.ParquetFile(
-                stream, page_checksum_verification=True, buffer_size=_BUFFER, pre_buffer=False
-            )
-            narrow = all(map(pa.types.is_primitive, self.file.schema.types))
-            size = 8 * BATCH_ROWS if narrow else BATCH_ROWS
-            for batch in file.iter_batches(size, self.groups, use_threads=False):
-                yield gather(self.file.source.name, batch.schema, [batch])
+            batch = ArcBatch(_labels(ends[0]), _labels(ends[1]), others)
+            markers += markers_in_batch(batch)
+            take(two_sided_batch(batch) if self.bipartite else batch)
+        _check_rows(source.name, sum(self.file.groups[i] for i in self.groups), rows)
+        return _Report(source.name, rows, first_bad, bad, markers)
 
 
 def _labels(column: Column) -> Ints | Texts:
@@ -184,7 +230,12 @@ def _labels(column: Column) -> Ints | Texts:
     return numbers if plain.all() else texts
 
 
-_ROW_GROUP = 1 << 20
+def _check_rows(name: str, declared: int, found: int) -> None:
+    if found != declared:
+        raise InputError(
+            f"{name} declares {declared:,} rows and has {found:,}: it is damaged.\n"
+            "Fetch or write the file again."
+        )
 
 
 def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
@@ -192,7 +243,7 @@ def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     are_texts = labels.named or labels.kind == "text"
     kind = pa.large_string() if are_texts else pa.int64()
     schema = pa.schema([("source", kind), ("target", kind)])
-    # Integers seldom repeat enough for a dictionary, which takes longer than all else.
+    # Integers seldom repeat enough to pay for a dictionary, which would take most of the time.
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": are_texts}
     with replacing(path) as file, pq.ParquetWriter(file, schema, **options) as writer:
         for ends in arc_batches(graph.scan(), _ROW_GROUP):

@@ -29,7 +29,7 @@ _CELL_OVERHEAD = 100  # bytes of memory
 _ARCS_SHEET = re.compile(r"edge|link|\barcs?\b|\bties\b|relation|connection", re.IGNORECASE)
 _ESCAPE = re.compile(r"_x(00[0-7][0-9A-Fa-f])_")
 
-Row = tuple[int, dict[int, str]]
+SheetRow = tuple[int, dict[int, str]]
 """A row's number from 1, and its filled cells by column from 0."""
 
 
@@ -56,6 +56,8 @@ def sheet_as_csv(source: Source) -> tuple[str, Source]:
 
 
 class _Workbook:
+    """The sheets and shared strings of an open workbook."""
+
     def __init__(self, name: str, archive: zipfile.ZipFile) -> None:
         self._name, self._archive = name, archive
         self._size = self._next_check = 0
@@ -74,8 +76,8 @@ class _Workbook:
         tables = [path for kind, path in parts.values() if kind == "sharedStrings"]
         self._strings = list(self._shared_strings(tables[0])) if tables else []
 
-    def rows(self, sheet: str) -> Iterator[Row]:
-        """The rows that hold anything."""
+    def rows(self, sheet: str) -> Iterator[SheetRow]:
+        """The rows of a sheet that are not empty."""
         cells: dict[int, str] = {}
         number, column = 0, -1
         for element in self._elements(self.sheets[sheet]):
@@ -121,7 +123,7 @@ class _Workbook:
                 yield self._counted(element.found.get("text", ""))
 
     def _counted(self, text: str) -> str:
-        """The text, once it is clear that there is memory to go on."""
+        """Return the text, after checking that memory suffices for all that is kept so far."""
         self._size += len(text) + _CELL_OVERHEAD
         if self._size > self._next_check:
             check_room(self._name, 4 * self._size)
@@ -145,7 +147,7 @@ class _Workbook:
 
 
 def _add_text(element: Element) -> None:
-    """Add a piece of text to its cell or shared string, unless it only shows how to say it."""
+    """Add a piece of text to its cell or shared string, unless it is a phonetic guide."""
     if element.parent.tag == "rPh":
         return
     whole = element.parent.parent if element.parent.tag == "r" else element.parent
@@ -163,6 +165,7 @@ def _column(reference: str, default: int) -> int:
 
 
 def _sheet_of_arcs(name: str, workbook: _Workbook) -> str:
+    """The sheet with usual names for the ends, or else one named like "Edges", or the first."""
     tops = {sheet: list(islice(workbook.rows(sheet), PREAMBLE_ROWS)) for sheet in workbook.sheets}
     filled = [sheet for sheet in tops if tops[sheet]]
     if not filled:
@@ -177,7 +180,7 @@ def _sheet_of_arcs(name: str, workbook: _Workbook) -> str:
     return likely[0]
 
 
-def _as_csv(name: str, rows: list[Row]) -> bytes:
+def _as_csv(name: str, rows: list[SheetRow]) -> bytes:
     """The rows, each on the line of its number, without the empty columns on the left."""
     columns = range(min(min(cells) for _, cells in rows), max(max(cells) for _, cells in rows) + 1)
     check_room(name, 40 * len(rows) * len(columns))

@@ -10,8 +10,9 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
+from hopscope.storage.formats.tables.two_sided import as_bipartite
 from hopscope.storage.formats.text.header import Top, find_top
-from hopscope.storage.formats.text.sample import Sample, as_integers, take_sample
+from hopscope.storage.formats.text.sample import Sample, as_integers, sample_graph
 from hopscope.storage.formats.text.shapes import (
     AFTER_NODE,
     has_marked_nodes,
@@ -30,7 +31,7 @@ from hopscope.storage.native.limits import Growth
 
 def read(source: Source, options: ReadOptions) -> Parsed:
     text = Text(source, options.encoding)
-    sample = take_sample(text, options.delimiter)
+    sample = sample_graph(text, options)
     _refuse_attributes(sample)
     top = _top(sample, options)
     start = max(top.last_line, _last_remark(sample)) + 1
@@ -43,6 +44,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     for rows in split(blocks, delimiter):
         rows = rows.only((rows.filled > 0) & (rows.lines >= start) & ~rows.having(comment))
         bad = rows.having(UNCLOSED) | (rows.lengths[rows.firsts] == 0)
+        bad_lines.count_rows(len(rows))
         if bad.any():
             row = int(bad.argmax())
             problem = f"no node, or an open quote: {quoted(delimiter.join(rows.strings(row)))}"
@@ -61,7 +63,8 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     arcs = settle_spellings(source.name, ArcList(sources, join_nodes(pieces[1::2]), labels))
     header = f"header on line {top.header.line}" if top.header else "no header"
     notes = [*text.notes, sample.note, header]
-    return Parsed(arcs, notes=notes, skipped_lines=bad_lines.finish(), direction_known=False)
+    parsed = Parsed(arcs, notes=notes, skipped_lines=bad_lines.finish(), direction_known=False)
+    return as_bipartite(parsed) if options.bipartite else parsed
 
 
 def _refuse_attributes(sample: Sample) -> None:
@@ -74,7 +77,7 @@ def _refuse_attributes(sample: Sample) -> None:
 
 
 def _top(sample: Sample, options: ReadOptions) -> Top:
-    """The title and header. Where nodes are words, any row may be a node, unless it says not."""
+    """The title and header. Among word labels, only a row like `node,neighbours` is a header."""
     top = find_top(sample, options.header)
     below = [row.cells[0] for row in sample.plain if row.line > top.last_line]
     if options.header or as_integers(below) is not None:
@@ -92,17 +95,18 @@ def _last_remark(sample: Sample) -> int:
 def _without_punctuation(text: Text, sample: Sample, start: int) -> tuple[Iterator[bytes], str]:
     """The text with one delimiter throughout, and that delimiter."""
     rows = [row for row in sample.plain if row.line >= start]
-    blocks, delimiter = text.blocks(), sample.delimiter
+    blocks, delimiter = sample.blocks(text), sample.delimiter
     if has_marked_nodes(rows, delimiter):
         marked = re.compile(rf"(?m)(?:^|(?<=\r))[ \t]*{AFTER_NODE}".encode())
         replacement = rb"\g<1>" + delimiter.encode().replace(b"\\", b"\\\\")
         blocks = (marked.sub(replacement, block) for block in blocks)
     elif (nested := nested_delimiter(rows)) is not None:
-        table = bytes.maketrans(f'{nested}"[]'.encode(), f"{delimiter}   ".encode())
-        blocks = (block.translate(table) for block in blocks)
+        table, inner = bytes.maketrans(b'"[]', b"   "), nested.encode()
+        blocks = (block.replace(inner, delimiter.encode()).translate(table) for block in blocks)
     else:
         return blocks, delimiter
-    if all(re.fullmatch(r"[0-9\s,;|:>\[\]-]*", cell) for row in rows for cell in row.cells):
-        to_spaces = bytes.maketrans(b",;|[]", b"     ")  # among numbers, any of these parts two
+    cells = (cell for row in rows for cell in row.cells)
+    if len(delimiter) == 1 and all(re.fullmatch(r"[0-9\s,;|:>\[\]-]*", cell) for cell in cells):
+        to_spaces = bytes.maketrans(b",;|[]", b"     ")  # each may separate two numbers
         return (block.translate(to_spaces) for block in blocks), SPACES
     return blocks, delimiter

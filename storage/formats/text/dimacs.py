@@ -23,7 +23,7 @@ from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import text_buffers
 
 _DIRECTED_PROBLEMS = ("sp", "max", "min", "asn")
-_IGNORED = "nvdx"  # what is said of nodes, or of how the graph was made
+_IGNORED = "nvdx"  # the letters of lines about nodes, or about how the graph was made
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
@@ -56,6 +56,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
 
 
 def _problem_line(text: Text) -> tuple[int, str, int, int]:
+    """The number of the `p` line, and the problem, nodes and arcs that it declares."""
     for number, line in text.lines():
         cells = line.split(maxsplit=5)
         if not cells or cells[0][0] in "c#%":
@@ -79,7 +80,7 @@ def _statements(rows: TextRows) -> TextRows:
 
 
 def _comments(rows: TextRows) -> Flags:
-    """A comment starts with a c, and needs no space after it."""
+    """Which rows are comments. They start with a c, which needs no space after it."""
     offsets, data = text_buffers(rows.cells)
     found: Flags = rows.filled > 0
     found[found] = data[offsets[rows.firsts[found]]] == ord("c")

@@ -1,29 +1,44 @@
-"""Delimited edge lists: an arc a row, as SNAP, KONECT, Gephi and spreadsheets write them."""
+"""Delimited edge lists: one arc in each row, as SNAP, KONECT, Gephi and spreadsheets write them."""
 
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import Conclusion, Parsed, ReadOptions
 from hopscope.storage.formats.tables.arcs import with_columns
+from hopscope.storage.formats.tables.arrow_files import partition_values
 from hopscope.storage.formats.tables.column_names import is_weight, usual_ends
+from hopscope.storage.formats.tables.doubtful_labels import markers_in_list, warn_of_missing
+from hopscope.storage.formats.tables.two_sided import as_bipartite
+from hopscope.storage.formats.text.declared import Declared
 from hopscope.storage.formats.text.edge_scan import Scan
-from hopscope.storage.formats.text.layout import Declared, EdgeListLayout, find_layout
-from hopscope.storage.formats.text.sample import PREAMBLE_ROWS, Row, Sample, is_number, take_sample
+from hopscope.storage.formats.text.layout import EdgeListLayout, doubtful_comment, find_layout
+from hopscope.storage.formats.text.node_list import find_node_list, read_node_list
+from hopscope.storage.formats.text.sample import (
+    PREAMBLE_ROWS,
+    Row,
+    Sample,
+    as_integers,
+    is_number,
+    sample_graph,
+    take_sample,
+)
 from hopscope.storage.formats.text.spellings import settle_spellings
-from hopscope.storage.graph.arc_list import ArcList, labelled_arcs
+from hopscope.storage.formats.text.transposed import is_transposed, read_transposed
+from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import Numbering, join_nodes
 from hopscope.storage.labels.table import LabelTable
-from hopscope.storage.messages import warn
-from hopscope.storage.native.arrays import Nodes
-from hopscope.storage.native.arrow import Texts, text_scalar, to_texts
+from hopscope.storage.messages import quoted, warn
+from hopscope.storage.native.arrow import to_texts
 from hopscope.storage.native.limits import Growth
+
+_LEAST_ROWS_TO_DOUBT = 5  # with fewer, any first row is unlike the rest
+_FAR_FROM_ZERO = 10
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
@@ -32,31 +47,47 @@ def read(source: Source, options: ReadOptions) -> Parsed:
 
 def read_parts(sources: Sequence[Source], options: ReadOptions) -> Parsed:
     """Read files that are laid out alike as one list. Each may repeat the header."""
-    files = EdgeFiles(sources, options)
+    text = Text(sources[0], options.encoding)
+    sample = sample_graph(text, options)
+    if len(sources) == 1 and (read_other := other_layout(text, sample, options)) is not None:
+        return as_bipartite(read_other()) if options.bipartite else read_other()
+    files = EdgeFiles(sources, options, sample)
     scan = Scan(files.layout, options)
     arcs, columns = _collect(scan, files.texts, files.starts)
     if files.header_recurs(arcs.labels):
         return read_parts(sources, replace(options, header=False))
-    files.check(scan, len(arcs.labels), len(arcs), lambda: _is_alone(arcs))
+    files.check(scan, arcs.labels, len(arcs), lambda: _is_alone(arcs))
+    warn_of_missing(sample.name, markers_in_list(arcs), arcs.labels, len(arcs))
 
-    arcs, notes = settle_spellings(files.sample.name, arcs), []
-    if files.declared.bipartite:
-        arcs = _two_sided(arcs)
-        notes.append("bipartite: sources are labelled L1, L2, ... and targets R1, R2, ...")
-    arcs = replace(arcs, directed=files.declared.directed is not False)
-    parsed = files.conclusion(scan, notes)(arcs)
+    arcs = replace(settle_spellings(sample.name, arcs), directed=files.directed)
+    parsed = files.conclusion(scan)(arcs)
     table = with_columns(arcs, columns, parsed.notes)
     known = parsed.direction_known or table.direction_known
-    return replace(parsed, content=table.content, notes=table.notes, direction_known=known)
+    parsed = replace(parsed, content=table.content, notes=table.notes, direction_known=known)
+    parsed = as_bipartite(parsed) if files.two_sided else parsed
+    assert isinstance(parsed.content, ArcList)
+    arcs = files.declared.with_all_nodes(sample.name, parsed.content, files.two_sided)
+    return replace(parsed, content=arcs)
+
+
+def other_layout(text: Text, sample: Sample, options: ReadOptions) -> Callable[[], Parsed] | None:
+    """The reader of a text that lists arcs, but not simply one in each row. Else None."""
+    if is_transposed(sample, options):
+        return functools.partial(read_transposed, text, sample)
+    if (sections := find_node_list(text, sample, options)) is not None:
+        return functools.partial(read_node_list, text, sample, sections, options)
+    return None
 
 
 class EdgeFiles:
-    """What the tops of the files say, and what is checked against it once all rows are read."""
+    """The layout of an edge list's files, and the checks that follow once all rows are read."""
 
-    def __init__(self, sources: Sequence[Source], options: ReadOptions) -> None:
+    def __init__(
+        self, sources: Sequence[Source], options: ReadOptions, sample: Sample | None = None
+    ) -> None:
         self._options = options
         self.texts = [Text(source, options.encoding) for source in sources]
-        self.sample = take_sample(self.texts[0], options.delimiter)
+        self.sample = sample or sample_graph(self.texts[0], options)
         later = self.texts[1:]
         others = [take_sample(text, self.sample.delimiter).plain[:PREAMBLE_ROWS] for text in later]
         self.layout = _shared_layout(self.sample, others, options)
@@ -65,45 +96,67 @@ class EdgeFiles:
             *(_start_of_part(*p, self.layout, options) for p in zip(later, others, strict=True)),
         ]
         self.declared = Declared.of(self.sample)
+        self.two_sided = options.bipartite or self.declared.bipartite
+        self.directed = self.declared.directed is not False and not self.two_sided
+        if options.columns is None:
+            _refuse_end_in_folder_names(sources[0], self.layout)
 
-    def header_recurs(self, labels: LabelTable) -> bool:
+    def header_recurs(self, labels: LabelTable, prefixes: Sequence[str] = ("",)) -> bool:
         """Whether the row that was taken for a header has labels of nodes, and so is an arc."""
         top = self.layout.top
         if top.header is None or top.certain:
             return False
-        return bool((labels.find(to_texts(map(top.header.cell, self.layout.ends))) >= 0).any())
+        return any(_is_label(labels, top.header.cell(end), prefixes) for end in self.layout.ends)
 
     def check(
-        self, scan: Scan, nodes: int, rows: int, first_is_alone: Callable[[], bool] = bool
+        self,
+        scan: Scan,
+        labels: LabelTable,
+        rows: int,
+        first_is_alone: Callable[[], bool],
+        prefixes: Sequence[str] = ("",),
     ) -> None:
+        """Refuse a file that is cut short, and warn of what is doubtful in the layout.
+
+        `prefixes` are what has been put before the labels to tell two sides apart.
+        """
         sample, options = self.sample, self._options
         if len(self.texts) == 1:
-            _check_count(sample.name, self.declared, rows + scan.bad_lines.count, options)
+            all_rows = rows + scan.bad_lines.count
+            self.declared.check_rows(sample.name, all_rows, options.skip_bad_lines)
+        for doubt in self.layout.doubts:
+            warn(doubt)
         if options.header is None and self.layout.top.header is None and not sample.comments:
-            _doubt_first_row(sample, nodes, rows, first_is_alone)
+            _doubt_first_row(sample, len(labels), rows, first_is_alone)
+        for name, line, target in scan.other_lines.lone_marks:
+            if target is None or any(_is_label(labels, c, prefixes) for c in (target, "#", "%")):
+                warn(doubtful_comment(name, line))
+                break
         if self.declared.dynamic:
             warn(f"{sample.name} is a dynamic network. Its edges all count, even if later removed.")
         if not rows:
             warn(f"{sample.name} holds no arcs.")
 
     def conclusion(self, scan: Scan, notes: Sequence[str] = ()) -> Conclusion:
+        """Warn of skipped lines, and gather what the summary says of the reading."""
         encodings = dict.fromkeys(note for text in self.texts for note in text.notes)
         return functools.partial(
             Parsed,
             weighted=self.layout.weighted or any(map(is_weight, scan.others.values())),
-            notes=[*encodings, *self.layout.notes, *notes, *scan.asides.finish()],
+            notes=[*encodings, *self.layout.notes, *scan.other_lines.finish(), *notes],
             skipped_lines=scan.bad_lines.finish(),
-            direction_known=self.declared.directed is not None,
+            direction_known=self.declared.directed is not None or self.two_sided,
         )
 
 
 def _shared_layout(sample: Sample, others: list[list[Row]], options: ReadOptions) -> EdgeListLayout:
     """The first part's layout. A row of words that opens every part is a header."""
+    first = sample.plain[0].cells if sample.plain else []
+    opens_all = first and others and all(rows and rows[0].cells == first for rows in others)
     layout = find_layout(sample, options)
-    if options.header is not None or layout.top.header is not None or not (others and sample.plain):
+    if options.header is not None or layout.top.header is not None:
         return layout
-    first = sample.plain[0].cells
-    if any(map(is_number, first)) or not all(rows and rows[0].cells == first for rows in others):
+    if not opens_all or any(map(is_number, first)):
         return layout
     layout = find_layout(sample, replace(options, header=True))
     return replace(layout, top=layout.top._replace(certain=False))
@@ -125,6 +178,17 @@ def _start_of_part(
     return 1
 
 
+def _refuse_end_in_folder_names(source: Source, layout: EdgeListLayout) -> None:
+    """Refuse text that was partitioned by one of its ends, which its rows therefore lack."""
+    names = [*layout.names, *partition_values(source)]
+    if usual_ends(layout.names) is None and (ends := usual_ends(names)) is not None:
+        raise InputError(
+            f"{source.name}: the column {quoted(names[max(ends)])} is only in the folder's name, "
+            "which is read for Parquet and Arrow but not for text.\n"
+            "Write the table as Parquet, or name two other ends with --columns."
+        )
+
+
 def _collect(
     scan: Scan, texts: Sequence[Text], starts: Sequence[int]
 ) -> tuple[ArcList, dict[str, pa.ChunkedArray]]:
@@ -143,23 +207,15 @@ def _collect(
     return arcs, {name: pa.chunked_array(cells, pa.string()) for name, cells in pieces.items()}
 
 
-def _check_count(name: str, declared: Declared, rows: int, options: ReadOptions) -> None:
-    if declared.rows is not None and rows < declared.rows:
-        message = f"{name} declares {declared.rows:,} edges and has {rows:,}: it is cut short."
-        if not options.skip_bad_lines:
-            raise InputError(
-                f"{message}\nFetch it again, or pass --skip-bad-lines to use the rest."
-            )
-        warn(message)
-
-
 def _doubt_first_row(sample: Sample, nodes: int, rows: int, is_alone: Callable[[], bool]) -> None:
     """Warn if the first arc may be the graph's sizes, or a header of unusual names."""
-    if rows < 5:
+    if rows < _LEAST_ROWS_TO_DOUBT:
         return
     first = sample.plain[0] if sample.plain else sample.rows[0]
     if first.cells in ([str(nodes - unused), str(rows - 1)] for unused in range(3)):
         doubt = "may count the nodes and edges"
+    elif _may_number_columns(first, sample.plain[1:]):
+        doubt = "may number the columns, as pandas does"
     elif all(cell[:1].isalpha() for cell in first.cells) and nodes < rows and is_alone():
         doubt = "its labels never recur, so it may name the columns"
     else:
@@ -170,18 +226,20 @@ def _doubt_first_row(sample: Sample, nodes: int, rows: int, is_alone: Callable[[
     )
 
 
+def _may_number_columns(first: Row, rest: list[Row]) -> bool:
+    """Whether a row is `0,1,...` above ids that are all much larger, or above only fractions."""
+    if not rest or first.cells != [str(column) for column in range(len(first.cells))]:
+        return False
+    ids = as_integers(row.cell(end) for row in rest for end in (0, 1))
+    are_fractions = len(first.cells) > 2 and all("." in row.cell(2) for row in rest)
+    return are_fractions or (ids is not None and min(ids) >= _FAR_FROM_ZERO)
+
+
 def _is_alone(arcs: ArcList) -> bool:
     """Whether the first arc's ends have no other arc."""
     ends = (arcs.sources[0], arcs.targets[0])
     return not any((rest[1:] == end).any() for rest in (arcs.sources, arcs.targets) for end in ends)
 
 
-def _two_sided(arcs: ArcList) -> ArcList:
-    """Keep apart the two sides of a KONECT graph, which are both numbered from 1."""
-    import pyarrow.compute as pc
-
-    def side(prefix: str, nodes: Nodes) -> Texts:
-        labels = arcs.labels.take(nodes.astype(np.int64))
-        return pc.binary_join_element_wise(text_scalar(prefix), labels, text_scalar(""))
-
-    return labelled_arcs(side("L", arcs.sources), side("R", arcs.targets))
+def _is_label(labels: LabelTable, cell: str, prefixes: Sequence[str]) -> bool:
+    return bool((labels.find(to_texts(prefix + cell for prefix in prefixes)) >= 0).any())

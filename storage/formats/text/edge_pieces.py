@@ -1,10 +1,12 @@
-"""An edge list in pieces: whole files if they are packed, and else ranges of lines.
+"""Reading an edge list in pieces: whole files if they are compressed, and else ranges of lines.
 
-A piece cannot know the number of its first line, so it counts from 1 and the driver adds the rest.
-Where a cut may have changed how a file reads, as inside a quoted cell, it is read again uncut.
+A piece cannot know the number of its first line, so it counts from 1 and the driver adds the lines
+before it. If a cut may have changed how a file reads, as inside a quoted cell, the file is read
+again in one piece.
 """
 
 import io
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,7 +14,6 @@ from typing import IO, Any, NamedTuple
 
 from hopscope.storage.formats.reader import (
     DIRECTIONS,
-    TO_IDS,
     ArcBatch,
     BadLine,
     BadLines,
@@ -23,43 +24,59 @@ from hopscope.storage.formats.reader import (
     ReadOptions,
 )
 from hopscope.storage.formats.tables.arcs import may_give_directions
-from hopscope.storage.formats.text.edge_list import EdgeFiles
-from hopscope.storage.formats.text.edge_scan import Asides, Scan
+from hopscope.storage.formats.tables.doubtful_labels import markers_in_batch, warn_of_missing
+from hopscope.storage.formats.tables.two_sided import (
+    SIDES,
+    SIDES_NOTE,
+    two_sided,
+    two_sided_batch,
+    without_sides,
+)
+from hopscope.storage.formats.text.edge_list import EdgeFiles, other_layout
+from hopscope.storage.formats.text.edge_scan import OtherLines, Scan
 from hopscope.storage.formats.text.layout import EdgeListLayout
+from hopscope.storage.formats.text.sample import sample_graph
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import NotText, Text, marked_encoding
 from hopscope.storage.labels.table import LabelTable
 
-_GROWTH = 5  # of a compressed edge list, as it is unpacked
+_COMPRESSION_RATIO = 5  # a guess, for the size of a compressed edge list
 _LEAST_PIECE = 1 << 12
 
 
 def extent_of(sources: Sequence[Source]) -> tuple[int, float]:
-    """About how many lines the files have, and the bytes in one."""
+    """About how many lines the files have, and how many bytes a line has."""
     head = sources[0].head
     row_bytes = len(head) / max(1, head.count(b"\n"), head.count(b"\r"))
-    size = sum(source.size() * (1 if source.seekable else _GROWTH) for source in sources)
+    size = sum(source.size() * (1 if source.seekable else _COMPRESSION_RATIO) for source in sources)
     return int(size / row_bytes), row_bytes
 
 
 class TextListing:
+    """An edge list's files as `ArcFiles`. Unless `cut`, each file is one piece."""
+
     def __init__(self, sources: Sequence[Source], options: ReadOptions, cut: bool = True) -> None:
         self.sources, self._options, self._cut = sources, options, cut
-        self._files = EdgeFiles(sources, options)
+        text = Text(sources[0], options.encoding)
+        sample = sample_graph(text, options)
+        if len(sources) == 1 and other_layout(text, sample, options) is not None:
+            raise NeedsMemory("does not have one arc in each row", "Write it as such an edge list.")
+        self._files = EdgeFiles(sources, options, sample)
         self._scan = Scan(self._files.layout, options)
-        self.directed = self._files.declared.directed is not False
+        self.directed = self._files.directed
         self.columns: Sequence[str] = list(self._scan.others.values())
         self.rows, self._row_bytes = extent_of(sources)
         self._lines = 0
         self._encodings: dict[int, str] = {}
+        self._markers: Counter[str] = Counter()
 
     def pieces(self, rows: int | None) -> Iterator[Piece]:
-        if self._files.declared.bipartite:
-            raise NeedsMemory("numbers its two sides apart", TO_IDS)
+        if self._files.two_sided and not self._options.bipartite:
+            raise NeedsMemory("declares two kinds of node", "Pass --bipartite.")
         self._scan = Scan(self._files.layout, self._options)
-        self._lines, self._encodings = 0, {}
+        self._lines, self._encodings, self._markers = 0, {}, Counter()
         most = max(_LEAST_PIECE, int((rows or 0) * self._row_bytes))
         for index, source in enumerate(self.sources):
             size = source.size()
@@ -76,34 +93,50 @@ class TextListing:
         if report.encoding is not None:
             agreed = self._encodings.setdefault(report.file, report.encoding)
             self._files.texts[report.file].encoding = agreed
-        if report.is_torn or report.encoding not in (None, self._encodings.get(report.file)):
+        if report.is_badly_cut or report.encoding not in (None, self._encodings.get(report.file)):
             raise ReadAgain(TextListing(self.sources, self._options, cut=False))
+        self._markers += report.markers
+        self._scan.bad_lines.count_rows(report.rows)
         if (bad := report.bad) is not None:
             self._scan.bad_lines.add(*bad._replace(line=bad.line + self._lines))
-        self._scan.asides.add(report.asides, self._lines)
+        self._scan.other_lines.add(report.other_lines, self._lines)
         self._lines = 0 if report.is_last else self._lines + report.lines
 
     def finish(
         self, labels: LabelTable, rows: int, first_is_alone: Callable[[], bool] = bool
     ) -> Conclusion:
-        if self._files.header_recurs(labels):
+        files, name, is_bipartite = self._files, self.sources[0].name, self._options.bipartite
+        prefixes = SIDES if is_bipartite else ("",)
+        if files.header_recurs(labels, prefixes):
             raise ReadAgain(TextListing(self.sources, replace(self._options, header=False)))
-        self._files.check(self._scan, len(labels), rows, first_is_alone)
-        return self._files.conclusion(self._scan)
+        if files.declared.lacks_nodes(labels, is_bipartite):
+            advice = "To leave them out, delete the comment that counts them."
+            raise NeedsMemory("declares nodes that have no arc", advice)
+        files.check(self._scan, labels, rows, first_is_alone, prefixes)
+        warn_of_missing(name, self._markers, labels, rows)
+        return files.conclusion(self._scan, [SIDES_NOTE] * is_bipartite)
 
     def settled(self, arcs: ArcList) -> ArcList:
+        if self._options.bipartite:
+            return two_sided(settle_spellings(self.sources[0].name, without_sides(arcs)))
         return settle_spellings(self.sources[0].name, arcs)
 
 
 class _Report(NamedTuple):
+    """What reading one piece found."""
+
     file: int
     is_last: bool
     lines: int
+    rows: int
+    """The lines that are arcs or bad."""
+    markers: Counter[str]
     bad: BadLine | None
-    asides: Asides
+    other_lines: OtherLines
     encoding: str | None
     """None if the piece is all ASCII."""
-    is_torn: bool
+    is_badly_cut: bool
+    """Whether the piece may read differently than it would as part of the whole file."""
 
 
 @dataclass(frozen=True)
@@ -125,29 +158,34 @@ class _Lines:
         text = Text(source, self.options.encoding)
         bad_lines = BadLines(replace(self.options, skip_bad_lines=True))
         scan = Scan(self.layout, self.options, bad_lines)
+        markers: Counter[str] = Counter()
         is_first = span is None or span[0] == 0
-        torn = not is_first and marked_encoding(source.head) is not None
+        badly_cut = not is_first and marked_encoding(source.head) is not None
         try:
-            for number, batch in enumerate(() if torn else scan.batches(text, self.start)):
+            for number, batch in enumerate(() if badly_cut else scan.batches(text, self.start)):
                 if bad_lines.count and not self.options.skip_bad_lines:
                     break
                 if is_first and not number and may_give_directions(batch.columns):
                     raise NeedsMemory(*DIRECTIONS)
-                take(batch)
+                markers += markers_in_batch(batch)
+                take(two_sided_batch(batch) if self.options.bipartite else batch)
             else:
-                torn |= not self.is_last and scan.lines + 1 < self.start
+                badly_cut |= not self.is_last and scan.lines + 1 < self.start
         except NotText:
             if is_first:
                 raise
-            torn = True  # only the whole text shows the encoding, and the line
-        torn |= not self.is_last and scan.ended_in_quotes
+            badly_cut = True  # only the whole text shows the encoding, and the line
+        badly_cut |= not self.is_last and scan.ended_in_quotes
         encoding = None if text.is_plain else text.encoding
         bad = None if bad_lines.first is None else bad_lines.first._replace(lines=bad_lines.count)
-        return _Report(self.file, self.is_last, scan.lines, bad, scan.asides, encoding, torn)
+        counts = scan.lines, bad_lines.rows, markers
+        return _Report(self.file, self.is_last, *counts, bad, scan.other_lines, encoding, badly_cut)
 
 
 @contextmanager
 def _lines_within(source: Source, start: int, stop: int) -> Iterator[Any]:
+    """A stream of the lines that start within a range of bytes."""
+
     def next_line(stream: IO[bytes], at: int) -> int:
         stream.seek(at - 1)
         while (part := stream.readline(1 << 16)) and not part.endswith(b"\n"):
@@ -161,6 +199,8 @@ def _lines_within(source: Source, start: int, stop: int) -> Iterator[Any]:
 
 
 class _Limited(io.RawIOBase):
+    """The next `size` bytes of a stream."""
+
     def __init__(self, stream: Any, size: int) -> None:
         self._stream, self._left = stream, size
 

@@ -1,8 +1,8 @@
-"""Edge lists. TSV is bare rows of labels; CSV has a header, and quotes wherever they are needed.
+"""Writing edge lists. TSV is bare rows of labels; CSV has a header, and quotes where needed.
 
-What a reader makes of a text label depends on the rest of the file: `12.0` among numbers, `# 1`
-at the start of a line, `from` in the first row. So a file of text labels is read back before it
-takes its place.
+How a text label is read depends on the rest of the file: consider `12.0` among numbers, `# 1` at
+the start of a line, or `from` in the first row. So a file of text labels is read back and checked
+before it replaces the destination.
 """
 
 import os
@@ -77,7 +77,7 @@ def _write_arcs(
 
 
 def _check_reading(graph: GraphSource, is_csv: bool, draft: str, path: PathOrUrl) -> None:
-    """Refuse a file that no options make right, and name the options if it needs any."""
+    """Refuse a file that cannot be read back, and warn if reading it back needs options."""
     if _holds_arcs(graph, _read_back(draft, ReadOptions())):
         return
     delimiter = "," if is_csv else "\t"
@@ -106,6 +106,7 @@ def _read_back(draft: str, options: ReadOptions) -> ArcList | None:
 
 
 def _holds_arcs(graph: GraphSource, back: ArcList | None) -> bool:
+    """Whether the arcs that were read back are exactly the graph's."""
     if back is None or not back.directed:
         return False
     nodes = graph.labels.whole().find(back.labels.take())

@@ -3,9 +3,8 @@
     %%MatrixMarket matrix coordinate|array real|integer|complex|pattern general|symmetric|...
     rows columns [entries]
 
-Copies that have lost the banner or the size line are common, and are read too.
-
-A Matrix Market pattern. An undirected graph is symmetric, with its lower triangle stored.
+Copies that have lost the banner or the size line are common, and are read too. A graph is written
+as a pattern: symmetric if it is undirected, with only the lower triangle stored.
 """
 
 import re
@@ -16,6 +15,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import Parsed, ReadOptions
+from hopscope.storage.formats.tables.two_sided import NOT_SQUARE, as_bipartite
 from hopscope.storage.formats.text import edge_list
 from hopscope.storage.formats.text.adjacency_matrix import entries
 from hopscope.storage.formats.text.numbered import NumberedArcs
@@ -28,13 +28,18 @@ from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text, head_text
+from hopscope.storage.labels.table import Labels
 from hopscope.storage.messages import quoted
 
+# How many numbers make up an entry's value.
 _VALUES = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "complex": 2}
+_VALUES["unsigned-integer"] = 1  # not in the standard, but SciPy writes it
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
 
 class _Banner(NamedTuple):
+    """What the first line declares."""
+
     dense: bool
     values: int
     """The numbers that make up an entry's value."""
@@ -60,8 +65,8 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             content = replace(parsed.content, directed=directed and parsed.content.directed)
             return replace(parsed, content=content, notes=[*notes, *parsed.notes])
 
-    nodes, declared = _sizes(source.name, size) if size else (None, 0)
-    arcs = NumberedArcs(source.name, nodes, declared, options)
+    shape, declared = _sizes(source.name, size, options) if size else (None, 0)
+    arcs = NumberedArcs(source.name, max(shape) if shape else None, declared, options)
     body = [row for row in sample.plain if size is None or row.line > size.line]
     weighted = any(len(row.cells) > 2 for row in body)
     # A banner may promise values that the rows lack, or the reverse.
@@ -74,13 +79,14 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         arcs.add_rows(rows.only(wanted), 0, widths, "a row, a column and any value")
     if size:
         arcs.check_count(declared, arcs.count, "entries")
-    return Parsed(
+    parsed = Parsed(
         arcs.finish(directed),
         weighted,
         [*text.notes, *notes],
         skipped_lines=arcs.bad_lines.finish(),
         direction_known=banner is not None,
     )
+    return _with_sides(source.name, parsed, shape) if options.bipartite else parsed
 
 
 def _banner(name: str, start: str) -> _Banner | None:
@@ -111,13 +117,14 @@ def _size_line(sample: Sample, banner: _Banner | None) -> Row | None:
 
 
 def _is_size_line(sample: Sample, banner: _Banner | None) -> bool:
+    """Whether the first row gives the sizes, and is not the first entry."""
     first, *rest = sample.plain
     sizes = as_integers(first.cells)
     if sizes is None or len(sizes) != 3:
         return False
     if not rest or (banner and banner.values != 1) or all(len(row.cells) != 3 for row in rest):
         return True
-    # The first entry of a matrix of whole numbers has the same look. But it bounds nothing.
+    # The first entry of a matrix of whole numbers looks the same, but does not bound the rest.
     places = [as_integers(row.cells[:2]) or [0, 0] for row in rest]
     inside = share(place[0] <= sizes[0] and place[-1] <= sizes[1] for place in places)
     counts = sample.complete and sizes[2] == len(rest)
@@ -126,15 +133,36 @@ def _is_size_line(sample: Sample, banner: _Banner | None) -> bool:
     return inside > 0.5 or (counts and (inside > 0 or len(rest) == 1))
 
 
-def _sizes(name: str, row: Row) -> tuple[int, int]:
+def _sizes(name: str, row: Row, options: ReadOptions) -> tuple[tuple[int, int], int]:
+    """The declared numbers of rows and columns, and of entries."""
     rows, columns, *entries = map(int, row.cells)
-    if rows != columns:
+    if rows != columns and not options.bipartite:
         raise InputError(
             f"{name}, line {row.line}: the matrix has {rows:,} rows and {columns:,} columns, and "
-            "a graph's matrix is square.\nFor a bipartite graph, write an edge list whose two "
-            "sides have different labels."
+            f"a graph's matrix is square.\n{NOT_SQUARE}"
         )
-    return rows, entries[0] if entries else rows * rows
+    return (rows, columns), entries[0] if entries else rows * columns
+
+
+def _with_sides(name: str, parsed: Parsed, shape: tuple[int, int] | None) -> Parsed:
+    """The matrix as a bipartite graph between its rows and its columns."""
+    arcs = parsed.content
+    assert isinstance(arcs, ArcList)
+    if not arcs.directed:  # only one triangle is stored
+        ends = arcs.sources, arcs.targets
+        back = arcs.sources != arcs.targets
+        sources, targets = (np.append(one, other[back]) for one, other in (ends, ends[::-1]))
+        arcs = replace(arcs, sources=sources, targets=targets)
+    if shape is None:
+        return as_bipartite(replace(parsed, content=arcs))
+    rows, columns = shape
+    if len(arcs) and (arcs.sources.max() >= rows or arcs.targets.max() >= columns):
+        raise InputError(
+            f"{name} has an entry outside its {rows:,} rows and {columns:,} columns.\n"
+            "Correct the line of sizes."
+        )
+    sides = Labels(range(1, rows + 1)), Labels(range(1, columns + 1))
+    return as_bipartite(replace(parsed, content=arcs), sides)
 
 
 def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOptions) -> Parsed:
@@ -142,8 +170,8 @@ def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOption
     size = sample.plain[0] if sample.plain else None
     if size is None or len(as_integers(size.cells) or []) != 2:
         raise InputError(f'{text.name} has no line "rows columns" after its banner. Add one.')
-    nodes, _ = _sizes(text.name, size)
-    arcs = NumberedArcs(text.name, nodes, 0, options)
+    (nodes, width), _ = _sizes(text.name, size, options)
+    arcs = NumberedArcs(text.name, max(nodes, width), 0, options)
     found, count = [np.empty(0, np.int64)], 0
     for rows in split(text.blocks(), sample.delimiter):
         rows = rows.only(~rows.having(MARKED) & (rows.lines > size.line))
@@ -154,14 +182,15 @@ def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOption
         count += len(cells)
 
     general, skew = banner.symmetry == "general", banner.symmetry == "skew-symmetric"
-    declared = nodes * nodes if general else nodes * (nodes + 1) // 2 - skew * nodes
+    declared = nodes * width if general else nodes * (nodes + 1) // 2 - skew * nodes
     arcs.check_count(declared, count // max(1, banner.values), "values")
-    heights = np.full(nodes, nodes) if general else nodes - np.arange(nodes) - skew
+    heights = np.full(width, nodes) if general else nodes - np.arange(nodes) - skew
     ends, places = np.cumsum(heights), np.unique(np.concatenate(found))
     columns = np.searchsorted(ends, places, side="right")
     arcs.add(nodes - (ends[columns] - places) + 1, columns + 1)
     notes = [*text.notes, "array", banner.symmetry]
-    return Parsed(arcs.finish(general), True, notes, skipped_lines=arcs.bad_lines.finish())
+    parsed = Parsed(arcs.finish(general), True, notes, skipped_lines=arcs.bad_lines.finish())
+    return _with_sides(text.name, parsed, (nodes, width)) if options.bipartite else parsed
 
 
 def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:

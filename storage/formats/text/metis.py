@@ -47,7 +47,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             arcs.check_count(header.nodes, min(seen, header.nodes), "nodes")
         if 2 * header.edges != len(listed):  # some writers count a self-loop as half an edge
             arcs.check_count(header.edges, (len(listed) + loops) // 2, "edges")
-    check_room(source.name, 40 * header.nodes + 24 * len(listed))  # the lists, thrice
+    check_room(source.name, 40 * header.nodes + 24 * len(listed))  # for three copies of the lists
     one_way = from_arcs(listed.sources, listed.targets, header.nodes)
     both_ways = symmetrise(one_way)
     if not arcs.bad_lines.count:
@@ -62,6 +62,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
 
 
 def _add_lists(arcs: NumberedArcs, rows: TextRows, first_node: int, header: MetisHeader) -> None:
+    """Add the arcs of a block of rows, each of which lists the neighbours of the next node."""
     nodes = first_node + np.arange(len(rows))
     is_node = arcs.are_nodes(nodes)
     arcs.refuse(rows, ~is_node & (rows.filled > 0), "a line too many")
@@ -77,6 +78,7 @@ def _add_lists(arcs: NumberedArcs, rows: TextRows, first_node: int, header: Meti
 
 
 def _check_mutual(name: str, listed: Adjacency, mutual: Adjacency) -> None:
+    """Refuse a file that lists some edge at only one of its ends."""
     if listed.arcs == mutual.arcs:
         return
     x = int(np.argmax(np.diff(listed.offsets) != np.diff(mutual.offsets)))

@@ -1,4 +1,4 @@
-"""What the formats that number their nodes from 1 and declare their sizes have in common."""
+"""Collecting arcs for the formats that number their nodes from 1 and declare their sizes."""
 
 import numpy as np
 
@@ -36,13 +36,14 @@ class NumberedArcs:
         self._growth.add(len(sources))
 
     def add_rows(self, rows: TextRows, column: int, widths: range, form: str) -> Flags:
-        """Add rows that have the ends in a column and the next. Returns which were sound."""
+        """Add the rows, whose ends are in `column` and the next. Returns which were well formed."""
         sound = (rows.filled >= widths.start) & (rows.filled < widths.stop)
         ends = []
         for end in (column, column + 1):
             # A cell that is no integer has the value 0, which is no node.
             ends.append(rows.integers[1].take(rows.firsts + end, mode="clip"))
             sound &= self.are_nodes(ends[-1])
+        self.bad_lines.count_rows(len(rows))
         self.refuse(rows, ~sound, f"expected {form}")
         self.add(ends[0][sound], ends[1][sound])
         return sound
@@ -59,7 +60,7 @@ class NumberedArcs:
             self.bad_lines.add(self.name, int(rows.lines[row]), problem, int(bad.sum()))
 
     def check_count(self, declared: int, found: int, things: str) -> None:
-        """Refuse a file that has not as many things as it declares. Bad lines may be either."""
+        """Refuse a file whose count differs from the declared one. Skipped lines may make it up."""
         if found + self.bad_lines.count < declared:
             verdict = "it is cut short.\nFetch or write it again."
         elif found > declared:

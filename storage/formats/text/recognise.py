@@ -1,4 +1,4 @@
-"""Telling apart the formats that have no mark of their own, from a sample of their rows."""
+"""Telling apart the text formats that have no signature, from a sample of their rows."""
 
 import re
 
@@ -6,9 +6,10 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.registry import EDGE_LIST, FORMATS, Format, format_by_extension
 from hopscope.storage.formats.tables.column_names import usual_ends
+from hopscope.storage.formats.text.declared import Declared
+from hopscope.storage.formats.text.edge_list import other_layout
 from hopscope.storage.formats.text.header import find_top
-from hopscope.storage.formats.text.layout import Declared
-from hopscope.storage.formats.text.sample import Sample, as_integers, is_number, take_sample
+from hopscope.storage.formats.text.sample import Sample, as_integers, is_number, sample_graph
 from hopscope.storage.formats.text.shapes import (
     below_title,
     is_adjacency_list,
@@ -32,7 +33,7 @@ _NOT_GRAPHS = {
 
 
 def recognise(source: Source, options: ReadOptions) -> Format:
-    """The format of a file that bears no format's marks."""
+    """The format of a file that matches no format's signature."""
     named, start = format_by_extension(source), head_text(source, options.encoding)
     for pattern, verdict in _NOT_GRAPHS.items():
         if re.match(pattern, start):
@@ -48,10 +49,11 @@ def recognise(source: Source, options: ReadOptions) -> Format:
         return _binary_format(source, named)
     if options.columns is not None:
         return EDGE_LIST
-    sample = take_sample(Text(source, options.encoding), options.delimiter)
+    text = Text(source, options.encoding)
+    sample = sample_graph(text, options)
     if named is not None and not _contradicts(sample, named):
         return named
-    return _by_rows(sample, options)
+    return EDGE_LIST if other_layout(text, sample, options) else _by_rows(sample, options)
 
 
 def _binary_format(source: Source, named: Format | None) -> Format:
@@ -82,12 +84,15 @@ def _contradicts(sample: Sample, named: Format) -> bool:
 
 
 def _by_rows(sample: Sample, options: ReadOptions) -> Format:
+    """The format that the shape of the rows suggests."""
     if not sample.plain or Declared.of(sample) != Declared():
         return EDGE_LIST
     if any(re.match(r"# GMT \w+ \w+", comment) for comment in sample.comments):
         return FORMATS["adjlist"]  # as NetworkX writes them
     if is_matrix(below_title(sample)):
         return FORMATS["matrix"]
+    if sample.decoration.brackets:
+        return EDGE_LIST
     if options.header is None and is_metis(sample):
         return FORMATS["metis"]
     if options.header is None and _has_size_line(sample):

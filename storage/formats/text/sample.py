@@ -1,28 +1,32 @@
-"""The first rows of a text, and the delimiter that they show."""
+"""Sampling the first rows of a text, and detecting its delimiter from them."""
 
 import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hopscope.storage.errors import InputError
+from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.tables.column_names import usual_ends
+from hopscope.storage.formats.tables.column_sample import NUMBER, SAMPLE_ROWS
+from hopscope.storage.formats.text.decoration import Decoration
 from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import quoted
 
-NUMBER = r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 DELIMITERS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "pipes", SPACES: "spaces"}
 PREAMBLE_ROWS = 30
 """How far down a header may lie."""
 
+_LONG_DELIMITERS = ("::", "<SEP>", "~|~", "-->", "->", "=>", "→", "│")
 _LEAST_BYTES, _MOST_BYTES = 1 << 18, 1 << 22
-_MOST_ROWS = 2000
+_LEAST_LINES = 4  # enough to tell a transposed list, however long its lines are
+_CHECKED_ROWS = 200  # by the slower tests
 _MOST_LINES = 100_000
 _MOST_CELLS = 1 << 16
 _NUMBER = re.compile(NUMBER)
@@ -30,12 +34,15 @@ _DIGITS = re.compile("[0-9]{1,40}")
 
 
 class Row(NamedTuple):
+    """One sampled row."""
+
     line: int
     cells: list[str]
-    """Without the empty cells at the end."""
+    """The cells up to the last one that is not empty."""
     width: int
-    """With them."""
+    """The number of cells, including empty ones at the end."""
     traits: int
+    """The bits defined in `split.py`, such as `MARKED`."""
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -43,12 +50,20 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
+    """The first rows of a text, split into cells."""
+
     name: str
     delimiter: str
     rows: list[Row]
     """Every row from the first on, empty or not."""
     complete: bool
-    """Whether the text has no more."""
+    """Whether the text has no more rows."""
+    decoration: Decoration = Decoration()  # noqa: RUF009 (it is immutable)
+    """What was removed from the text before it was split."""
+
+    def blocks(self, text: Text) -> Iterator[bytes]:
+        """The whole text, prepared for splitting as this sample was."""
+        return map(self.decoration.remove, text.blocks())
 
     @functools.cached_property
     def plain(self) -> list[Row]:
@@ -58,7 +73,7 @@ class Sample:
 
     @functools.cached_property
     def comments(self) -> list[str]:
-        """The marked rows above all plain ones, with their cells parted by spaces."""
+        """The marked rows above all plain ones, with their cells joined by spaces."""
         end = self.plain[0].line if self.plain else float("inf")
         return [" ".join(row.cells) for row in self.rows if row.cells and row.line < end]
 
@@ -70,23 +85,44 @@ class Sample:
 
 def take_sample(text: Text, delimiter: str | None) -> Sample:
     """The start of a text, split at the given delimiter or else at the one that it shows."""
-    blocks, start, complete = text.blocks(), b"", False
-    while len(start) < _LEAST_BYTES or (len(start) < _MOST_BYTES and _all_marked(start)):
-        if (block := next(blocks, None)) is None:
-            complete = True
-            break
+    return _split_start(text.name, *_start_of(text), delimiter)
+
+
+def sample_graph(text: Text, options: ReadOptions) -> Sample:
+    """The same without brackets or ruled lines, unless the options spell out the whole layout."""
+    start, complete = _start_of(text)
+    decoration = Decoration() if options.format and options.delimiter else Decoration.of(start)
+    sample = _split_start(text.name, decoration.remove(start), complete, options.delimiter)
+    return replace(sample, decoration=decoration)
+
+
+def _start_of(text: Text) -> tuple[bytes, bool]:
+    """Enough whole lines to judge a text by, and whether they are all that it has."""
+    start = b""
+    for block in text.blocks():
         start += block
+        if len(start) >= _LEAST_BYTES and (len(start) >= _MOST_BYTES or not _all_marked(start)):
+            lines = itertools.islice(re.finditer(rb"[^\r\n]+", start), _LEAST_LINES)
+            if len(list(lines)) == _LEAST_LINES:
+                return start, False
+    return start, True
+
+
+def _split_start(name: str, start: bytes, complete: bool, delimiter: str | None) -> Sample:
     if declared := re.match(rb'"?sep=([\t -~])"?[\r\n]', start):  # a line for Excel
         delimiter = delimiter or declared[1].decode()
     if delimiter is not None:
-        return _sample(text.name, start, delimiter, complete)
+        return _sample(name, start, delimiter, complete)
     # The attributes that NetworkX writes have commas and spaces of their own.
     bare = re.sub(rb"\{['\"][^\r\n]*", b"{}", start)
     present = [each for each in DELIMITERS if each == SPACES or each.encode() in bare]
     if len(present) == 2 and b" " not in bare and b"\t\t" not in bare:
-        return _sample(text.name, start, present[0], complete)
-    best = _best([_sample(text.name, bare, each, complete) for each in present])
-    return best if bare == start else _sample(text.name, start, best.delimiter, complete)
+        best = _sample(name, bare, present[0], complete)
+    else:
+        best = _best([_sample(name, bare, each, complete) for each in present], bare)
+    delimiter = _long_delimiter(best) or best.delimiter
+    is_split = bare == start and delimiter == best.delimiter
+    return best if is_split else _sample(name, start, delimiter, complete)
 
 
 def is_number(cell: str) -> bool:
@@ -105,7 +141,7 @@ def commonest(values: Iterable[int]) -> int:
 
 
 def share(facts: Iterable[object]) -> float:
-    """The part of the facts that are true."""
+    """The share of the facts that are true."""
     truths = list(map(bool, facts))
     return sum(truths) / max(1, len(truths))
 
@@ -118,7 +154,7 @@ def _sample(name: str, start: bytes, delimiter: str, complete: bool) -> Sample:
     taken: list[Row] = []
     for rows in split([start] if start else [], delimiter):
         counted = np.cumsum(~rows.having(MARKED) & (rows.filled > 0))
-        wanted = (counted <= _MOST_ROWS) & ((rows.firsts < _MOST_CELLS) | (counted <= 8))
+        wanted = (counted <= SAMPLE_ROWS) & ((rows.firsts < _MOST_CELLS) | (counted <= 8))
         wanted[_MOST_LINES:] = False
         taken += _as_strings(rows.only(wanted))
         if not wanted.all():
@@ -136,15 +172,16 @@ def _as_strings(rows: TextRows) -> list[Row]:
     ]
 
 
-def _best(samples: list[Sample]) -> Sample:
-    """Choose among the ways to split a text. The last is at spaces."""
+def _best(samples: list[Sample], text: bytes) -> Sample:
+    """Choose among the samples of one text, each split at another delimiter, the last at spaces."""
     *explicit, spaced = samples
     reach = max(map(_share_split, samples))
-    torn = min(_share_torn(each) for each in samples if _share_split(each) >= reach / 2)
+    torn = {each.delimiter: _share_torn(each, text) for each in samples}
+    least = min(torn[each.delimiter] for each in samples if _share_split(each) >= reach / 2)
     explicit = [
         each
         for each in explicit
-        if not _cuts_labels(each) and (each.delimiter == "\t" or _share_torn(each) <= torn)
+        if not _cuts_labels(each) and (each.delimiter == "\t" or torn[each.delimiter] <= least)
     ]
     for each in explicit:
         named = any(usual_ends(row.cells) for row in each.plain[:PREAMBLE_ROWS])
@@ -158,8 +195,33 @@ def _best(samples: list[Sample]) -> Sample:
     best = max(rivals, key=_merit)
     tied = [DELIMITERS[each.delimiter] for each in rivals if _merit(each) == _merit(best)]
     if len(tied) > 1:
-        raise _unclear(best, f"cells may be parted by {' or '.join(tied)}")
+        raise _unclear(best, f"the delimiter may be {' or '.join(tied)}")
     return spaced if _spaces_fit_better(spaced, best) else best
+
+
+def _long_delimiter(best: Sample) -> str | None:
+    """A delimiter such as `::` that is on nearly every line, if no usual one splits them well."""
+    rows = _rows(best)[:_CHECKED_ROWS]
+    lines = [best.delimiter.join(row.cells) for row in rows]
+    for delimiter in _LONG_DELIMITERS:
+        count = commonest(line.count(delimiter) for line in lines)
+        if not count or share(line.count(delimiter) == count for line in lines) < 0.9:
+            continue
+        if delimiter == "->" and _lists_successors(lines):
+            return None
+        if _share_split(best) < 0.9 or _evenness(best) < 0.9:
+            return delimiter
+        # Names of two words each split evenly at spaces too, but around the delimiter.
+        middles = (row.cells[1:-1] for row in rows if not is_number(row.cells[-1]))
+        are_names = sum(delimiter in " ".join(cells) for cells in middles) == len(rows)
+        return delimiter if best.delimiter == SPACES and are_names else None
+    return None
+
+
+def _lists_successors(lines: Sequence[str]) -> bool:
+    """Whether lines like `a -> b c` are those of an adjacency list, each with a node of its own."""
+    heads = {match[1] for line in lines if (match := re.match(r"(\S+) ?->(?:[\s,;|]|$)", line))}
+    return len(heads) == len(lines)
 
 
 def _rows(sample: Sample) -> Sequence[Row]:
@@ -170,17 +232,28 @@ def _share_split(sample: Sample) -> float:
     return share(row.width > 1 for row in _rows(sample))
 
 
-def _share_torn(sample: Sample) -> float:
-    """The part of the rows in which a pair of quotes, or the space between two URLs, is missed."""
+def _share_torn(sample: Sample, text: bytes) -> float:
+    """The share of the rows in which the split cuts a quoted cell, or leaves two URLs in one."""
+    rows = _rows(sample)[:_CHECKED_ROWS]
+    has_odd_quotes = b'"' in text and not _is_valid_csv(text, sample.delimiter)
 
     def is_torn(cell: str) -> bool:
-        return cell.count('"') % 2 == 1 or bool(re.search(r"\S[ ,;|]https?://", cell))
+        is_cut = has_odd_quotes and cell.count('"') % 2 == 1
+        return is_cut or bool(re.search(r"\S[ ,;|]https?://", cell))
 
-    return share(any(map(is_torn, row.cells[:8])) for row in _rows(sample)[:200])
+    return share(any(map(is_torn, row.cells[:8])) for row in rows)
+
+
+def _is_valid_csv(text: bytes, delimiter: str) -> bool:
+    """Whether the first lines have quotes only around whole cells, or doubled within those."""
+    mark = re.escape(delimiter.encode())
+    cell = rb'(?:"(?:[^"]|"")*+"|[^"%s]*+)' % mark
+    lines = text[:_MOST_CELLS].splitlines()[:_CHECKED_ROWS]
+    return all(re.fullmatch(rb"%s(?:%s%s)*+" % (cell, mark, cell), line) for line in lines)
 
 
 def _evenness(sample: Sample) -> float:
-    """The part of the rows that have the usual width, of two or more."""
+    """The share of the rows that have the usual width, of two or more."""
     usual = commonest(row.width for row in _rows(sample) if row.width > 1)
     return share(row.width == usual for row in _rows(sample))
 
@@ -206,10 +279,11 @@ def _cuts_labels(sample: Sample) -> bool:
 
 
 def _spaces_fit_better(spaced: Sample, other: Sample) -> bool:
+    """Whether splitting at spaces gives more regular rows than splitting at another delimiter."""
     rows = _rows(other)
     if _evenness(spaced) == 1 and _evenness(other) < 0.9 and len(rows) >= 10:
         return True
-    # Numbers parted by both tabs and spaces, unless a cell is missing or labels are like "1 2".
+    # Numbers separated by both tabs and spaces, unless a cell is missing or labels are like "1 2".
     has_gaps = _evenness(other) == 1 and 0 < share("" in row.cells[:2] for row in rows) < 1
     in_labels = all(" " in row.cell(0) and " " in row.cell(1) for row in rows)
     numeric = _share_numeric(spaced)
@@ -220,5 +294,5 @@ def _unclear(sample: Sample, doubt: str) -> InputError:
     row = _rows(sample)[0]
     return InputError(
         f"{sample.name}, line {row.line}: {doubt}: {quoted(sample.delimiter.join(row.cells))}\n"
-        "Say what parts the cells with --delimiter, or put the labels in quotes."
+        "Name the delimiter with --delimiter, or put the labels in quotes."
     )

@@ -1,12 +1,12 @@
-"""The shapes by which rows give away a matrix, a METIS graph or an adjacency list."""
+"""Tests of whether sampled rows are a matrix, a METIS graph or an adjacency list."""
 
 import itertools
 import re
 from typing import NamedTuple
 
 from hopscope.storage.formats.tables.column_names import usual_ends
+from hopscope.storage.formats.tables.column_sample import NUMBER
 from hopscope.storage.formats.text.sample import (
-    NUMBER,
     Row,
     Sample,
     as_integers,
@@ -16,10 +16,10 @@ from hopscope.storage.formats.text.sample import (
 )
 
 ENTRY = rf"(?i:{NUMBER}|true|false|)"
-"""An entry of a matrix."""
+"""The pattern of an entry of a matrix."""
 
 ZERO = r"(?i:[-+]?(?:0+(?:[.,]0*)?|\.0+)(?:e[-+]?[0-9]+)?|false|)"
-"""An entry that is no arc."""
+"""The pattern of an entry that stands for no arc."""
 
 AFTER_NODE = r"([^\s:]+) ?(?::|->)(?=[\s,;|]|$)"
 """The start of a line like `a: b c` or `a -> b c`."""
@@ -27,9 +27,10 @@ AFTER_NODE = r"([^\s:]+) ?(?::|->)(?=[\s,;|]|$)"
 _ENTRY, _ZERO = re.compile(ENTRY), re.compile(ZERO)
 _ZERO_OR_ONE = re.compile(rf"{ZERO}|1(\.0*)?(e\+0+)?|(?i:true)")
 _MOST_ENTRIES = 20_000
+_SPARSE = 0.4  # a share of zeros that the ids of an edge list hardly ever have
 
 
-class Frame(NamedTuple):
+class MatrixLabels(NamedTuple):
     """The labels around a matrix."""
 
     column_labels: list[str] | None
@@ -46,25 +47,28 @@ def below_title(sample: Sample) -> list[Row]:
     return list(itertools.dropwhile(is_title, sample.plain)) or sample.plain
 
 
-def matrix_frame(rows: list[Row], header: bool | None = None) -> Frame:
-    """Which labels a matrix has, on the premise that the rows are one."""
+def matrix_labels(rows: list[Row], header: bool | None = None) -> MatrixLabels:
+    """Which labels a matrix has, assuming that the rows are a matrix."""
     first, rest = rows[0], rows[1:]
     if header is not False and (labels := _labels_of_both(first, rest)):
-        return Frame(labels, True)
+        return MatrixLabels(labels, True)
     has_row_labels = bool(rest) and not any(_ENTRY.fullmatch(row.cells[0]) for row in rest)
     if header is None:
         numbered = as_integers(first.cells) in [list(range(n, n + first.width)) for n in (0, 1)]
         is_text = not all(map(_ENTRY.fullmatch, first.cells[has_row_labels:]))
         header = is_text or (numbered and first.width > 2 and len(rows) != first.width)
     if not header:
-        return Frame(None, has_row_labels)
+        return MatrixLabels(None, has_row_labels)
     has_corner = has_row_labels and all(len(row.cells) <= len(first.cells) for row in rest)
-    return Frame(first.cells[has_corner:], has_row_labels)
+    return MatrixLabels(first.cells[has_corner:], has_row_labels)
 
 
 def _labels_of_both(first: Row, rest: list[Row]) -> list[str] | None:
     """The first row's labels, if they are also those of the first column."""
     heads = [row.cells[0] for row in rest]
+    padded = first.cells[1:] + [""] * (first.width - len(first.cells))
+    if not first.cells[0] and "" in heads and any(heads) and heads == padded[: len(heads)]:
+        return padded  # Gephi leaves the label of an unnamed node blank
     if not heads or len(set(heads)) < len(heads):
         return None
     has_corner = (
@@ -89,7 +93,7 @@ def is_matrix(rows: list[Row]) -> bool:
     """Whether the rows are an adjacency matrix, with or without labels."""
     if len(rows) < 2:
         return False
-    labels, has_row_labels = matrix_frame(rows)
+    labels, has_row_labels = matrix_labels(rows)
     body = rows[labels is not None :]
     width = len(labels) if labels is not None else body[0].width - has_row_labels
     if share(row.width >= width + has_row_labels >= len(row.cells) for row in body) < 0.6:
@@ -105,22 +109,33 @@ def is_matrix(rows: list[Row]) -> bool:
         return False
     if all(map(_ZERO_OR_ONE.fullmatch, values)):
         return len(body) > 2 or width > 3
+    if len(body) > width:
+        return _is_sparse_table(entries, width)
     is_complete_graph = all(sorted(cells) == sorted(heads) for cells in entries)
-    return len(body) <= width and not is_complete_graph and _are_weights(entries, width, len(body))
+    return not is_complete_graph and _are_weights(entries, width, len(body))
+
+
+def _is_sparse_table(entries: list[list[str]], width: int) -> bool:
+    """Whether a tall block of numbers has too many zeros in its first columns to be arcs."""
+    zeros = [share(_ZERO.fullmatch("".join(row[at : at + 1])) for row in entries) for at in (0, 1)]
+    loops = share(all(map(_ZERO.fullmatch, row[:2])) for row in entries)
+    return width > 3 and min(zeros) > _SPARSE and loops > _SPARSE**2
 
 
 def _are_weights(entries: list[list[str]], width: int, height: int) -> bool:
-    """Whether a block of numbers, no taller than wide, is more than a few arcs with attributes."""
+    """Whether a block of numbers, no taller than wide, is a matrix rather than a few arcs."""
     diagonal = [cells[at] if at < len(cells) else "" for at, cells in enumerate(entries)]
     if width >= 32 or (all(map(_ZERO.fullmatch, diagonal)) and (height == width or height > 3)):
         return True
-    sparse = share(_ZERO.fullmatch(cell) for cells in entries for cell in cells) > 0.4
+    sparse = share(_ZERO.fullmatch(cell) for cells in entries for cell in cells) > _SPARSE
     fractions = any(re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", c) for cells in entries for c in cells[:2])
     symmetric = width > 3 and entries == [list(cells) for cells in zip(*entries, strict=False)]
     return height == width and (sparse or fractions or symmetric or width >= 8)
 
 
 class MetisHeader(NamedTuple):
+    """The first line of a METIS file."""
+
     nodes: int
     edges: int
     leading: int
@@ -170,7 +185,7 @@ def is_metis(sample: Sample, named: bool = False) -> bool:
 
 
 def is_adjacency_list(sample: Sample, rows: list[Row]) -> bool | None:
-    """Whether each row is a node and its successors, or None if that may be and may not."""
+    """Whether each row is a node and its successors, or None if the rows cannot tell."""
     if has_marked_nodes(rows, sample.delimiter) or nested_delimiter(rows):
         return True
     lists = {row.cells[0]: row.cells[1:] for row in rows}
@@ -228,7 +243,7 @@ def has_marked_nodes(rows: list[Row], delimiter: str) -> bool:
 
 
 def nested_delimiter(rows: list[Row]) -> str | None:
-    """What parts the successors, if each row is a node and one cell that lists them."""
+    """The delimiter between successors, if each row is a node and one cell that lists them."""
     heads = {row.cells[0] for row in rows}
     if len(heads) < len(rows) or any(len(row.cells) > 2 for row in rows):
         return None

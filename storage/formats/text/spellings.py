@@ -1,4 +1,4 @@
-"""Labels that a tool or a slip has spelled in more than one way."""
+"""Labels that a text may write in more than one way, such as `12` and `12.0`."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -6,24 +6,25 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
+from hopscope.storage.formats.tables.doubtful_labels import warn_of_labels
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import LabelTable, plain_integers
-from hopscope.storage.messages import counted, quoted, warn
+from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy
 
 # An exponent needs a point or a sign with it, since 1e5 may be a hexadecimal id.
 _DECIMAL = r"\A-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+]?[0-9]{1,3})?|[eE]\+[0-9]{1,3})\z"
-_EDGE_SPACES = "\u00a0\u2007\u202f\u3000\u200b\ufeff"
+_MOST_STRAY_WORDS = 10
 
 
 def settle_spellings(name: str, arcs: ArcList) -> ArcList:
-    """Read `12.0` as 12 in a column of such numbers, and warn of labels that look like slips."""
+    """Read `12.0` as 12 in a column of such numbers, and warn of labels that look like mistakes."""
+    warn_of_labels(name, arcs.labels)
     if isinstance(arcs.labels.values, pa.Array):
         arcs = _with_whole_numbers(name, arcs, arcs.labels.values)
     if isinstance(arcs.labels.values, pa.Array):
         _warn_of_words(name, arcs.labels.values)
-        _warn_of_twins(name, arcs.labels.values)
     return arcs
 
 
@@ -53,6 +54,7 @@ def find_cells(labels: LabelTable, cells: Texts) -> Ints:
 
 
 def _with_whole_numbers(name: str, arcs: ArcList, texts: Texts) -> ArcList:
+    """Turn labels like `12.0` into `12` in each column whose labels are all whole numbers."""
     import pyarrow.compute as pc
 
     decimals = np.flatnonzero(to_numpy(pc.match_substring_regex(texts, _DECIMAL)))
@@ -81,29 +83,13 @@ def _with_whole_numbers(name: str, arcs: ArcList, texts: Texts) -> ArcList:
 
 
 def _warn_of_words(name: str, texts: Texts) -> None:
-    """A few words among ids are likelier a total, a unit or a missing value than nodes."""
+    """Warn of a few words among integer ids, which may be a total, a unit or a missing value."""
     import pyarrow.compute as pc
 
     words = np.flatnonzero(~to_numpy(pc.match_substring_regex(texts, r"\A[-+]?[0-9]+\z")))
-    if 0 < len(words) <= min(10, len(texts) // 4):
+    if 0 < len(words) <= min(_MOST_STRAY_WORDS, len(texts) // 4):
         example = quoted(texts[int(words[0])].as_py())
         warn(
             f"{name}: all labels are integers but for {len(words)}, such as {example}. "
             "Each is read as a node."
-        )
-
-
-def _warn_of_twins(name: str, texts: Texts) -> None:
-    if text_buffers(texts)[1].max(initial=0) < 128:
-        return
-    import pyarrow.compute as pc
-
-    plain = pc.utf8_trim(pc.utf8_normalize(texts, "NFC"), _EDGE_SPACES)
-    places = to_numpy(plain.dictionary_encode().indices)
-    twins = np.flatnonzero(np.bincount(places)[places] > 1)
-    if len(twins):
-        example = quoted(texts[int(twins[0])].as_py())
-        warn(
-            f"{name}: {counted(len(twins), 'label')} such as {example} differ only in an "
-            "invisible space or in how an accent is encoded. Each is read as a node."
         )

@@ -20,11 +20,11 @@ from hopscope.storage.native.limits import MAX_SPANNING_BYTES
 SPACES = " "
 """As a delimiter, any run of spaces and tabs."""
 
-# What is special about a row, as bits.
+# The traits of a row, as bits.
 MARKED = 1
-"""It starts with `#` or `%`, so it is a comment or has such a label."""
+"""The row starts with `#` or `%`, so it is a comment or its first label starts that way."""
 REMARK = 2
-"""A space or the line's end follows that mark."""
+"""A space or the end of the line follows that mark."""
 SPANNING = 4
 """A quoted cell runs over several lines."""
 UNCLOSED = 8
@@ -36,11 +36,16 @@ _HASH, _PERCENT, _OPEN, _CLOSE = b"#%{}"
 # The roles of a byte, as bits.
 _BLANK, _ENDS_CELL, _ENDS_LINE = 1, 2, 4
 
-# What the search for a closing quote finds, if not its position.
+# What the search for a closing quote returns in place of a position: the quote is part of a bare
+# cell, it is never closed, or it may close in the next block.
 _INSIDE, _NEVER, _LATER = -1, -2, -3
+
+_STAND_IN = b"\xff"  # for a delimiter of several bytes. UTF-8 never has this byte
 
 
 class _Buffers(NamedTuple):
+    """The kernel's output: the bytes of all cells, and the fields of `TextRows`."""
+
     offsets: Ints
     data: Bytes
     firsts: Ints
@@ -57,7 +62,7 @@ class TextRows:
     lengths: Ints
     """The bytes in each cell."""
     firsts: Ints
-    """Each row's first cell."""
+    """The place in `cells` of each row's first cell."""
     widths: Ints
     filled: Ints
     """Each row's width without the empty cells at its end: 0 for an empty row."""
@@ -76,7 +81,7 @@ class TextRows:
         return (self.traits & np.uint8(trait)).astype(np.bool_)
 
     def only(self, keep: Flags) -> "TextRows":
-        """Some of the rows."""
+        """The rows for which `keep` is true."""
         if keep.all():
             return self
         by_row = (self.firsts, self.widths, self.filled, self.lines)
@@ -87,17 +92,16 @@ class TextRows:
         return self.cells.take(to_arrow(cells))
 
     def labels(self, cells: Ints) -> Ints | Texts:
-        """Cells as integers if they all are, else as texts."""
+        """Some cells as integers if they all are integers, and else as texts."""
         plain, numbers = self.integers
         return numbers[cells] if plain[cells].all() else self.texts(cells)
 
     def from_column(self, column: int) -> tuple[Ints, Ints]:
-        """Each row's cells from a column up to the last filled one: their rows, and the cells."""
+        """The row and the place of every cell from a column up to its row's last filled one."""
         counts = np.maximum(self.filled - column, 0)
         rows = np.repeat(np.arange(len(self)), counts)
-        return rows, np.arange(len(rows)) + (self.firsts + column - np.cumsum(counts) + counts)[
-            rows
-        ]
+        shifts = self.firsts + column - (np.cumsum(counts) - counts)
+        return rows, np.arange(len(rows)) + shifts[rows]
 
     def holding(self, column: int, text: str) -> Flags:
         """Which rows have this text, which is not empty, in a column."""
@@ -122,10 +126,12 @@ class Splitter:
     """Splits one text, which it is given in blocks of whole lines."""
 
     def __init__(self, delimiter: str) -> None:
+        self._delimiter = delimiter.encode()
+        self._is_long = len(self._delimiter) > 1
         roles = np.zeros(256, np.uint8)
         roles[[_SPACE, _TAB]] = _BLANK | _ENDS_CELL if delimiter == SPACES else _BLANK
         if delimiter != SPACES:
-            roles[ord(delimiter)] = _ENDS_CELL
+            roles[ord(_STAND_IN if self._is_long else delimiter)] = _ENDS_CELL
         roles[[_LF, _CR]] = _ENDS_CELL | _ENDS_LINE
         self._roles = frozen(roles)
         self.line = 1
@@ -135,6 +141,7 @@ class Splitter:
 
     def rows(self, block: bytes) -> TextRows:
         """The rows of a block, empty ones included. An empty block ends the text."""
+        block = block.replace(self._delimiter, _STAND_IN) if self._is_long else block
         lines = self.held + (block if block[-1:] in (b"", b"\n", b"\r") else block + b"\n")
         text = np.frombuffer(lines, np.uint8)
         most = np.count_nonzero(text <= _CR) + 1
@@ -144,6 +151,10 @@ class Splitter:
         count, used, self.line = _split(text, self._roles, self.line, not block, out)
         self.held = lines[used:]
         offsets, firsts = offsets[: firsts[count] + 1], firsts[: count + 1]
+        if self._is_long and len(quoted := np.flatnonzero(data[: offsets[-1]] == ord(_STAND_IN))):
+            restored = data[: offsets[-1]].tobytes().replace(_STAND_IN, self._delimiter)
+            data = np.frombuffer(restored, np.uint8)
+            offsets = offsets + (len(self._delimiter) - 1) * np.searchsorted(quoted, offsets)
         by_row = (firsts[:-1], np.diff(firsts), filled[:count], numbers[:count], out.traits[:count])
         return TextRows(packed_texts(offsets, data), np.diff(offsets), *by_row)
 
@@ -235,7 +246,7 @@ def _opens_dictionary(text: Bytes, at: int) -> bool:
 def _copy_bare(
     text: Bytes, roles: Bytes, at: int, last: int, data: Bytes, size: int
 ) -> tuple[int, int]:
-    """Copy up to a byte with the role `last`, but not the blanks before it."""
+    """Copy an unquoted cell, which ends at a byte with the role `last`, without trailing blanks."""
     start = size
     while not roles[text[np.uint64(at)]] & last:  # an unsigned index needs no test of its sign
         data[np.uint64(size)] = text[np.uint64(at)]
@@ -247,7 +258,7 @@ def _copy_bare(
 
 @inline
 def _closing_quote(text: Bytes, roles: Bytes, at: int, may_span: bool) -> tuple[int, int, int]:
-    """The partner of the quote at `at`, the byte that escapes quotes, and the lines between."""
+    """Where the quote at `at` closes, the byte that escapes quotes, and the line ends between."""
     outcome = _NEVER
     for escape in (_QUOTE, _BACKSLASH):  # Spark escapes with a backslash
         end, breaks = at + 1, 0

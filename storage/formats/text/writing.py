@@ -1,6 +1,6 @@
-"""Text output, built a column at a time, and compressed if the file's name says so.
+"""Writing text a column at a time, compressed if the file's name says so.
 
-Lines of two integers, several times as fast as Arrow makes them.
+Lines of two integers have a kernel of their own, which is several times as fast as Arrow.
 """
 
 import bz2
@@ -41,12 +41,12 @@ def extensions(path: PathOrUrl) -> tuple[str, str]:
 
 
 def compressing(file: BinaryIO, path: PathOrUrl) -> AbstractContextManager[BinaryIO]:
-    """The file behind the compression that its name asks for. The file itself stays open."""
+    """A stream that compresses into the file as its name asks. Closing it leaves the file open."""
     return _COMPRESSORS.get(extensions(path)[1], nullcontext)(file)
 
 
 def joined(*pieces: Texts | str) -> Texts:
-    """Each row's pieces, one after the other. A string is the same in every row."""
+    """The pieces concatenated row by row. A plain string is repeated in every row."""
     columns = [text_scalar(piece) if isinstance(piece, str) else piece for piece in pieces]
     return pc.binary_join_element_wise(*columns, text_scalar(""))
 
@@ -77,18 +77,19 @@ class _KeptOpen:
 
 
 _LF, _MINUS, _ZERO = b"\n-0"
-_LONGEST = 21  # an int64 and what follows it
+_LONGEST = 21  # the bytes of an int64 and the separator after it
 _TEN = np.uint64(10)
 
 
 def integer_rows(left: Ints, right: Ints, delimiter: str) -> Bytes:
+    """The text of two columns of integers, one row to a line."""
     text = np.empty(2 * _LONGEST * len(left), np.uint8)
     return text[_fill(frozen(left), frozen(right), ord(delimiter), text) :]
 
 
 @kernel
 def _fill(left: Ints, right: Ints, delimiter: int, text: Bytes) -> int:
-    """Write backwards, as digits come, from the end of the text. Returns where it starts."""
+    """Fill the text from its end, since digits come out last first. Returns where it starts."""
     at = len(text)
     for i in range(len(left) - 1, -1, -1):
         at = _prepend(right[i], _LF, text, at)
