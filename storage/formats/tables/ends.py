@@ -34,6 +34,8 @@ from hopscope.storage.formats.tables.column_sample import ColumnSample, TableSam
 _SOME_OVERLAP, _STRONG_OVERLAP = 0.1, 0.3  # as Jaccard indices
 _CLEARLY_MORE = 3  # times the overlap of the guess, for a rival pair
 _ENOUGH_ROWS = 8  # with fewer, a pattern may well be chance
+_MOST_RELATIONS = 20
+_LARGE_ID = 100_000  # weights are seldom as large
 _MOST_COLUMNS = 40  # that are searched for a rival pair
 _SMALL_ID = 1000  # two kinds of id that both start below this will overlap further down
 _RATINGS = frozenset({"1", "2", "3", "4", "5", *(f"{half / 2}" for half in range(1, 11))})
@@ -73,6 +75,7 @@ def find_ends(table: TableSample, options: ReadOptions) -> Ends:
 class _Chooser:
     def __init__(self, table: TableSample, bipartite: bool) -> None:
         self._table, self._bipartite = table, bipartite
+        self._flaws: dict[ColumnPair, _Flaw | None] = {}
 
     def choose(self) -> Ends:
         table = self._table
@@ -107,7 +110,7 @@ class _Chooser:
     def _despite_flaw(self, pair: ColumnPair) -> Ends:
         """Keep the header's only pair. But "source" may be a credit, and "start" a time."""
         flaw, other = self._flaw(pair), self._likeliest_other(pair)
-        if flaw is None or other is None or not flaw.decisive:
+        if flaw is None or other is None:
             return Ends(pair)
         return self._doubted(pair, flaw.reason, other)
 
@@ -183,7 +186,8 @@ class _Chooser:
             reason = f"columns {rival[0] + 1} and {rival[1] + 1} have more values in common"
             shares_column = not set(guess).isdisjoint(rival)
             is_text = not any(table[end].is_numeric for end in rival)
-            if flaw or (shares_column and is_text and self._overlap(guess) == 0):
+            is_against = flaw is not None and (flaw.decisive or shares_column or is_text)
+            if is_against or (shares_column and is_text and self._overlap(guess) == 0):
                 raise self._refusal(guess, flaw.reason if flaw else reason, rival)
             return self._doubted(guess, reason, rival)
         other = self._likeliest_other(guess)
@@ -203,13 +207,18 @@ class _Chooser:
         if self._bipartite or self._overlap(guess) > 0 or self._are_alike(guess):
             return False
         fewest = min(len(table[end].values) for end in guess)
-        new = [table[end] for end in other if end not in guess]
-        return table.rows >= _ENOUGH_ROWS // 2 and all(len(each.values) >= fewest for each in new)
+        are_many = all(len(table[end].values) >= fewest for end in other if end not in guess)
+        return self._overlap(other) > 0 or (are_many and table.rows >= _ENOUGH_ROWS // 2)
 
     # Evidence
 
     def _flaw(self, pair: ColumnPair) -> _Flaw | None:
         """What speaks against a pair of columns, if anything does."""
+        if pair not in self._flaws:
+            self._flaws[pair] = self._find_flaw(pair)
+        return self._flaws[pair]
+
+    def _find_flaw(self, pair: ColumnPair) -> _Flaw | None:
         table, title = self._table, self._table.title
         for end in pair:
             if table[end].is_date:
@@ -221,6 +230,8 @@ class _Chooser:
         first, overlap = min(pair), self._overlap(pair)
         if self._is_row_id(pair):
             return _Flaw(f"column {title(first)} may only identify the rows", decisive=False)
+        if table.rows >= _ENOUGH_ROWS and table[pair[0]].cells == table[pair[1]].cells:
+            return _Flaw("every arc would be a self-loop", decisive=False)
         if overlap >= _SOME_OVERLAP:
             return None
         for end, partner in (pair, pair[::-1]):
@@ -236,9 +247,9 @@ class _Chooser:
         """What speaks against one of two columns that have few values in common."""
         table, name = self._table, f"column {self._table.title(end)}"
         column, other = table[end], table[partner]
-        is_clock = column.is_ascending and column.has_ticks and not other.has_ticks
-        if is_clock or (column.is_unix_time and not other.is_unix_time and column.is_ascending):
-            return _Flaw(f"{name} seems to hold times", decisive=is_clock)
+        is_clock = column.has_ticks and not other.has_ticks
+        if column.is_ascending and (is_clock or (column.is_unix_time and not other.is_unix_time)):
+            return _Flaw(f"{name} seems to hold times", decisive=False)
         if column.is_fractional and not self._are_alike((end, partner)):
             return _Flaw(f"{name} holds fractions")
         if self._overlap((end, partner)) > 0:
@@ -246,12 +257,14 @@ class _Chooser:
         if is_attribute(table.names[end]) and is_end(table.names[partner]):
             return _Flaw(f"{name} is named like an attribute")
         if end == partner + 1 and self._is_relation(end):
-            is_sure = table.rows >= _ENOUGH_ROWS and not table[end + 1].is_unique
-            return _Flaw(f"{name} seems to name a relation", is_sure or len(column.values) == 1)
+            objects = table[end + 1]
+            is_vocabulary = len(column.values) <= _MOST_RELATIONS or other.shape == objects.shape
+            are_nodes = table.rows >= _ENOUGH_ROWS and len(objects.values) < 0.9 * table.rows
+            is_sure = (is_vocabulary and are_nodes) or len(column.values) == 1
+            return _Flaw(f"{name} seems to name a relation", decisive=is_sure)
         is_hub = self._are_alike((end, partner)) or column.shape == other.shape
         if table.rows >= _ENOUGH_ROWS and column.is_nearly_constant and not is_hub:
-            # The first rows of a file that is sorted by source may have few sources.
-            return _Flaw(f"{name} is nearly constant", decisive=table.complete or end > partner)
+            return _Flaw(f"{name} is nearly constant", decisive=False)
         return None
 
     def _is_row_id(self, pair: ColumnPair) -> bool:
@@ -286,23 +299,31 @@ class _Chooser:
 
     def _rival(self, guess: ColumnPair) -> ColumnPair | None:
         """Another pair whose columns plainly draw on the same values, more than the guess's do."""
-        if self._bipartite or self._overlap(guess) * _CLEARLY_MORE > 1:
-            is_row_id = not self._bipartite and self._is_row_id(guess)
-            return (max(guess), max(guess) + 1) if is_row_id else None
+        if self._bipartite:
+            return None
+        if self._draw_on_same(guess) and self._is_row_id(guess):
+            return max(guess), max(guess) + 1
         places = [at for at in self._places if at in guess or self._may_hold_labels(at)]
         pairs = [p for p in itertools.combinations(places, 2) if self._outdoes(p, guess)]
         return max(pairs, key=self._merit, default=None)
 
     def _outdoes(self, pair: ColumnPair, guess: ColumnPair) -> bool:
         table, overlap = self._table, self._overlap(pair)
-        if overlap <= max(_SOME_OVERLAP, _CLEARLY_MORE * self._overlap(guess)):
+        if overlap <= _SOME_OVERLAP or pair == guess:
             return False
         added = [table[at] for at in pair if at not in guess]
         dropped = [table[at] for at in guess if at not in pair]
-        is_flawed = self._flaw(guess) is not None
-        if len(added) == 2 and not is_flawed and self._follows_from(guess, pair):
-            return False  # these are properties of the two ends, such as their classes
-        if not any(column.is_numeric for column in added):
+        is_flawed, are_words = self._flaw(guess) is not None, not any(c.is_numeric for c in added)
+        if len(added) == 2 and not is_flawed and self._are_properties(pair, guess):
+            return False
+        if overlap <= _CLEARLY_MORE * self._overlap(guess):
+            # Two columns of small numbers, such as a month and a day, overlap as well as any ends.
+            labels, guessed = self._count_labels(pair), self._count_labels(guess)
+            are_numbers = all(column.is_numeric for column in dropped)
+            is_doubtful = is_flawed or are_numbers or labels > _CLEARLY_MORE * guessed
+            are_many = labels >= min(guessed, _MOST_RELATIONS)
+            return len(added) == 2 and are_words and is_doubtful and are_many
+        if are_words:
             return len(added) == 1 or self._count_labels(pair) > 3
         # Small numbers have values in common by chance, so ask for more of them.
         if overlap < _STRONG_OVERLAP or table.rows < _ENOUGH_ROWS:
@@ -316,6 +337,13 @@ class _Chooser:
         kept = table[next(at for at in guess if at in pair)]
         return is_richer and (table.complete or dropped[0].values.isdisjoint(kept.values))
 
+    def _are_properties(self, pair: ColumnPair, guess: ColumnPair) -> bool:
+        """Whether a pair of columns describes the ends in `guess`, as their classes would."""
+        # A column without repeats determines any other, so that alone shows nothing.
+        is_plausible = self._overlap(guess) > 0 or self._are_alike(guess)
+        counts_rows = any(self._table[end].counts_rows for end in guess)
+        return is_plausible and not counts_rows and self._follows_from(guess, pair)
+
     def _likeliest_other(self, guess: ColumnPair) -> ColumnPair | None:
         """The first other pair without a flaw, among columns that are unlikely to be weights."""
         table = self._table
@@ -323,16 +351,24 @@ class _Chooser:
         def is_candidate(place: int) -> bool:
             if place == min(guess) and self._is_row_id(guess):
                 return False
-            if table[place].is_numeric and place not in guess:
-                is_wide = place < len(table.names) - 1 and not table.is_named(place)
-                is_label = is_id(table.names[place]) or (self._flaw(guess) and is_wide)
-                if not is_label and not (self._is_row_id(guess) and place == max(guess) + 1):
-                    return False
-            return self._may_hold_labels(place)
+            is_number = table[place].is_numeric and place not in guess
+            return self._may_hold_labels(place) and (
+                not is_number or self._may_be_ids(place, guess)
+            )
 
         pairs = itertools.combinations(filter(is_candidate, self._places), 2)
         others = (p for p in pairs if set(p) != set(guess) and self._flaw(p) is None)
         return max(itertools.islice(others, _MOST_COLUMNS), key=self._draw_on_same, default=None)
+
+    def _may_be_ids(self, place: int, guess: ColumnPair) -> bool:
+        """Whether a column of whole numbers, which are most often weights, may be labels."""
+        table, column = self._table, self._table[place]
+        if is_id(table.names[place]) or (place == max(guess) + 1 and self._is_row_id(guess)):
+            return True
+        if column.integers and max(column.integers) >= _LARGE_ID and not column.is_unix_time:
+            return True
+        is_inner = place < len(table.names) - 1 and not table.is_named(place)
+        return is_inner and self._flaw(guess) is not None
 
     @property
     def _places(self) -> range:

@@ -236,4 +236,6 @@ def test_a_column_that_only_separates_is_passed_over(tmp_path, text):
 
 def test_two_columns_are_never_in_doubt(tmp_path):
     rows = rows_of(lambda i, x, y: [moment(i), "hub"], SHORT)
-    assert arcs_of(hopscope.load(saved(tmp_path, "table", "day,who", rows))) == arcs_in(rows, (0, 1))
+    assert arcs_of(hopscope.load(saved(tmp_path, "table", "day,who", rows))) == arcs_in(
+        rows, (0, 1)
+    )
