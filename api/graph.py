@@ -103,6 +103,8 @@ def load(graph: Any, **options: Unpack[GraphOptions]) -> Graph:
         header: Whether the first row names the columns.
         labels: A file of ids and names, or a mapping. Nodes then go by these names.
         skip_bad_lines: Skip malformed lines with a warning, instead of refusing the file.
+        bipartite: Whether sources and targets, or a matrix's rows and columns, are two kinds of
+            node. Their labels then start with `L` and `R`, and the graph is undirected.
         where: Keep the arcs that meet `"COLUMN=VALUE"` or `"COLUMN!=VALUE"`, or all of several.
         without_nodes: Remove these nodes: a file with one label a line, or the labels.
         without_edges: Remove these arcs: an edge list, or pairs of labels.

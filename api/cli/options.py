@@ -105,6 +105,7 @@ PARSING = (
     value("--delimiter", "CHARACTER", "What parts the cells: a character, tab or space."),
     value("--encoding", "NAME", "The text's encoding, such as gbk or latin-1."),
     switch("--header/--no-header", "Whether the first row names the columns."),
+    switch("--bipartite", "The two columns are different kinds of node, labelled L... and R..."),
     switch("--skip-bad-lines", "Skip malformed lines, and count them."),
 )
 READING = Options(

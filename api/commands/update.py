@@ -63,6 +63,7 @@ def update(
     encoding: str | None = None,
     header: bool | None = None,
     skip_bad_lines: bool = False,
+    bipartite: bool = False,
 ) -> Update:
     """Change a `.vnm` file, without mining all of it again. Removals come before additions.
 
@@ -89,9 +90,11 @@ def update(
         encoding: The text's encoding.
         header: Whether the first row names the columns.
         skip_bad_lines: Skip malformed lines with a warning, instead of refusing the list.
+        bipartite: Put `L` before each source in the edge lists and `R` before each target, as
+            `load` does.
     """
     running = RunOptions(threads, workers, ray, memory)
-    options = read_options(format, columns, delimiter, encoding, header, skip_bad_lines)
+    options = read_options(format, columns, delimiter, encoding, header, skip_bad_lines, bipartite)
     path, name = _updatable(graph), os.fspath(graph)
     if not compact and all(e is None for e in (add_edges, remove_edges, add_nodes, remove_nodes)):
         raise InputError(

@@ -29,12 +29,14 @@ class GraphOptions(TypedDict, total=False):
     header: bool | None
     labels: PathOrUrl | Mapping[Label, str] | None
     skip_bad_lines: bool
+    bipartite: bool
     where: str | Sequence[str] | None
     without_nodes: NodeSet | None
     without_edges: ArcSet | None
 
 
-_FILE_OPTIONS = ("format", "columns", "delimiter", "encoding", "header", "skip_bad_lines")
+_LAYOUT_OPTIONS = ("format", "columns", "delimiter", "encoding", "header")
+_FILE_OPTIONS = (*_LAYOUT_OPTIONS, "skip_bad_lines", "bipartite")
 
 
 def takes_graph_options(function: F) -> F:
@@ -53,7 +55,8 @@ def takes_graph_options(function: F) -> F:
 
 def check_loaded(options: GraphOptions) -> None:
     """Refuse options for reading a file, given with a graph that is already loaded."""
-    if late := [key for key in _FILE_OPTIONS[:-1] if options.get(key) is not None]:
+    late = [key for key in _LAYOUT_OPTIONS if options.get(key) is not None]
+    if late := late + ["bipartite"] * bool(options.get("bipartite")):
         raise InputError(f"{late[0]}= says how to read a file, and this graph is already loaded.")
 
 

@@ -53,13 +53,20 @@ def gather(name: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> p
     kept, rows, size, checked = [], 0, 0, 0
     for batch in batches:
         batch.validate(full=True)
-        rows, size = rows + batch.num_rows, size + batch.nbytes
+        rows, size = rows + batch.num_rows, size + _size_of(batch)
         if size > checked * 5 // 4:  # asking for the free memory is too slow to do for every batch
             check_fits(name, 0, rows)
             check_room(name, size)
             checked = size
         kept.append(batch)
     return in_classic_layouts(pa.Table.from_batches(kept, schema))
+
+
+def _size_of(batch: pa.RecordBatch) -> int:
+    try:
+        return int(batch.nbytes)
+    except pa.ArrowException:  # pyarrow 21 to 23 cannot measure string views
+        return int(batch.get_total_buffer_size())
 
 
 def partition_values(source: Source) -> dict[str, str | None]:

@@ -29,7 +29,7 @@ _HUB_SHARE = 0.1  # of the rows, which is enough in a small file
 _SCIENTIFIC = r"\A[1-9](?:[.,]([0-9]+))?[eE]\+(1[1-9]|[2-9][0-9])\z"
 _NO_BREAK, _ZERO_WIDTH = "\u00a0\u2007\u202f", "\u200b\u2060\ufeff"
 _WIDE_SPACE = "\u3000"
-_BRACKETS = ("()", "[]", "{}")
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 
 def warn_of_labels(name: str, labels: Labels) -> None:
@@ -116,7 +116,7 @@ def _warn_of_brackets(name: str, texts: Texts) -> None:
     """Warn if many labels open a bracket that they do not close."""
     import pyarrow.compute as pc
 
-    for opening, closing in _BRACKETS:
+    for opening, closing in _BRACKETS.items():
         opened = _starting_within(texts, opening, opening)
         unclosed = opened.filter(pc.invert(pc.match_substring(opened, closing)))
         if len(unclosed) > max(1, len(texts) // 4):

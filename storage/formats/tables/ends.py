@@ -81,6 +81,8 @@ class _Chooser:
         table = self._table
         usual = list(dict.fromkeys(usual_pairs(table.names)))
         matching = [p for p in dict.fromkeys(matching_pairs(table.names)) if p not in usual]
+        if len(table.names) == 2 and list(table.keys) == [1] and not usual and not matching:
+            return Ends((1, 0))  # the key comes first, although it is stored last
         if len(table.names) <= 2:
             return Ends(choose_ends(table.name, table.names, None))
         if usual:

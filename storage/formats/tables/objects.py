@@ -90,11 +90,7 @@ def _from_pandas(frame: Any, options: ReadOptions) -> tuple[str, Parsed]:
 
 
 def _from_sparse(matrix: Any, bipartite: bool) -> Parsed:
-    if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not bipartite):
-        raise InputError(
-            f"The matrix has the shape {matrix.shape}, and an adjacency matrix is square.\n"
-            f"{NOT_SQUARE}"
-        )
+    _check_shape(matrix, bipartite)
     check_declared("the matrix", sum(matrix.shape) if bipartite else matrix.shape[0], matrix.nnz)
     entries = matrix.tocoo()
     filled = entries.data != 0
@@ -109,6 +105,7 @@ def _from_sparse(matrix: Any, bipartite: bool) -> Parsed:
 
 def _from_dense(matrix: Any, bipartite: bool, axes: Sequence[Iterable[Any]] = ()) -> Parsed:
     """`axes` has the labels of the rows and of the columns, if they are not just numbered."""
+    _check_shape(matrix, bipartite)
     places = np.nonzero((matrix != 0) & (matrix == matrix))  # NaN is no arc
     parsed = _from_entries(places, matrix[places], len(matrix))
     if bipartite:
@@ -118,6 +115,14 @@ def _from_dense(matrix: Any, bipartite: bool, axes: Sequence[Iterable[Any]] = ()
     if axes:
         return replace(parsed, content=parsed.content.relabelled(_node_labels(axes[0])))
     return parsed
+
+
+def _check_shape(matrix: Any, bipartite: bool) -> None:
+    if matrix.ndim != 2 or (matrix.shape[0] != matrix.shape[1] and not bipartite):
+        raise InputError(
+            f"The matrix has the shape {matrix.shape}, and an adjacency matrix is square.\n"
+            f"{NOT_SQUARE}"
+        )
 
 
 def _from_entries(places: Sequence[Any], values: Any, size: int) -> Parsed:
@@ -135,7 +140,7 @@ def _is_matrix(array: Any, options: ReadOptions) -> bool:
     height, width = array.shape
     if height != width:
         is_too_wide_for_arcs = width > 3 and height > 2
-        return options.bipartite and (is_too_wide_for_arcs or bool(np.isin(array, (0, 1)).all()))
+        return is_too_wide_for_arcs or (options.bipartite and bool(np.isin(array, (0, 1)).all()))
     if height > 3 or array.dtype.kind == "b":
         return True
     return height == 3 and (not array.diagonal().any() or bool(np.isin(array, (0, 1)).all()))

@@ -65,7 +65,7 @@ def read_node_list(text: Text, sample: Sample, sections: NodeList, options: Read
     """The graph, with all listed nodes. They go by their names if each has one of its own."""
     ids, names = [], []
     for rows in _rows_from(text, sample, sections.first_node):
-        for row in np.flatnonzero(rows.lines < sections.first_link):
+        for row in np.flatnonzero(rows.lines < sections.first_link).tolist():
             label, *name = rows.strings(row)
             ids.append(label)
             names.append(sample.delimiter.join(name).rstrip(sample.delimiter))

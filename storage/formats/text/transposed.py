@@ -15,6 +15,7 @@ from hopscope.storage.formats.text.split import MARKED, split
 from hopscope.storage.graph.arc_list import labelled_arcs
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import warn
+from hopscope.storage.native.arrow import Texts
 
 _LEAST_ARCS = 6  # shorter rows are likelier to be arcs with attributes
 _LEAST_OVERLAP = 0.3
@@ -41,12 +42,12 @@ def is_transposed(sample: Sample, options: ReadOptions) -> bool:
     # Arcs with many attributes agree column by column, and a list's two ends seldom do.
     loops = sum(x == y for x, y in zip(sources.integers, targets.integers, strict=True))
     are_related = sources.overlap(targets) >= _LEAST_OVERLAP or len(sources.cells) >= _SURELY_LONG
-    return are_related and 4 * loops < len(sources.cells)
+    return are_related and 2 * loops < len(sources.cells)
 
 
 def read_transposed(text: Text, sample: Sample) -> Parsed:
     """The arcs of a text that `is_transposed` accepts. Weights are ignored."""
-    first, ends = int(_has_row_names(sample)), []
+    first, ends = int(_has_row_names(sample)), list[Texts]()
     for block in split(sample.blocks(text), sample.delimiter):
         rows = block.only((block.lines >= sample.plain[0].line) & ~block.having(MARKED))
         for start, filled, line in zip(rows.firsts, rows.filled, rows.lines, strict=True):
