@@ -102,7 +102,7 @@ class BadLines:
         if self._skip:
             return
         if self._are_many:
-            remedy = "Many rows are like this, so check the file, its --format and its --columns."
+            remedy = "Many rows are like this: check --format and --columns."
         else:
             remedy = "Fix the line, or pass --skip-bad-lines."
         raise InputError(f"{bad}\n{remedy} {advice}".strip())
@@ -116,10 +116,10 @@ class BadLines:
             warn(f"{skipped}. The first: {self.first}")
             return self.count
         if self.count >= self.rows:
-            loss = "ALL of the rows, so no arcs are left"
+            loss = "ALL of the file's rows, so no arcs are left from it"
         else:
             share = f"{self.count * 100 // self.rows}% of the {self.rows:,} rows"
-            loss = f"{share}, so MUCH OF THE GRAPH IS MISSING"
+            loss = f"{share}, so MUCH OF THE FILE IS MISSING"
         warn(
             f"{skipped}: {loss}. The first: {self.first}\n"
             "The layout may have been misjudged. Check --format, --delimiter and --columns."

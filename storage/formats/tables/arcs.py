@@ -147,8 +147,8 @@ def may_give_directions(columns: Mapping[str, Column]) -> bool:
 def _read_parts(parts: Sequence[TablePart], options: ReadOptions, first_row: int) -> Parsed:
     name, all_ends = parts[0].name, ends_of_parts(parts, options)
     check_fits(name, 0, sum(part.rows for part in parts))
-    bad_lines, results = BadLines(options), []
-    for part, ends in zip(parts, all_ends, strict=True):
+    results, all_bad_lines = [], [BadLines(options) for _ in parts]
+    for part, ends, bad_lines in zip(parts, all_ends, all_bad_lines, strict=True):
         labels, columns, missing = whole_rows(part.name, part.head(part.rows), ends.pair)
         bad_lines.count_rows(part.rows)
         if missing.any():
@@ -163,7 +163,7 @@ def _read_parts(parts: Sequence[TablePart], options: ReadOptions, first_row: int
         arcs,
         weighted=any(each.weighted for each in results),
         notes=list(dict.fromkeys(note for each in results for note in each.notes)),
-        skipped_lines=bad_lines.finish(),
+        skipped_lines=sum(each.finish() for each in all_bad_lines),
         direction_known=all(each.direction_known for each in results),
     )
     warn_of_labels(name, arcs.labels)

@@ -304,7 +304,9 @@ class _Chooser:
         if self._bipartite:
             return None
         if self._draw_on_same(guess) and self._is_row_id(guess):
-            return max(guess), max(guess) + 1
+            shifted = max(guess), max(guess) + 1
+            is_better = self._overlap(shifted) > max(self._overlap(guess), _STRONG_OVERLAP)
+            return shifted if is_better else None
         places = [at for at in self._places if at in guess or self._may_hold_labels(at)]
         pairs = [p for p in itertools.combinations(places, 2) if self._outdoes(p, guess)]
         return max(pairs, key=self._merit, default=None)

@@ -139,7 +139,7 @@ class ParquetListing:
         self.directed = not options.bipartite
         self._files = list(map(_File.open, sources))
         self._ends = ends_of_parts([file.as_part() for file in self._files], options)
-        self._bad_lines, self._markers = BadLines(options), Counter[str]()
+        self._bad_lines, self._markers = dict[str, BadLines](), Counter[str]()
         self.rows = sum(sum(file.groups) for file in self._files)
         kinds: dict[str, set[pa.DataType]] = {}
         for file, ends in zip(self._files, self._ends, strict=True):
@@ -149,7 +149,8 @@ class ParquetListing:
         self.columns: Sequence[str] = list(kinds)
 
     def pieces(self, rows: int | None) -> Iterator[Piece]:
-        self._bad_lines, self._markers = BadLines(self._options), Counter()
+        self._bad_lines = {source.name: BadLines(self._options) for source in self.sources}
+        self._markers = Counter()
         for file, ends in zip(self._files, self._ends, strict=True):
             before = np.cumsum([0, *file.groups]).tolist()
             start, most = 0, rows if rows and file.source.seekable else before[-1]
@@ -161,9 +162,10 @@ class ParquetListing:
 
     def absorb(self, report: _Report) -> None:
         self._markers += report.markers
-        self._bad_lines.count_rows(report.rows)
+        bad_lines = self._bad_lines[report.name]
+        bad_lines.count_rows(report.rows)
         if report.bad:
-            self._bad_lines.add(report.name, report.first_bad, NO_END, report.bad)
+            bad_lines.add(report.name, report.first_bad, NO_END, report.bad)
 
     def finish(
         self, labels: LabelTable, rows: int, first_is_alone: Callable[[], bool] = bool
@@ -176,7 +178,7 @@ class ParquetListing:
             Parsed,
             weighted=any(map(is_weight, self.columns)),
             notes=[*notes, *[SIDES_NOTE] * self._options.bipartite],
-            skipped_lines=self._bad_lines.finish(),
+            skipped_lines=sum(each.finish() for each in self._bad_lines.values()),
             direction_known=self._options.bipartite,
         )
 

@@ -195,6 +195,8 @@ class Scan:
             return f"the source or the target is empty: {shown}", ""
         expected = layout.widths.start if width < layout.widths.start else layout.widths[-1]
         advice = []
+        if np.mean(rows.widths == 1) > 0.75:
+            advice.append("If another character separates the cells, name it with --delimiter.")
         if filled > max(layout.ends) and (layout.top.header is None or filled < expected):
             source, target = layout.ends
             advice.append(f"If columns are optional, pass --columns {source + 1},{target + 1}.")

@@ -139,7 +139,7 @@ def test_skipping_is_advised_only_if_nearly_all_rows_are_good(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("good", "message"), [(6, "40% of the 10 rows, so MUCH OF THE GRAPH"), (0, "no arcs are left")]
+    ("good", "message"), [(6, "40% of the 10 rows, so MUCH OF THE FILE"), (0, "no arcs are left")]
 )
 def test_a_large_loss_is_announced_loudly(tmp_path, good, message):
     text = "from,to\n" + lines("{},{}", WORDS[:good]) + "eve,\n" * 4
