@@ -112,6 +112,7 @@ class Partition:
     def use(self, buffers: Buffers) -> None:
         """Keep the table and the tally in these buffers, whatever they hold now."""
         self.table = table_in(buffers.rows, self.rows, buffers.sides)
+        self._changed: int | None = None  # how many rows `table.before` marks, if that is known
         counts, sums = buffers.counts[: self.nodes], buffers.sums[: self.nodes]
         self.tally = Tally(self.sources, counts, sums, np.zeros(len(self._chunks) - 1, np.int64))
 
@@ -140,6 +141,12 @@ class Partition:
             self._sweep(counter, sweep, self.table, self._chunks, alone=arcs < WORTH_A_THREAD)
         return self._end_hop()
 
+    def own_slice(self) -> RowSlice:
+        """The partition's own slice of Mlast, read in place."""
+        if self._changed is None:
+            return self.table.last(0, self.rows)
+        return RowSlice(frozen(self.table.old), frozen(self.table.before), self._changed)
+
     def trace(self, last_hop: int) -> None:
         """If curves are wanted, record that the present counts hold up to this hop."""
         if self.curves is not None:
@@ -159,7 +166,7 @@ class Partition:
         growth = sum(self.tally.growth.tolist()) if columns is None else columns.end_hop()
         summary = HopSummary(growth, count_bits(self.table.marks))
         self.tally.growth.fill(0)
-        self.table = self.table.next_hop()
+        self.table, self._changed = self.table.next_hop(), summary.changed
         return summary
 
 
@@ -184,12 +191,13 @@ class VirtualPartition(Partition):
         return super().hop(counter, hop, inputs)
 
     def _merge_virtual(self, counter: Counter) -> None:
-        last = self.table.last(0, self.rows)
+        last = self.own_slice()
         into_last = RowTable(self.table.old, self.table.old, self.table.before, self.table.before)
         for stage, bucket in self._stages:
             sweep = Sweep(MERGE_ONLY, bucket, self._every_block, last, final=False)
             self._sweep(counter, sweep, into_last, stage.chunks, stage.alone)
         _carry_virtual(self.table, self.nodes)
+        self._changed = None
 
     def _first_hop(self, counter: Counter, inputs: HopInputs) -> HopSummary:
         """Hop 1 is counted exactly, but here a merged row may stand for many targets."""

@@ -154,7 +154,7 @@ class DistanceProgram(Program):
         if inputs.pieces:
             yield from inputs.read(self._from_file if self._in_files else self._from_engine)
         if self._own_blocks is not None:
-            yield self._own_blocks, self.partition.table.last(0, self.partition.rows)
+            yield self._own_blocks, self.partition.own_slice()
 
     def _from_engine(self, piece: int, _: Arrays, values: Slice) -> tuple[ActiveBlocks, RowSlice]:
         blocks, (rows, marks, places) = self._other_blocks[piece], values.arrays

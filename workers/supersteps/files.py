@@ -104,7 +104,8 @@ class FileStore:
             saved = None if state is None else write_blob(self._folder, f"{name}.tally", state)
             self._written[piece] = Link(step, values.whole, values.changed, written, saved)
 
-        if self._is_quick(array.nbytes for array in values.arrays):
+        is_only_piece = len(self._bounds) == 2
+        if is_only_piece or self._is_quick(array.nbytes for array in values.arrays):
             return write_link(next(self._names))
         self._writing.append(self._pool.submit(write_link, next(self._names)))
         self._wait_for_writes(WRITES_UNDER_WAY - 1)

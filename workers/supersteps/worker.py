@@ -4,7 +4,7 @@ Only one of a worker's partitions has its state in memory at a time. Before anot
 state is restored from the store.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -130,11 +130,10 @@ class Worker:
         self._store.close()
         self._thread_pool.close()
 
-    def _turns(self) -> Iterator[int]:
+    def _turns(self) -> Sequence[int]:
         """The partitions, beginning with the one that is already in memory."""
-        if (first := self._active) is not None:
-            yield first
-        yield from (index for index in range(len(self.programs)) if index != first)
+        every, first = range(len(self.programs)), self._active
+        return [first, *every[:first], *every[first + 1 :]] if first else every
 
     def _activate(self, index: int, last: Generation) -> Program:
         program = self.programs[index]
