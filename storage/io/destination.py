@@ -1,4 +1,4 @@
-"""Where output goes. A write leaves the old file or the whole new one, never a part."""
+"""Writing output atomically: a reader sees the old file or the whole new one, never a part."""
 
 import contextlib
 import errno
@@ -12,13 +12,12 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from hopscope.storage.errors import HopscopeError, InputError, RunError
-from hopscope.storage.io.locate import without_secrets
-from hopscope.storage.io.remote import check_bucket, file_system
+from hopscope.storage.io.remote import check_bucket, file_system, without_secrets
 from hopscope.storage.io.retry import FIRST_PATIENCE, is_refusal, retrying
 
 PathOrUrl: TypeAlias = str | os.PathLike[str]
 
-_USERS_MISTAKES = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+_BAD_PATH_ERRORS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 
 def local_path(path: PathOrUrl) -> Path | None:
@@ -72,7 +71,7 @@ def check_destination(path: PathOrUrl, inputs: Iterable[object] = (), folder: bo
 def replacing(path: PathOrUrl, shown: PathOrUrl | None = None) -> Iterator[BinaryIO]:
     """A binary file whose contents take the place of `path` if the block ends without an error.
 
-    Messages call it `shown`, if it is a part of something that the user named.
+    If the file is part of something that the user named, pass that as `shown` for messages.
     """
     local = local_path(path)
     with write_errors(shown or path):
@@ -95,12 +94,12 @@ def replacing(path: PathOrUrl, shown: PathOrUrl | None = None) -> Iterator[Binar
 
 @contextlib.contextmanager
 def write_errors(path: PathOrUrl) -> Iterator[None]:
-    """Report what the system says about writing to `path` as one of our errors."""
+    """Turn an `OSError` from writing to `path` into an `InputError` or a `RunError`."""
     try:
         yield
     except OSError as error:
         problem = without_secrets(f"{path}: cannot write here: {error.strerror or error}.")
-        if isinstance(error, _USERS_MISTAKES) or error.errno in (errno.EROFS, errno.ENAMETOOLONG):
+        if isinstance(error, _BAD_PATH_ERRORS) or error.errno in (errno.EROFS, errno.ENAMETOOLONG):
             raise InputError(f"{problem}\nChoose another place.") from None
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         advice = "\nFree some space, or choose another place." if is_full else ""
@@ -109,7 +108,7 @@ def write_errors(path: PathOrUrl) -> Iterator[None]:
 
 @contextlib.contextmanager
 def store_errors(url: PathOrUrl) -> Iterator[None]:
-    """The same for a call into fsspec, where each store has exceptions of its own."""
+    """Like `write_errors`, for a call into fsspec, where each store has its own exceptions."""
     try:
         with write_errors(url):
             yield
@@ -124,7 +123,7 @@ def store_errors(url: PathOrUrl) -> Iterator[None]:
 
 @contextlib.contextmanager
 def renamed_to(path: Path, draft: Path, check: Callable[[], object] = bool) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path`, unless the block or then `check` raises."""
+    """Write `draft`, and rename it to `path` unless the block or the final `check` raises."""
     try:
         with draft.open("xb") as file:
             with contextlib.suppress(FileNotFoundError):

@@ -1,22 +1,26 @@
-"""Change a local file in turns, so that no writer undoes another's work.
+"""An exclusive lock for replacing a local file, so that no writer undoes another's work.
 
-The lock is the system's, on the file itself. It ends with its process, and leaves nothing behind.
+The lock is the operating system's, so it ends with its process. Where there is `flock`, it is on
+the file itself and leaves nothing behind. Elsewhere, as on Windows, it is SQLite's lock on an empty
+file beside it, which stays.
 """
 
 import contextlib
-import fcntl
 import hashlib
 import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from hopscope.storage.errors import RunError
 from hopscope.storage.io.destination import renamed_to, write_errors
 
-_PAUSE_SECONDS = 0.02
+_POLL_SECONDS = 0.02
+
+Identity = tuple[int, ...]
+"""Changes whenever a file is replaced or written to."""
 
 
 @dataclass(frozen=True)
@@ -25,16 +29,17 @@ class LockedFile:
 
     path: Path
     name: str
-    _seen: tuple[int, ...]
+    identity: Identity
+    """The file's identity when it was locked."""
 
     @property
     def draft(self) -> Path:
-        """The same for every turn, so that the next can clear away that of one that was killed."""
-        digest = hashlib.sha256(os.fsencode(self.path.name)).hexdigest()[:32]
-        return self.path.with_name(f".hopscope-{digest}.part")
+        """Every writer uses this name, so that the next can delete the draft of one that died."""
+        return _hidden_sibling(self.path, ".part")
 
     @contextlib.contextmanager
     def replacing(self) -> Iterator[BinaryIO]:
+        """A new file that takes the locked one's place if the block ends without an error."""
         with write_errors(self.name), renamed_to(self.path, self.draft, self._check) as file:
             yield file
         # Until the folder is on the disk, a power cut could bring the old file back.
@@ -46,40 +51,80 @@ class LockedFile:
                 os.close(folder)
 
     def _check(self) -> None:
-        if _identity(self.path.stat()) != self._seen:
+        if _identity(self.path.stat()) != self.identity:
             raise RunError(
-                f"{self.name} was changed by something else meanwhile, and is left as that made "
-                "it.\nRun the update again."
+                f"{self.name} was changed by something else during the update, and has been left "
+                "as it is now.\nRun the update again."
             )
 
 
 @contextlib.contextmanager
 def locked(path: Path, name: str, waiting: Callable[[], object]) -> Iterator[LockedFile]:
-    """Wait until no other thread or process has a turn at the file."""
+    """Lock a file. `waiting` is called repeatedly while another thread or process has the lock."""
     path = Path(os.path.realpath(path))
+
+    def wait() -> None:
+        waiting()
+        time.sleep(_POLL_SECONDS)
+
     while True:
         with contextlib.ExitStack() as stack:
             with write_errors(name):
-                file = stack.enter_context(path.open("r+b"))  # NFS locks only a writable file
-                while not _locked(file):
-                    waiting()
-                    time.sleep(_PAUSE_SECONDS)
-                stack.callback(fcntl.flock, file, fcntl.LOCK_UN)  # a fork may share the descriptor
-                turn = LockedFile(path, name, _identity(os.fstat(file.fileno())))
-                if _identity(path.stat()) != turn._seen:
-                    continue  # the turn before has put a new file in its place
-                turn.draft.unlink(missing_ok=True)
-            yield turn
+                file = LockedFile(path, name, stack.enter_context(_lock(path, wait)))
+                if _identity(path.stat()) != file.identity:
+                    continue  # the previous holder has replaced the file that we locked
+                file.draft.unlink(missing_ok=True)
+            yield file
             return
 
 
-def _locked(file: BinaryIO) -> bool:
+def _lock(path: Path, wait: Callable[[], None]) -> contextlib.AbstractContextManager[Identity]:
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+        import fcntl
+    except ImportError:
+        return _sqlite_lock(path, wait)
+    return _flock(path, wait, fcntl)
 
 
-def _identity(status: os.stat_result) -> tuple[int, ...]:
+@contextlib.contextmanager
+def _flock(path: Path, wait: Callable[[], None], fcntl: Any) -> Iterator[Identity]:
+    with path.open("r+b") as file:  # NFS locks only a writable file
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                wait()
+        try:
+            yield _identity(os.fstat(file.fileno()))
+        finally:
+            fcntl.flock(file, fcntl.LOCK_UN)  # closing is not enough if a fork shares the file
+
+
+@contextlib.contextmanager
+def _sqlite_lock(path: Path, wait: Callable[[], None]) -> Iterator[Identity]:
+    """SQLite is the standard library's only file lock that works on every platform."""
+    import sqlite3
+
+    with contextlib.ExitStack() as stack:
+        while True:
+            try:
+                database = sqlite3.connect(_hidden_sibling(path, ".lock"), timeout=0)
+                stack.callback(database.close)
+                database.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+                break
+            except sqlite3.Error as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise OSError(f"it cannot be locked ({error})") from None
+                stack.close()
+                wait()
+        yield _identity(path.stat())
+
+
+def _hidden_sibling(path: Path, suffix: str) -> Path:
+    digest = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:32]
+    return path.with_name(f".hopscope-{digest}{suffix}")
+
+
+def _identity(status: os.stat_result) -> Identity:
     return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,4 +1,4 @@
-"""Compression and archives, recognised by their content."""
+"""Compression and archives, recognised by their content, and which of their files hold data."""
 
 import bz2
 import functools
@@ -7,7 +7,7 @@ import lzma
 import posixpath
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import IO, Any
@@ -17,26 +17,68 @@ from hopscope.storage.io.source import Source
 from hopscope.storage.native.limits import MAX_WRAPPINGS
 
 # Files that describe the data, or that tools leave beside it.
-_SIDE_FILE = re.compile(
+_AUXILIARY_FILE = re.compile(
     r"(^|/)([._]|readme|licen[cs]e|copying|citation|thumbs\.db|desktop\.ini)"
     r"|\.(crc|md5|sha\d*|md|html?|pdf|properties|offsets|obl|ef)$|_\$folder\$$",
     re.IGNORECASE,
 )
-
-
-def is_side_file(path: str) -> bool:
-    """Whether a file in a folder or archive, such as `_SUCCESS` or a README, holds no arcs."""
-    return bool(_SIDE_FILE.search(path))
+# Table formats whose log says which of the folder's Parquet files still belong to the table.
+_TABLE_LOGS = {
+    "a Delta Lake": re.compile(r"(^|/)_delta_log(/|$)"),
+    "an Apache Iceberg": re.compile(r"(^|/)metadata/[^/]*\.metadata\.json$"),
+    "an Apache Hudi": re.compile(r"(^|/)\.hoodie(/|$)"),
+}
+_ZIP_ENCRYPTED = 1  # a bit of a member's flags
+# A tar header has an octal checksum at byte 148, after a name that is padded with zero bytes.
+_TAR_HEADER = re.compile(rb"(?s).{257}ustar[\0 ]|.{99}\0.{48}[ 0-7]{6}[\0 0-7][\0 ]")
 
 
 def unpack(source: Source, depth: int = 0) -> list[Source]:
-    """The files inside every layer of compression and archives."""
-    inner = _decompressed(source) or _zip_members(source)
+    """The data files inside every layer of compression and archives."""
+    inner = _decompressed(source) or _archived(source)
     if inner is None:
         return [source]
     if depth == MAX_WRAPPINGS:
         raise InputError(f"{source.name} is packed more than {depth} times over. Unpack it first.")
     return [file for member in inner for file in unpack(member, depth + 1)]
+
+
+def data_files(name: str, paths: Collection[str]) -> list[str]:
+    """Those paths within the folder or archive `name` that may hold arcs.
+
+    Files such as `_SUCCESS` and READMEs are left out. A table that keeps a log is refused.
+    """
+    for title, log in _TABLE_LOGS.items():
+        if any(map(log.search, paths)):
+            raise InputError(
+                f"{name} is {title} table, whose files may hold rows that its log has removed.\n"
+                "Export the current table to Parquet, or read it in Python and pass it to "
+                "hopscope.load. If rows were only ever appended, name its Parquet files with a "
+                "pattern such as 'table/part-*'."
+            )
+    return [path for path in paths if not _AUXILIARY_FILE.search(path)]
+
+
+def zip_members(source: Source) -> dict[str, Source]:
+    """Every file in a zip archive, by its path."""
+    try:
+        with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
+            sizes = {each.filename: each.compress_size for each in archive.infolist()}
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+        raise InputError(
+            f"{source.name} is a zip archive that is cut short or damaged. Fetch it again."
+        ) from error
+
+    @contextmanager
+    def open_member(path: str) -> Iterator[IO[bytes]]:
+        with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
+            if archive.getinfo(path).flag_bits & _ZIP_ENCRYPTED:
+                raise InputError(f"{source.name} has a password. Unpack it first.")
+            with archive.open(path) as member:
+                yield member
+
+    files = {path: size for path, size in sizes.items() if not path.endswith("/")}
+    return _members(source.name, files, open_member)
 
 
 def _zstandard(stream: IO[bytes]) -> Any:
@@ -66,37 +108,39 @@ def _decompressed(source: Source) -> list[Source] | None:
     return [replace(source, opener=opener, local_path=None, seekable=False)]
 
 
-def _zip_members(source: Source) -> list[Source] | None:
-    if not source.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return None
-    try:
-        with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
-            sizes = {each.filename: each.compress_size for each in archive.infolist()}
-        paths = sorted(path for path in sizes if not path.endswith("/"))
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-        raise InputError(
-            f"{source.name} is a zip archive that is cut short or damaged. Fetch it again."
-        ) from error
-    if "[Content_Types].xml" in paths or "mimetype" in paths:
-        return None  # an office document
+def _archived(source: Source) -> list[Source] | None:
+    """The data files in a zip or tar archive, or None if the source is not an archive."""
+    if source.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        members = zip_members(source)
+        is_office_document = "[Content_Types].xml" in members or "mimetype" in members
+        is_npz = members and all(path.endswith(".npy") for path in members)
+        if is_office_document or is_npz:
+            return None
+    elif _TAR_HEADER.match(source.head):
+        from hopscope.storage.io import tar
 
-    @contextmanager
-    def opener(path: str) -> Iterator[IO[bytes]]:
-        with source.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
-            if archive.getinfo(path).flag_bits & 1:
-                raise InputError(f"{source.name} has a password. Unpack it first.")
-            with archive.open(path) as member:
-                yield member
+        if not tar.is_archive(source):
+            return None
+        archive = tar.TarArchive.of(source)
+        members = _members(source.name, archive.stored_sizes(), archive.open_member)
+    else:
+        return None
+    if not (paths := data_files(source.name, sorted(members))):
+        raise InputError(f"{source.name} is an archive with no graph in it.")
+    return [members[path] for path in paths]
+
+
+def _members(
+    archive: str, sizes: dict[str, int], open_member: Callable[[str], Any]
+) -> dict[str, Source]:
+    """A source for each of an archive's files, given their stored sizes by path."""
 
     def member(path: str) -> Source:
         def beside(filename: str) -> Source | None:
             other = posixpath.join(posixpath.dirname(path), filename)
-            return member(other) if other in paths else None
+            return member(other) if other in sizes else None
 
-        content = functools.partial(opener, path)
-        return Source(f"{source.name}/{path}", content, beside=beside, size=lambda: sizes[path])
+        opener = functools.partial(open_member, path)
+        return Source(f"{archive}/{path}", opener, beside=beside, size=lambda: sizes[path])
 
-    members = [member(path) for path in paths if not is_side_file(path)]
-    if not members:
-        raise InputError(f"{source.name} is an archive with no graph in it.")
-    return members
+    return {path: member(path) for path in sizes}

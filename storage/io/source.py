@@ -1,9 +1,11 @@
-"""A file to read, wherever it lies and however it is packed."""
+"""A file to read, behind one interface for every store and every kind of compression."""
 
 import functools
 import io
+import os
 import shutil
 import tempfile
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -24,7 +26,7 @@ class Source:
     """The content of one file, decompressed, which can be read any number of times."""
 
     name: str
-    """What messages call it. Its end is the file's own name."""
+    """The path or URL to show in messages. It ends with the file's own name."""
     opener: Opener
     local_path: Path | None = None
     """The local file that holds exactly this content, if there is one."""
@@ -32,7 +34,7 @@ class Source:
     beside: Callable[[str], "Source | None"] = lambda filename: None
     """Find another file in the same folder or archive, by its name."""
     size: Callable[[], int] = lambda: 0
-    """The bytes that it takes where it lies, compressed or not. 0 if that is not known."""
+    """The bytes that the file takes in its store, before decompression, or 0 if unknown."""
 
     @functools.cached_property
     def filename(self) -> str:
@@ -66,13 +68,13 @@ class Source:
             manager = self.opener()
             stream = manager.__enter__()
         try:
-            yield io.BufferedReader(_Guarded(stream, self.name, self.seekable))
+            yield io.BufferedReader(_ExplainingStream(stream, self.name, self.seekable))
         finally:
             manager.__exit__(None, None, None)
 
     @contextmanager
     def open_seekable(self) -> Iterator[IO[bytes]]:
-        """The same with random access, through a temporary file if need be."""
+        """Like `open`, but with random access, through a temporary file if need be."""
         with self.open() as stream:
             if self.seekable:
                 yield stream
@@ -84,7 +86,7 @@ class Source:
                 yield copy
 
     def read(self, growth: int = 1) -> bytes:
-        """All of the content, if there is room in memory for `growth` times its size."""
+        """All of the content, provided that `growth` times its size fits in memory."""
         content = io.BytesIO()
         with self.open() as stream:
             while block := stream.read(1 << 24):
@@ -101,8 +103,21 @@ class Folder:
     file: Callable[[str], Source | None]
     """Find a file by its path in the folder. Its bytes come as they are, never decompressed."""
     location: str = field(repr=False)
-    """Its absolute path, or its URL with any credentials: never for a message."""
+    """Its absolute path or its URL. A URL may hold credentials, so never show it in a message."""
     local_path: Path | None = None
+
+
+def temporary_copy(stream: IO[bytes], name: str) -> Source:
+    """Copy a stream to a temporary file, which is deleted once the source is no longer in use."""
+    descriptor, path = tempfile.mkstemp(prefix="hopscope-")
+
+    def opener() -> IO[bytes]:
+        return open(path, "rb")
+
+    weakref.finalize(opener, os.unlink, path)
+    with open(descriptor, "wb") as copy:
+        shutil.copyfileobj(stream, copy)
+    return Source(name, opener, seekable=True, size=functools.partial(os.path.getsize, path))
 
 
 @contextmanager
@@ -126,12 +141,11 @@ def _explained(name: str) -> Iterator[None]:
         ) from error
 
 
-class _Guarded(io.RawIOBase):
-    """A stream whose failures are explained."""
+class _ExplainingStream(io.RawIOBase):
+    """Wraps a stream, so that a failed read raises an `InputError` that names the file."""
 
     def __init__(self, stream: IO[bytes], name: str, seekable: bool) -> None:
         self._stream, self._name, self._seekable = stream, name, seekable
-        self._ended = False
 
     def readable(self) -> bool:
         return True
@@ -149,8 +163,7 @@ class _Guarded(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         with _explained(self._name):
             if type(self._stream) is io.BufferedReader or isinstance(self._stream, io.RawIOBase):
-                return self._stream.readinto(buffer) or 0  # which spares a copy
-            data = b"" if self._ended else self._stream.read(len(buffer))
-        self._ended = not data and not self._seekable  # a web stream complains of further reads
+                return self._stream.readinto(buffer) or 0  # this avoids a copy
+            data = self._stream.read(len(buffer))
         buffer[: len(data)] = data
         return len(data)

@@ -1,4 +1,4 @@
-"""A file's bytes as text: its encoding and its lines."""
+"""Reading a file as text: detecting its encoding, and cutting it into blocks of whole lines."""
 
 import codecs
 import re
@@ -11,7 +11,7 @@ from hopscope.storage.native.limits import MAX_LINE_BYTES, check_room
 BLOCK_BYTES = 1 << 19
 """Small enough for a block and its cells to stay in the processor's cache."""
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -34,13 +34,13 @@ class Text:
         self.source, self.name = source, source.name
         self._given = encoding or marked_encoding(source.head)
         self.encoding = self._given or "utf-8"
-        """May turn to Windows-1252 during reading, at the first byte that is not ASCII."""
+        """May change to Windows-1252 during reading, at the first byte that is not ASCII."""
         self.is_plain = self._given is None
-        """Whether the encoding is still open, since all that was read is ASCII."""
+        """Whether the encoding is still undecided, since everything read so far is ASCII."""
 
     @property
     def notes(self) -> list[str]:
-        """What the summary should say of the encoding."""
+        """The summary's note on the encoding, unless it is UTF-8."""
         codec = codecs.lookup(self.encoding).name
         shown = "Windows-1252" if codec == "cp1252" else codec.upper()
         return [] if codec == "utf-8" else [f"encoding {shown}"]
@@ -65,12 +65,12 @@ class Text:
             yield rest
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line without its end, after its number from 1."""
+        """Yield each line's number, from 1, and its text without the line end."""
         lines = (line for block in self.blocks() for line in block.splitlines())
         return enumerate(map(bytes.decode, lines), start=1)
 
     def read(self, growth: int = 1) -> str:
-        """All of the text, if there is room in memory for `growth` times its size."""
+        """All of the text, provided that `growth` times its size fits in memory."""
         content = bytearray()
         for chunk in self._chunks():
             content += chunk
@@ -135,7 +135,7 @@ class SideText(Text):
 
 def marked_encoding(head: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[0:512:2], head[1:512:2]
@@ -147,7 +147,7 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def head_text(source: Source, encoding: str | None = None) -> str:
-    """The start of a file as text, well enough to recognise its format by."""
+    """The start of a file, decoded leniently, for recognising its format."""
     encoding = encoding or marked_encoding(source.head) or "utf-8"
     return source.head.decode(encoding, "replace").lstrip("\ufeff")
 

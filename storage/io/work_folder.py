@@ -1,6 +1,6 @@
-"""A folder of immutable objects that one run writes, reads and deletes.
+"""A run's work folder, local or remote, and the checksummed blobs of arrays that it holds.
 
-A few arrays as one checksummed object of a work folder. `docs/work-folder.md` has the format.
+Objects are written once and never changed. `docs/work-folder.md` specifies the format of a blob.
 """
 
 import contextlib
@@ -10,6 +10,7 @@ import mmap
 import os
 import re
 import struct
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
@@ -21,22 +22,36 @@ from numpy.typing import NDArray
 
 from hopscope.storage.errors import HopscopeError, InputError, RunError, WorkLost
 from hopscope.storage.io.destination import local_path, remote_store
-from hopscope.storage.io.locate import without_secrets
-from hopscope.storage.io.remote import whole_object
+from hopscope.storage.io.remote import whole_object, without_secrets
 from hopscope.storage.io.retry import PATIENCE, is_refusal, retrying
 from hopscope.storage.native.arrays import Bytes, frozen
 
 R = TypeVar("R")
 
-_MAPPING = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
+_MAGIC = b"hopwork1"
+_ALIGNMENT = 128  # so that a mapped row starts a pair of cache lines
+_MOST_ARRAYS = 7
+_HEADER = struct.Struct(f"<8sQ{2 * _MOST_ARRAYS}Q")
+_SAMPLE = 1 << 14  # bytes that are compressed on trial
+_MAX_LZ4_RATIO = 255
+_MAX_LZ4_BYTES = 1 << 30
+
+# An array is stored compressed only if it shrinks to this share of its size. A local file is
+# read from the page cache, so there compression has to save far more to be worth its time.
+_WORTHWHILE_ON_DISK, _WORTHWHILE_ON_NETWORK = 0.15, 0.8
 
 
 @dataclass(frozen=True, repr=False)
 class WorkFolder:
-    """At an absolute path, or at any fsspec URL. Errors that may pass are tried again."""
+    """A folder at an absolute path or at any fsspec URL. Transient errors are retried."""
 
     url: str
     patience: float = field(default=PATIENCE, compare=False)
+    stop: threading.Event | None = field(default=None, compare=False)
+    """Once this is set, threads of this process give up their requests to the folder."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WorkFolder, (self.url, self.patience)
 
     def __repr__(self) -> str:
         return without_secrets(self.url)
@@ -46,10 +61,10 @@ class WorkFolder:
         return "://" not in self.url
 
     def child(self, name: str) -> "WorkFolder":
-        return WorkFolder(f"{self.url.rstrip('/')}/{name}", self.patience)
+        return WorkFolder(f"{self.url.rstrip('/')}/{name}", self.patience, self.stop)
 
     def impatient(self) -> "WorkFolder":
-        """The same folder, for requests that are not worth waiting for a store that is down."""
+        """The same folder without retries and without `stop`, for clean-up and heartbeats."""
         return WorkFolder(self.url, 0)
 
     def create(self) -> None:
@@ -63,7 +78,7 @@ class WorkFolder:
             )
 
     def write(self, name: str, buffers: Sequence[Any]) -> None:
-        """Write an object. Until this returns it may be there in part, under a name nobody has."""
+        """Write an object, not atomically. Tell nobody its name until this has returned."""
         if not self.is_local:
             content = b"".join(buffers)
             self._remote("write to", lambda s, path: s.pipe_file(f"{path}/{name}", content))
@@ -80,7 +95,7 @@ class WorkFolder:
             os.replace(f"{self.url}/{name}.new", f"{self.url}/{name}")
 
     def read(self, name: str, expected: int | None = None) -> Bytes | None:
-        """An object, mapped if it is local, or None if there is none. Its likely size helps."""
+        """An object's bytes, or None if it is missing. Its `expected` size can save a request."""
 
         def fetch(store: Any, path: str) -> bytes:
             return whole_object(store, f"{path}/{name}", expected)
@@ -91,12 +106,11 @@ class WorkFolder:
             with self._explained("read", True), open(f"{self.url}/{name}", "rb") as file:
                 if not os.fstat(file.fileno()).st_size:
                     return frozen(np.empty(0, np.uint8))
-                mapped = mmap.mmap(file.fileno(), 0, _MAPPING, mmap.PROT_READ)
-                return np.frombuffer(mapped, np.uint8)
+                return np.frombuffer(_mapped(file.fileno()), np.uint8)
         return None
 
     def names(self, pattern: str) -> list[str]:
-        """What the folder holds now that matches a regular expression."""
+        """The names in the folder that match a regular expression, from a fresh listing."""
 
         def listing(store: Any, path: str) -> list[str]:
             store.invalidate_cache(path)
@@ -109,19 +123,19 @@ class WorkFolder:
 
     def delete(self, names: Iterable[str]) -> None:
         def remove(store: Any, path: str) -> None:
-            paths = [f"{path}/{name}" for name in doomed]
+            paths = [f"{path}/{name}" for name in listed]
             if store.async_impl and not glob.has_magic(path):  # `rm` takes patterns
                 return store.rm(paths)  # type: ignore[no-any-return]  # a request for each 1,000
             for each in paths:
                 with contextlib.suppress(FileNotFoundError):
                     store.rm_file(each)
 
-        doomed = list(names)
+        listed = list(names)
         if self.is_local:
-            for name in doomed:
+            for name in listed:
                 with contextlib.suppress(FileNotFoundError), self._explained("delete from", True):
                     os.unlink(f"{self.url}/{name}")
-        elif doomed:
+        elif listed:
             with contextlib.suppress(FileNotFoundError):
                 self._remote("delete from", remove, True)
 
@@ -134,7 +148,7 @@ class WorkFolder:
 
     def _remote(self, verb: str, action: Callable[[Any, str], R], may_miss: bool = False) -> R:
         with self._explained(verb, may_miss):
-            return retrying(lambda: action(*remote_store(self.url)), self.patience)
+            return retrying(lambda: action(*remote_store(self.url)), self.patience, self.stop)
 
     @contextlib.contextmanager
     def _explained(self, verb: str, may_miss: bool = False) -> Iterator[None]:
@@ -158,27 +172,23 @@ class WorkFolder:
         return RunError(f"{problem}\nCheck that the store is up.")
 
 
+def _mapped(descriptor: int) -> mmap.mmap:
+    """Map a whole file for reading. Linux can load its pages at once, which saves page faults."""
+    if hasattr(mmap, "MAP_POPULATE") and hasattr(mmap, "MAP_SHARED"):
+        return mmap.mmap(descriptor, 0, mmap.MAP_SHARED | mmap.MAP_POPULATE, mmap.PROT_READ)
+    return mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
+
+
 def work_folder(given: str | os.PathLike[str]) -> WorkFolder:
-    """The folder that a user names."""
+    """The work folder at a path or URL that the user gave."""
     local = local_path(given)
     if local is None:
         remote_store(given)  # refuses a URL that nothing serves
     return WorkFolder(os.fspath(given).rstrip("/") if local is None else os.path.abspath(local))
 
 
-_MAGIC = b"hopwork1"
-_ALIGNMENT = 128  # a mapped row starts a pair of cache lines
-_MOST_ARRAYS = 7
-_HEADER = struct.Struct(f"<8sQ{2 * _MOST_ARRAYS}Q")
-_SAMPLE = 1 << 14
-_LZ4_RATIO = 255  # at the most
-
-# The share of its size to which an array must shrink. Read from the page cache, little pays.
-_PAYS_ON_DISK, _PAYS_ON_NETWORK = 0.15, 0.8
-
-
 class Blob(NamedTuple):
-    """All that a reader needs to know of an object."""
+    """Identifies an object that holds a few arrays, and lets a reader verify it."""
 
     name: str
     size: int
@@ -186,12 +196,13 @@ class Blob(NamedTuple):
 
 
 def write_blob(folder: WorkFolder, name: str, arrays: Sequence[NDArray[Any]]) -> Blob:
-    pays = _PAYS_ON_DISK if folder.is_local else _PAYS_ON_NETWORK
+    """Write arrays as one object, compressing those for which that is worthwhile."""
+    worthwhile = _WORTHWHILE_ON_DISK if folder.is_local else _WORTHWHILE_ON_NETWORK
     sizes = [0] * (2 * _MOST_ARRAYS)
     buffers: list[bytes | memoryview] = []
     for i, array in enumerate(arrays):
         raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
-        stored = _compressed(raw, pays)
+        stored = _compressed(raw, worthwhile)
         sizes[2 * i : 2 * i + 2] = len(stored), len(raw)
         buffers += [stored.data, bytes(-len(stored) % _ALIGNMENT)]
     buffers.insert(0, _HEADER.pack(_MAGIC, len(arrays), *sizes))
@@ -203,7 +214,7 @@ def write_blob(folder: WorkFolder, name: str, arrays: Sequence[NDArray[Any]]) ->
 
 
 def read_blob(folder: WorkFolder, blob: Blob) -> list[Bytes]:
-    """The bytes of each array, read-only."""
+    """The bytes of each array in a blob, read-only. Raises `WorkLost` if it is damaged."""
     data = folder.read(blob.name, blob.size)
     if data is None or len(data) != blob.size or _checksum(data) != blob.checksum:
         state = "missing" if data is None else "damaged"
@@ -219,7 +230,7 @@ def _arrays_in(data: Bytes) -> list[Bytes]:
     arrays, at = [], _HEADER.size
     for stored, raw in zip(sizes[: 2 * count : 2], sizes[1::2], strict=False):
         content = data[at : at + stored]
-        if not len(content) == stored <= raw <= _LZ4_RATIO * stored:
+        if not len(content) == stored <= raw <= _MAX_LZ4_RATIO * stored:
             raise ValueError
         if stored < raw:
             content = np.frombuffer(pa.decompress(content, raw, "lz4_raw"), np.uint8)
@@ -234,11 +245,11 @@ def _checksum(data: Bytes) -> str:
     return digest.hexdigest()
 
 
-def _compressed(raw: Bytes, pays: float) -> Bytes:
-    if not _SAMPLE < len(raw) < 1 << 30:
+def _compressed(raw: Bytes, worthwhile: float) -> Bytes:
+    if not _SAMPLE < len(raw) < _MAX_LZ4_BYTES:
         return raw
     sample = raw[(len(raw) - _SAMPLE) // 2 :][:_SAMPLE]
-    if len(pa.compress(sample, "lz4_raw")) > pays * _SAMPLE:
+    if len(pa.compress(sample, "lz4_raw")) > worthwhile * _SAMPLE:
         return raw
     packed = np.frombuffer(pa.compress(raw, "lz4_raw", asbytes=True), np.uint8)
     return packed if len(packed) < len(raw) else raw
