@@ -1,9 +1,9 @@
-"""Reading whatever the user gave: finding the files, their format and their reader."""
+"""Reading a graph from what the user gave: finding its files, their format and their reader."""
 
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import IO, Any, cast
@@ -12,6 +12,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats import registry
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.registry import EDGE_LIST, HOP, Format
+from hopscope.storage.formats.unsupported import refuse_unsupported
 from hopscope.storage.graph.arc_list import ArcList, join_lists
 from hopscope.storage.graph.source import listed_arcs
 from hopscope.storage.io.locate import Located, from_stream, locate
@@ -19,10 +20,19 @@ from hopscope.storage.io.source import Source
 from hopscope.storage.messages import counted, quoted
 from hopscope.storage.native.limits import TooLarge
 
+# Collections that publish a network as a folder: the name of its edge list, and of all other files.
+_PUBLISHED_FOLDERS = (
+    (r"out\..+", r"(meta|ent|rel)\..+"),  # KONECT
+    (r".+_net\.(tntp|txt)", r".+_(trips|nodes?|flow)\.(tntp|txt)|.+\.(geojson|png|jpg|ipynb)"),
+)
+_FORMATS_WITH_DISTINCT_NODES = (
+    *("bv", "dimacs", "dot", "gexf", "gml", "graphml", "hop", "metis", "pajek", "tntp", "vnm"),
+)
+
 
 @dataclass(frozen=True)
 class Loaded:
-    """What was read, and from where."""
+    """A reader's result, with the name, format and paths of its input."""
 
     parsed: Parsed
     name: str
@@ -32,24 +42,31 @@ class Loaded:
 
 @dataclass(frozen=True)
 class Files:
-    """A graph's files, of which no more has been read than shows their format."""
+    """A graph's files, of which only enough has been read to recognise the format."""
 
     found: Located
     format: Format
     sources: list[Source]
     options: ReadOptions
 
+    def __post_init__(self) -> None:
+        if self.options.bipartite and self.format.name in _FORMATS_WITH_DISTINCT_NODES:
+            raise InputError(
+                f"--bipartite is for lists of arcs and for matrices, and {self.found.name} "
+                f"({self.format.title}) already tells its nodes apart.\nLeave the option out."
+            )
+
     def read(self) -> Loaded:
         reader, options = self.format.reader, self.options
         with _within_memory():
             if self.format is HOP:
                 return self.loaded(reader.read(self.found.folder, options))
-            if self.format is EDGE_LIST:
+            if hasattr(reader, "read_parts"):
                 return self.loaded(reader.read_parts(self.sources, options))
             return self.loaded(_join([reader.read(file, options) for file in self.sources]))
 
     def loaded(self, parsed: Parsed) -> Loaded:
-        """What a reader found, with where it comes from."""
+        """Add the origin to a reader's result, and note which file or how many parts were read."""
         files, name = self.sources, self.found.name
         if len(files) > 1:
             parsed = replace(parsed, notes=[counted(len(files), "part"), *parsed.notes])
@@ -59,6 +76,7 @@ class Files:
 
     @property
     def paths(self) -> tuple[str, ...]:
+        """Everything that will be read, which no output may replace."""
         beside = self.sources[0].sibling(".properties") if self.format.name == "bv" else None
         return (*self.found.paths, *([beside.name] if beside else []))
 
@@ -74,8 +92,19 @@ def read_graph(given: Any, options: ReadOptions) -> Loaded:
     return Loaded(parsed, f"the {kind}", kind)
 
 
-def find_files(given: Any, options: ReadOptions) -> Files | None:
-    """The files at a location or behind an open binary file. None for any other object."""
+def recognised_format(source: Source, options: ReadOptions) -> Format:
+    """The format of a file that has no signature, judged by its name and its first rows."""
+    from hopscope.storage.formats.text.recognise import recognise
+
+    return recognise(source, options)
+
+
+def find_files(
+    given: Any,
+    options: ReadOptions,
+    recognise: Callable[[Source, ReadOptions], Format] = recognised_format,
+) -> Files | None:
+    """The files at a location or behind an open binary file, or None for any other object."""
     if isinstance(given, str | os.PathLike):
         found = locate(given)
     elif isinstance(given, io.BufferedIOBase | io.RawIOBase):
@@ -89,7 +118,8 @@ def find_files(given: Any, options: ReadOptions) -> Files | None:
         raise InputError(f"{found.name} is not a folder, as a .hop graph is. Check --format.")
     with _within_memory():
         sources = _parts(found)
-        return Files(found, _format_of(sources[0], options), sources, options)
+        format = _declared_format(sources[0], options) or recognise(sources[0], options)
+        return Files(found, format, sources, options)
 
 
 @contextmanager
@@ -103,12 +133,16 @@ def _within_memory() -> Iterator[None]:
 
 
 def _parts(found: Located) -> list[Source]:
-    """The files that make up the graph. Several must be parts of one thing."""
+    """The files that make up the graph. If there are several, they must be its parts."""
     files = [file for file in found.files() if file.head]
     if not files:
         raise InputError(f"{found.name} is empty. Check the step that wrote it.")
-    if len({_kind(file) for file in files}) == 1:
+    if len({_name_pattern(file) for file in files}) == 1:
         return files
+    for graph, others in _PUBLISHED_FOLDERS:
+        rest = [file for file in files if not re.fullmatch(others, file.filename, re.IGNORECASE)]
+        if len(rest) == 1 and re.fullmatch(graph, rest[0].filename, re.IGNORECASE):
+            return rest
     # An archive often holds a graph, and a text about it or a table of its nodes.
     graphs = [file for file in files if registry.format_shown(file, None)]
     if len(graphs) == 1 and len({file.extension for file in files}) > 1:
@@ -122,7 +156,7 @@ def _parts(found: Located) -> list[Source]:
     )
 
 
-def _kind(file: Source) -> str:
+def _name_pattern(file: Source) -> str:
     """A file's name without the numbers that tell parts apart."""
     return re.sub(r"[0-9a-f]*[0-9][0-9a-f]*", "0", file.filename.lower())
 
@@ -133,14 +167,19 @@ def _is_about_nodes(file: Source) -> bool:
     )
 
 
-def _format_of(source: Source, options: ReadOptions) -> Format:
+def _declared_format(source: Source, options: ReadOptions) -> Format | None:
+    """The format that `--format` or the file's signature gives, or None if only its rows can tell.
+
+    A file in a well-known format that hopscope does not read is refused.
+    """
     if options.format is not None:
         return registry.FORMATS[options.format]
-    if (shown := registry.format_shown(source, options.encoding)) is not None:
-        return shown
-    from hopscope.storage.formats.text.recognise import recognise
-
-    return recognise(source, options)
+    found = registry.format_shown(source, options.encoding)
+    if found is None or found.name == "json":
+        refuse_unsupported(source, options)
+    if found is not None and found.is_also_table and options.columns is not None:
+        return EDGE_LIST
+    return found
 
 
 def _join(parts: list[Parsed]) -> Parsed:

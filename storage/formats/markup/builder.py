@@ -1,6 +1,8 @@
-"""Collecting nodes and arcs one at a time, as a reader comes upon them.
+"""What the readers of GML, GraphML, GEXF, JSON, DOT and Pajek share.
 
-The character entities in the strings of GML and Pajek, such as `&#233;` and `&eacute;`.
+These formats list nodes and edges one at a time, with attributes. `GraphBuilder` collects arcs
+between numbered nodes, and `Description` adds ids and names on top of it. `without_entities`
+decodes the character entities in the strings of GML and Pajek.
 """
 
 import itertools
@@ -23,9 +25,11 @@ from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrow import to_arrow, to_texts
 from hopscope.storage.native.limits import MAX_COLUMNS, check_room
 
-_CHECK_EVERY = 1 << 24  # bytes of memory
+_CHECK_EVERY = 1 << 24  # bytes collected between two checks of free memory
+_BYTES_PER_ARC, _BYTES_PER_CELL = 20, 12  # that `finish` and building the graph will need
 _ITEM_BYTES = 100  # about what Python needs to keep one string in a dictionary
 _SERIAL_ID = re.compile(r"-?[0-9]+|n[0-9]+(::n[0-9]+)*")  # igraph and yEd count n0, n1, ...
+_ENTITY = re.compile(r"&(?:#([0-9]{1,8});|#[xX]([0-9a-fA-F]{1,8});|([A-Za-z0-9]{1,32};))")
 
 
 class GraphBuilder:
@@ -34,7 +38,7 @@ class GraphBuilder:
     def __init__(self, name: str) -> None:
         self.name = name
         self._sources, self._targets, self._mutual = array("I"), array("I"), bytearray()
-        self._columns: dict[str, _Column] = {}
+        self._columns: dict[str, _AttributeColumn] = {}
         self._unchecked = 0
 
     def __len__(self) -> int:
@@ -53,16 +57,17 @@ class GraphBuilder:
         self.note_growth(0)
 
     def note_growth(self, characters: int) -> None:
-        """Account for one more thing kept, and now and then see that there is memory to finish."""
+        """Count one more stored item, and check now and then that enough memory is left."""
         self._unchecked += characters + _ITEM_BYTES
         if self._unchecked > _CHECK_EVERY:
             self._unchecked = 0
-            check_room(self.name, 8 * _CHECK_EVERY + len(self) * (20 + 12 * len(self._columns)))
+            row_bytes = _BYTES_PER_ARC + _BYTES_PER_CELL * len(self._columns)
+            check_room(self.name, 8 * _CHECK_EVERY + len(self) * row_bytes)
 
     def finish(self, labels: Labels, directed: bool) -> ArcList:
-        """The rows. They decide the direction if there are any, unless `directed` is false."""
-        check_room(self.name, 12 * len(self) * len(self._columns))
-        keys = to_texts(self._columns).to_pylist()  # JSON can spell what is not Unicode
+        """The collected arcs. They are undirected if `directed` is false or all are mutual."""
+        check_room(self.name, _BYTES_PER_CELL * len(self) * len(self._columns))
+        keys = to_texts(self._columns).to_pylist()  # escapes the lone surrogates that JSON allows
         values = (column.finish(len(self)) for column in self._columns.values())
         columns = dict(zip(keys, values, strict=True))
         sources, targets = (np.array(end, np.uint32) for end in (self._sources, self._targets))
@@ -75,7 +80,7 @@ class GraphBuilder:
                 f"{self.name}: the arcs have more than {MAX_COLUMNS:,} attributes, the limit.\n"
                 "Export the graph without them."
             )
-        self._columns[key] = _Column()
+        self._columns[key] = _AttributeColumn()
 
 
 class Description:
@@ -89,6 +94,10 @@ class Description:
         self._names: dict[str, str] = {}  # of each declared node
         self._undeclared: dict[str, int] = {}  # where each was first used
 
+    def note_growth(self, characters: int) -> None:
+        """Count an item that the reader itself stores, for the checks of free memory."""
+        self._arcs.note_growth(characters)
+
     def add_node(self, place: int, node: str, name: str = "") -> None:
         if self._names.setdefault(node, name) != name:
             raise InputError(
@@ -100,7 +109,7 @@ class Description:
         self._arcs.note_growth(len(name))
 
     def add_isolated_nodes(self, names: Iterable[str]) -> None:
-        """Nodes without an id, once all others are known. They get the lowest free numbers."""
+        """Add nodes that have no id, after all others. They get the lowest free numbers."""
         free = (node for node in map(str, itertools.count()) if node not in self._numbers)
         for name, node in zip(names, free, strict=False):
             self.add_node(0, node, name)
@@ -143,22 +152,24 @@ class Description:
 
 
 def described(rows: ArcList, notes: list[str]) -> Parsed:
-    """What a reader returns for its rows."""
+    """Wrap a list of arcs as a reader's result, noting weights and mixed directions."""
     mixed = [] if rows.mutual is None else ["both arcs and edges"]
     return Parsed(rows, weighted=any(map(is_weight, rows.columns)), notes=[*notes, *mixed])
 
 
 def second_graph(name: str, line: int) -> InputError:
+    """The error for a file that holds more than one graph."""
     return InputError(
         f"{name}, line {line}: this belongs to a second graph.\nPut each in a file of its own."
     )
 
 
 def naming_note(named: bool) -> str:
+    """The summary's note on whether names or ids became the labels."""
     return "nodes go by their names" if named else "nodes go by their ids"
 
 
-class _Column:
+class _AttributeColumn:
     """The values of one attribute, each kept once, and the rows that have them."""
 
     def __init__(self) -> None:
@@ -176,11 +187,8 @@ class _Column:
         return values.take(to_arrow(codes))
 
 
-_ENTITY = re.compile(r"&(?:#([0-9]{1,8});|#[xX]([0-9a-fA-F]{1,8});|([A-Za-z0-9]{1,32};))")
-
-
 def without_entities(string: str) -> str:
-    """What stands for no character is left as it is, so that two labels never become one."""
+    """Decode entities such as `&#233;`. An invalid one stays, so that two labels never merge."""
     return _ENTITY.sub(_character, string) if "&" in string else string
 
 

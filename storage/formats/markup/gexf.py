@@ -12,7 +12,7 @@ _OWN_ATTRIBUTES = ("label", "weight", "kind", "start", "end")
 
 def read(source: Source, options: ReadOptions) -> Parsed:
     name, graph = source.name, Description(source.name)
-    titles: dict[str, str] = {}  # of the edges' attributes, by id
+    titles: dict[str, str] = {}  # each edge attribute's name, by its id
     defaults: dict[str, str] = {}
     top: Element | None = None
     edges = 0
@@ -42,7 +42,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             top = element
     if top is None:
         raise InputError(f"{name} has no <graph> in a <gexf>. Check the file, and --format.")
-    # Each edge says for itself whether it is mutual.
+    # Each edge carries its own direction, so the default matters only if there are none.
     return graph.finish(directed=bool(edges) or not _is_mutual_by_default(name, top))
 
 

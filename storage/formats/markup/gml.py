@@ -18,9 +18,9 @@ _TOKEN = re.compile(r'\n|#[^\n]*|"(?:\\"(?![ \t]*[\n\]])|[^"])*+"?|[\[\]]|[^\s\[
 _DIRECTED = {"0": False, "false": False, "1": True, "true": True}
 
 
-class _List(NamedTuple):
+class _GmlList(NamedTuple):
     path: tuple[str, ...]
-    """Its own key, after those of the lists around it."""
+    """The keys of the enclosing lists, and then this list's own key."""
     line: int
     values: dict[str, str]
     """Its numbers and strings."""
@@ -28,8 +28,8 @@ class _List(NamedTuple):
 
 def read(source: Source, options: ReadOptions) -> Parsed:
     text, graph = Text(source, options.encoding), Description(source.name)
-    top: _List | None = None
-    without_id: list[str] = []  # only a node with edges needs one
+    top: _GmlList | None = None
+    without_id: list[str] = []  # the names of nodes that have no id
     for each in _lists(text):
         if top is not None and each.path[0] == "graph":
             raise second_graph(text.name, each.line)
@@ -53,15 +53,15 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     return graph.finish(directed, all_declared=True)
 
 
-def _take(name: str, element: _List, key: str) -> str:
+def _take(name: str, element: _GmlList, key: str) -> str:
     if value := element.values.pop(key, ""):
         return value
     raise _malformed(name, element.line, f"this {element.path[-1]} has no {key}")
 
 
-def _lists(text: Text) -> Iterator[_List]:
-    """Each list as it ends."""
-    stack, key, line = [_List((), 0, {})], "", 0
+def _lists(text: Text) -> Iterator[_GmlList]:
+    """Yield each list when its closing bracket is reached, so inner lists come first."""
+    stack, key, line = [_GmlList((), 0, {})], "", 0
     for line, token in _tokens(text):
         if not key:
             if token == "]" and len(stack) > 1:
@@ -75,7 +75,7 @@ def _lists(text: Text) -> Iterator[_List]:
             if len(stack) > MAX_NESTING:
                 problem = f"lists are nested more than {MAX_NESTING} deep, the limit"
                 raise _malformed(text.name, line, problem)
-            stack.append(_List((*stack[-1].path, key.lower()), line, {}))
+            stack.append(_GmlList((*stack[-1].path, key.lower()), line, {}))
         elif token == "]":
             raise _malformed(text.name, line, f"{quoted(key)} has no value")
         else:
@@ -86,7 +86,7 @@ def _lists(text: Text) -> Iterator[_List]:
 
 
 def _tokens(text: Text) -> Iterator[tuple[int, str]]:
-    """Each token but the comments, after its line."""
+    """Yield the line number and text of each token, leaving out comments."""
     line, unclosed = 1, ""
     for block in text.blocks():
         lines = block.decode().replace("\r\n", "\n").replace("\r", "\n")

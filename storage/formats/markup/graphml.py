@@ -12,8 +12,8 @@ _IS_MUTUAL = {"true": False, "1": False, "false": True, "0": True}
 
 def read(source: Source, options: ReadOptions) -> Parsed:
     name, graph = source.name, Description(source.name)
-    titles: dict[str, str] = {}  # of the keys, by id
-    defaults: dict[str, str] = {}  # of the edges' attributes
+    titles: dict[str, str] = {}  # each key's name, by its id
+    defaults: dict[str, str] = {}  # the default of each edge attribute
     top: Element | None = None
     edges = 0
     for element in elements(source, options.encoding):
@@ -28,7 +28,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             edges += 1
         elif tag == "node" and parent.tag == "graph":
             graph.add_node(element.line, required(name, element, "id"), _node_name(found))
-        elif tag == "NodeLabel":  # yEd's, in a shape in the node's data
+        elif tag == "NodeLabel":  # yEd nests the label in a shape within the node's data
             parent.parent.parent.found.setdefault("label", element.text.strip())
         elif tag == "default":
             parent.found["default"] = element.text.strip()
@@ -48,7 +48,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             top = element
     if top is None:
         raise InputError(f"{name} has no <graph> in a <graphml>. Check the file, and --format.")
-    # Each edge says for itself whether it is mutual.
+    # Each edge carries its own direction, so the default matters only if there are none.
     return graph.finish(directed=bool(edges) or not _is_mutual_by_default(name, top))
 
 

@@ -25,17 +25,17 @@ _HEADING = re.compile(r"\*\s*([A-Za-z]+)(.*)")
 _SIZES = re.compile(r"\s*([0-9]{1,30})(?:\s+([0-9]{1,30}))?\s*(?:%.*)?")
 _RELATION = re.compile(r'\s*:\s*([0-9]+)\s*(?:"(.*)")?')
 _NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-# What else a project file holds. Each has a *Vertices of its own.
+# The other objects in a project file. Each has a *Vertices line of its own.
 _OTHER_OBJECTS = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
 
-class _BadLine(Exception):
-    """What is wrong with one line."""
+class _MalformedLine(Exception):
+    """Raised for one bad line. The message says what is wrong with it."""
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
     text, network = Text(source, options.encoding), _Network(source.name)
-    bad_lines, elsewhere = BadLines(options), False
+    bad_lines, in_other_object = BadLines(options), False
     for number, raw in text.lines():
         line = raw.strip()
         if not line or line[0] in "%#":
@@ -46,13 +46,13 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             warn(f"{text.name}, line {number}: a second network starts. Only the first is read.")
             break
         if section == "network" or section in _OTHER_OBJECTS:
-            elsewhere = section != "network"
-        elif heading and not elsewhere:
+            in_other_object = section != "network"
+        elif heading and not in_other_object:
             network.start(section, heading[2], number)
-        elif not elsewhere:
+        elif not in_other_object:
             try:
                 network.take(_words(line))
-            except _BadLine as problem:
+            except _MalformedLine as problem:
                 bad_lines.add(text.name, number, f"{problem}: {quoted(line)}")
     parsed = network.finish()
     return replace(parsed, notes=[*text.notes, *parsed.notes], skipped_lines=bad_lines.finish())
@@ -61,14 +61,14 @@ def read(source: Source, options: ReadOptions) -> Parsed:
 def _words(line: str) -> list[str]:
     if '"' not in line:
         return line.split()
-    # Past the last quote that can close a word, each search for one would read the whole line.
+    # Stop at the last closing quote. Beyond it, every opening quote would scan to the line's end.
     end = max((quote.end() for quote in _CLOSING.finditer(line)), default=0)
     words = [without_entities(one) or other for one, other in _WORD.findall(line, 0, end)]
     return words + line[end:].split()
 
 
 class _Network:
-    """The network so far. `take` reads a line of the current section."""
+    """Collects a network. `take` is the method that reads a line of the current section."""
 
     def __init__(self, name: str) -> None:
         self._name, self._arcs = name, GraphBuilder(name)
@@ -125,12 +125,12 @@ class _Network:
         return described(named, [naming_note(named is not rows)] if self._names else [])
 
     def _before_vertices(self, words: list[str]) -> None:
-        raise _BadLine("expected *Vertices")
+        raise _MalformedLine("expected *Vertices")
 
     def _vertex(self, words: list[str]) -> None:
         node, name = self._node(words[0]), words[1] if words[1:] else ""
         if node in self._names:
-            raise _BadLine("this vertex is listed twice")
+            raise _MalformedLine("this vertex is listed twice")
         self._names[node] = name
         self._arcs.note_growth(len(name))
 
@@ -140,7 +140,7 @@ class _Network:
         if words[0].endswith(":"):
             attributes["relation"] = words.pop(0)[:-1]
         if len(words) < 2:
-            raise _BadLine("expected two vertices")
+            raise _MalformedLine("expected two vertices")
         source, target, *rest = words
         if rest and _NUMBER.fullmatch(rest[0]):
             attributes["weight"] = rest.pop(0)
@@ -157,7 +157,7 @@ class _Network:
 
     def _matrix_entries(self, words: list[str]) -> None:
         if self._entries + len(words) > self._all_entries or not all(map(_NUMBER.fullmatch, words)):
-            raise _BadLine("expected a row of the matrix")
+            raise _MalformedLine("expected a row of the matrix")
         width = (self.nodes or 0) - self._first_mode
         for place, word in enumerate(words, self._entries):
             if value := float(word):
@@ -176,4 +176,4 @@ class _Network:
     def _node(self, word: str) -> int:
         if word.isdecimal() and len(word) < 20 and 0 < int(word) <= (self.nodes or 0):
             return int(word) - 1
-        raise _BadLine(f"{quoted(word)} is not a vertex from 1 to {self.nodes}")
+        raise _MalformedLine(f"{quoted(word)} is not a vertex from 1 to {self.nodes}")

@@ -1,4 +1,4 @@
-"""XML as a stream of elements, with no entities, and with limits on nesting and length."""
+"""A streaming XML parser that never expands entities, and limits nesting and length."""
 
 import codecs
 import re
@@ -14,7 +14,7 @@ from hopscope.storage.native.limits import MAX_LINE_BYTES, MAX_NESTING
 
 T = TypeVar("T")
 
-_OUTSIDE_DTD = re.compile(r"<!DOCTYPE[^\[<>]*>")
+_EXTERNAL_DTD = re.compile(r"<!DOCTYPE[^\[<>]*>")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -29,19 +29,19 @@ class Element:
     text: str = ""
     """Empty if the element has children."""
     found: dict[str, str] = field(default_factory=dict)
-    """Where a reader keeps what the children said, until this element ends."""
+    """Scratch space in which a reader collects values from this element's children."""
 
 
 def elements(source: Source, encoding: str | None = None) -> Iterator[Element]:
-    """Each element as it ends: after its children, and when its ancestors' attributes are known."""
-    parser = _Parser(source.name)
+    """Yield each element at its end tag, so children come before their parent."""
+    parser = _XmlParser(source.name)
     for text in _decoded(source, encoding):
         yield from parser.feed(text)
     yield from parser.feed("", final=True)
 
 
 def required(name: str, element: Element, attribute: str) -> str:
-    """An attribute that the element must have, in the file called `name`."""
+    """The value of an attribute that the element must have. `name` is the file's, for errors."""
     if value := element.attributes.get(attribute):
         return value
     raise InputError(
@@ -50,7 +50,7 @@ def required(name: str, element: Element, attribute: str) -> str:
 
 
 def meaning(name: str, element: Element, attribute: str, choices: Mapping[str, T]) -> T:
-    """What an attribute's value stands for, among the choices that it has."""
+    """Look an attribute's value up in `choices`, and refuse a value that is not among them."""
     value = required(name, element, attribute).strip().lower()
     if value in choices:
         return choices[value]
@@ -63,7 +63,7 @@ def meaning(name: str, element: Element, attribute: str, choices: Mapping[str, T
 def inherited(
     name: str, element: Element, attribute: str, choices: Mapping[str, T], default: T
 ) -> T:
-    """The same for the nearest element, from this one up, that has the attribute."""
+    """Like `meaning`, for this element or else its nearest ancestor that has the attribute."""
     while element.tag and attribute not in element.attributes:
         element = element.parent
     return meaning(name, element, attribute, choices) if element.tag else default
@@ -72,16 +72,16 @@ def inherited(
 def _decoded(source: Source, given: str | None) -> Iterator[str]:
     declared = _DECLARED_ENCODING.match(source.head)
     encoding = given or marked_encoding(source.head)
-    # Whatever it says, a declaration that can be read as ASCII is not in UTF-16.
+    # A declaration that is legible as ASCII cannot be in UTF-16, even if it says so.
     if not encoding and declared and not declared[1].lower().startswith(b"utf"):
         encoding = declared[1].decode()
     encoding = encoding or "utf-8"
     try:
-        b"    ".decode(encoding, "replace")  # refuses what is no text encoding, such as zlib
+        b"    ".decode(encoding, "replace")  # raises for a codec that is not for text, as zlib
         with source.open() as stream:
             texts = codecs.iterdecode(iter(lambda: stream.read(BLOCK_BYTES), b""), encoding)
-            # Where there is an outside DTD, expat drops unknown entities from attributes unseen.
-            yield _OUTSIDE_DTD.sub("", next(texts, "").lstrip("\ufeff \t\r\n"), count=1)
+            # With an external DTD, expat would silently drop unknown entities from attributes.
+            yield _EXTERNAL_DTD.sub("", next(texts, "").lstrip("\ufeff \t\r\n"), count=1)
             yield from texts
     except (UnicodeError, LookupError):
         raise InputError(
@@ -89,7 +89,7 @@ def _decoded(source: Source, given: str | None) -> Iterator[str]:
         ) from None
 
 
-class _Parser:
+class _XmlParser:
     def __init__(self, name: str) -> None:
         self._name = name
         self._open = Element("", {}, 0, None)  # type: ignore[arg-type]
@@ -104,13 +104,13 @@ class _Parser:
         self._expat.StartElementHandler = self._start
         self._expat.EndElementHandler = self._end
         self._expat.CharacterDataHandler = self._texts.append
-        # An entity, or an attribute's default, can make a small file a vast one.
+        # Entities and attribute defaults can expand a small file into a huge one.
         self._expat.EntityDeclHandler = self._refuse_declaration
         self._expat.AttlistDeclHandler = self._refuse_declaration
         self._expat.SkippedEntityHandler = self._refuse_declaration
 
     def feed(self, text: str, final: bool = False) -> list[Element]:
-        """The elements that end in this piece of the text."""
+        """Parse the next piece of the text, and return the elements that end in it."""
         data = text.encode(errors="replace")
         try:
             self._expat.Parse(data, final)
