@@ -102,15 +102,13 @@ def update(
             "Give --add-edges, --remove-edges, --add-nodes, --remove-nodes or --compact."
         )
     with invocation(quiet, running) as call:
-        with call.loading():
-            doomed, wanted = _pairs(remove_edges, options), _pairs(add_edges, options)
         waiting = f"Waiting for another update of {name}"
         with locked(path, name, lambda: call.context.progress.update(waiting)) as target:
             with call.loading():
                 old = VnmFile(mapped(target.path, name), name)
-                doomed, wanted = doomed.spelled_as_in(old.labels), wanted.spelled_as_in(old.labels)
+                removed, added = _pairs(old, remove_edges, options), _pairs(old, add_edges, options)
                 gone = _labels(old, remove_nodes, "--remove-nodes")
-                edits = Edits(doomed, gone, _labels(old, add_nodes, "--add-nodes"), wanted)
+                edits = Edits(removed, gone, _labels(old, add_nodes, "--add-nodes"), added)
             with call.computing() as context:
                 choice = None if compact is None else bool(compact)
                 outcome = Updater(context).update(target, old, edits, choice)
@@ -145,10 +143,10 @@ def _updatable(graph: Any) -> Path:
     return path
 
 
-def _pairs(given: Any, options: ReadOptions) -> Pairs:
+def _pairs(file: VnmFile, given: Any, options: ReadOptions) -> Pairs:
     if isinstance(given, Graph):
-        return Pairs.of(listed_arcs(unwrapped(given).graph))
-    return read_pairs(given, options)
+        return Pairs.of(listed_arcs(unwrapped(given).graph)).spelled_as_in(file.labels)
+    return read_pairs(given, options, file.labels)
 
 
 def _labels(file: VnmFile, given: NodeSet | None, flag: str) -> Texts:

@@ -25,8 +25,8 @@ from targets import TARGETS
 
 import hopscope
 
-PATIENCE = 5  # seconds of processor time for a case
-ROOM = 1 << 29  # bytes that a case may allocate
+HANG_SECONDS = 5  # seconds of processor time for a case
+CASE_BYTES = 1 << 29  # bytes that a case may allocate
 
 
 def main():
@@ -65,7 +65,7 @@ def supervise(name, options):
                 kind = "hang" if child.exitcode == -signal.SIGPROF else "crash"
                 keep(case, options.findings / f"{name}-{kind}-{options.seed}-{tally['cases']:.0f}")
                 tally["findings"] += 1
-                tally["seconds"] += PATIENCE
+                tally["seconds"] += HANG_SECONDS
     return tally
 
 
@@ -123,7 +123,7 @@ def fuzz(name, options, case, tally):
             for _ in range(rng.choice([1, 1, 1, 2, 2, 3, 6])):
                 parts = target.mutated(parts, rng)
             tally["cases"] += 1
-            signal.setitimer(signal.ITIMER_PROF, PATIENCE)
+            signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
             error = attempt(target, parts, case, rng, log)
             signal.setitimer(signal.ITIMER_PROF, 0)
             if error is None:
@@ -140,7 +140,7 @@ def fuzz(name, options, case, tally):
 
 
 def set_limits(log):
-    cap = psutil.Process().memory_info().data + ROOM
+    cap = psutil.Process().memory_info().data + CASE_BYTES
     resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     faulthandler.enable(log)

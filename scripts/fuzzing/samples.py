@@ -1,4 +1,4 @@
-"""Sound files of each format, which between them use all of its grammar."""
+"""Valid files of each format, which between them use all of its grammar."""
 
 EDGES = [
     "1 2\n2 3\n3 1\n4 1\n10 2\n7 7\n",
@@ -95,11 +95,38 @@ JSON = [
     '[{"from": 1, "to": 2}, {"from": 2, "to": 3}]',
     '{"source": "a", "target": "b"}\n{"source": "b", "target": "c"}\n',
 ]
+DOT = [
+    '/* roads */\nstrict digraph "g" {\n rankdir=LR; node [shape=box]\n edge [kind=x];\n'
+    ' a:p:n -> b -> "c \\"d\\"" [weight=2.5, label="x" + "y"][color=red]\n'
+    " subgraph s { edge [kind=y]; d; e -> -1.5 } -> { a, b } // note\n a -> b\n}\n",
+    '# 1 "in"\ngraph {\n 0 [label=<<b>a</b>>]\n 1 [label="b\\\nc"]\n 0 -- 1\n 1 -- { 0 }\n}',
+]
+SIF = ["a pp b c d\nb pd c\ne\n# note\n", "a b\tpp\tc\nc\tpd\t1\t2\nlone one\n", "a,pp,b\nb,pd,c\n"]
+NTRIPLES = [
+    '# note\n<urn:a> <urn:p> <urn:\\u00E9> .\n_:b.1 <urn:p> "x \\"y\\"\\n"@en-GB . # note\n'
+    '<urn:a><urn:q>"1"^^<urn:int>.\n<urn:a> <urn:p> _:b.1 <urn:g> .\n'
+    '_:c <urn:p> "\\uD83D\\uDE00\\U0001F600" .\n',
+]
+TNTP = [
+    "<NUMBER OF ZONES> 1\n<NUMBER OF NODES> 4\n<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 3\n"
+    "<END OF METADATA>\n\n~\tInit node\tTerm node\tCapacity (veh/h)\tLength\t;\n"
+    "\t1\t2\t90\t1.5\t;\n\t2\t3\t80\t2;\n~ note\n\t3\t1\t70\t3\t;\n",
+    "<NUMBER OF NODES> 2\n<NUMBER OF LINKS> 1\n<END OF METADATA>\n70 900 : 1 2 ;\n",
+]
+UNSUPPORTED = [
+    "1 a\n2 b\n3 c\n#\n1 2 x\n2 3\n",
+    "# a\nb 1.5\nc\n# b\nc 2\nd\n",
+    "dl n=3\nformat=edgelist1\ndata:\n1 2\n",
+    "nodedef>name VARCHAR\na\nedgedef>node1,node2\na,a\n",
+    "{'nodes': [1], 'links': []}",
+]
 
 # Files about the nodes of this graph.
 GRAPH = [("1", "2"), ("2", "3"), ("3", "1"), ("3", "a b"), ("a b", "é"), ("é", "1")]
 NODES = ['node\n1\n# note\n"a b"\né\n\n3\n', "source,target\n1,2\n3,a b\n", "1\t2\n2\t3\n"]
 NODES += ['Id;Label;note\n1;x;y\n"a b";z;\n']
+NODES += ["Chosen nodes\n\nperson\n1.0\n'@x\ne\u0301\n", "person,friend\n1,2\n3,a b\n2,1\n"]
+NODES += ['[{"node": "1", "score": 0.5},\n{"node": "a b", "score": 2}]\n']
 LABELS = [
     "1\tone\n2\ttwo\n3\ttwo\na b\tfour\n",
     'name,id\n"Doe, J",1\nRoe,2\n',
@@ -108,6 +135,7 @@ LABELS = [
 SETS = ["node,set\n1,x\n2,x\na b,y\né,y\n", "# sets\nx 1\nx 2\ny 3\n"]
 SCENARIOS = ["scenario;source;target\ns;1;2\ns;2;3\nt;3;a b\n", "s 1 2\nt 2 3\n"]
 PREFERENCES = ['node,weight\n1,0.5\n"a b",2\né,1e-3\n', "# seeds\n1\n2\t3\na b\n"]
+PREFERENCES += ["Seeds\nnode;weight\n1;0,5\n2;1,25\n", '1 0,5\na b,"2,5"\n']
 
 COLUMNS = {"from": [1, 2], "to": [2, 3], "kind": ["x", "é"], "w": [1.0, 2.5], "b": [True, None]}
 

@@ -1,11 +1,11 @@
-"""What a target is. A case is some named parts, of which the target makes files to use."""
+"""The base of every fuzz target. A case is a dict of named parts, which become files."""
 
 import mutations
 
 
 class Target:
     def samples(self):
-        """Sound cases: each part's bytes, by its name."""
+        """Valid cases to start from: each part's bytes, by its name."""
         raise NotImplementedError
 
     def mutated(self, parts, rng):

@@ -1,10 +1,10 @@
-"""What is fuzzed, by name."""
+"""The fuzz targets, by name."""
 
 import samples
 from checks import check_graph
 from stored import Bv, Hop, Vnm
-from tables import Objects, Table
-from texts import About, InPieces, Packed, Text, Values, Workbook
+from tables import NumPy, Objects, Table
+from texts import InPieces, Packed, SideFileTarget, Tar, Text, Values, Workbook
 from work import Work
 
 import hopscope
@@ -30,26 +30,33 @@ TARGETS = {
     "graphml": Text("graphml", ".graphml", samples.GRAPHML),
     "gexf": Text("gexf", ".gexf", samples.GEXF),
     "json": Text("json", ".json", samples.JSON),
+    "dot": Text("dot", ".dot", samples.DOT),
+    "sif": Text("sif", ".sif", samples.SIF),
+    "ntriples": Text("ntriples", ".nt", samples.NTRIPLES),
+    "tntp": Text("tntp", ".tntp", samples.TNTP),
+    "unsupported": Text(None, ".dat", samples.UNSUPPORTED),
+    "tar": Tar("edgelist", ".csv", samples.EDGES),
+    "numpy": NumPy(),
     "xlsx": Workbook("xlsx", ".xlsx", samples.WORKBOOK),
     "parquet": Table("parquet"),
     "arrow": Table("arrow"),
     "objects": Objects(),
-    "nodes": About(
+    "nodes": SideFileTarget(
         samples.NODES,
         lambda graph, path, _: check_graph(graph.without_nodes(path)),
         lambda graph, path, _: check_graph(graph.without_edges(path)),
         lambda graph, path, _: listed_labels(graph._stored.labels, path, "--add-nodes"),
-        lambda graph, path, options: read_pairs(path, options).spelled_as_in(graph._stored.labels),
+        lambda graph, path, options: read_pairs(path, options, graph._stored.labels),
     ),
-    "labels": About(
+    "labels": SideFileTarget(
         samples.LABELS, lambda graph, path, _: check_graph(hopscope.load(graph, labels=path))
     ),
-    "sets": About(
+    "sets": SideFileTarget(
         samples.SETS + samples.SCENARIOS,
         lambda graph, path, options: named_sets(graph._stored.labels, path, options),
         lambda graph, path, options: named_scenarios(graph._stored.labels, path, options),
     ),
-    "personalize": About(
+    "personalize": SideFileTarget(
         samples.PREFERENCES,
         lambda graph, path, _: weighted_nodes(graph._stored.labels, path, "--personalize"),
     ),

@@ -1,4 +1,4 @@
-"""Targets for the formats of text."""
+"""Targets for the text formats, for archives, and for the values of options."""
 
 import bz2
 import contextlib
@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import tarfile
 import zipfile
 from unittest import mock
 
@@ -65,6 +66,35 @@ class Packed(Text):
         return {self.name: content}
 
 
+class Tar(Text):
+    """Parts of an edge list in a tar archive, whose headers may be altered and then resealed."""
+
+    def files(self, parts, rng):
+        content = io.BytesIO()
+        form = rng.choice([tarfile.USTAR_FORMAT, tarfile.GNU_FORMAT, tarfile.PAX_FORMAT])
+        with tarfile.open(fileobj=content, mode="w", format=form) as archive:
+            for number in range(rng.choice([1, 2, 10])):
+                member = tarfile.TarInfo(f"./{'é' * rng.choice([1, 60])}/part-{number}.csv")
+                member.size = len(parts[self.name])
+                archive.addfile(member, io.BytesIO(parts[self.name]))
+        data = content.getvalue().rstrip(b"\0")
+        data += bytes(-len(data) % 512 + 1024)
+        if rng.random() < 0.5:
+            data = self._with_altered_header(data, rng)
+        if rng.random() < 0.3:
+            data = mutations.binary(data, rng)
+        return {"g.tar": rng.choice([bytes, *WRAPPINGS])(data)}
+
+    def _with_altered_header(self, data, rng):
+        sizes = [b"77777777777\0", b"\xff" * 12, b"\x80" + b"\x7f" * 11, b"00000000001\0"]
+        types = [bytes([kind]) for kind in b"0125LKSxg"]
+        at, field = rng.choice([(124, rng.choice(sizes)), (156, rng.choice(types))])
+        header = bytearray(data[:512])
+        header[at : at + len(field)], header[148:156] = field, b" " * 8
+        header[148:155] = b"%06o\0" % sum(header)
+        return bytes(header) + data[512:]
+
+
 class InPieces(Text):
     """Edge lists that are cut into pieces and sorted through files, as a large one is."""
 
@@ -89,8 +119,8 @@ class Workbook(Text):
         return {self.name: mutations.binary(content, rng) if rng.random() < 0.15 else content}
 
 
-class About(Text):
-    """A file about the nodes or arcs of a graph."""
+class SideFileTarget(Text):
+    """A side file, about the nodes or arcs of a known graph."""
 
     def __init__(self, texts, *readers):
         super().__init__(None, ".txt", texts)
@@ -104,7 +134,7 @@ class About(Text):
 
 
 class Values(Target):
-    """The values of options. Each has a parser, and then some sound values."""
+    """The values of options. Each is given as its parser, followed by some valid values."""
 
     def __init__(self, **options):
         self.known = options

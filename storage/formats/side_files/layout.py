@@ -1,7 +1,7 @@
-"""How a file is laid out whose rows each hold a name and some labels of a known graph.
+"""Finding the columns of a file of sets or scenarios, whose rows hold a name and some labels.
 
-The labels settle what an edge list's reader must guess: the right delimiter and columns are those
-that give the most nodes, and a header is a row that gives none.
+The graph's labels settle what an edge list's reader must guess: the right delimiter and columns are
+those that name the most nodes, and a header is a row that names none.
 """
 
 import re
@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hopscope.storage.formats.side_files.matching import find_labels
+from hopscope.storage.formats.side_files.side_file import SideFile, plain_heading
 from hopscope.storage.formats.tables.column_names import is_index, usual_ends
 from hopscope.storage.formats.text.sample import (
     DELIMITERS,
@@ -19,30 +21,33 @@ from hopscope.storage.formats.text.sample import (
     is_number,
     take_sample,
 )
-from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.formats.text.split import MARKED, REMARK
-from hopscope.storage.io.text import Text
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import to_texts
 
 _NODE = re.compile(r"(node|vertex|member)s?(id|label|name)?|id")
+_MAX_HEADINGS = 100
 
 
-class Kind(NamedTuple):
+class CollectionKind(NamedTuple):
+    """Describes the rows of `--sets` or of `--scenarios`."""
+
     flag: str
     row: str
-    """What a row holds, in words."""
+    """What a row holds, for messages."""
     name_at: int
-    """The name's place in a row."""
+    """The column of the name, in the documented order."""
     ends: int
-    """The labels in a row."""
+    """The number of labels in a row."""
     heading: re.Pattern[str]
     """The usual headings of the column of names."""
 
 
 class KeyedColumns(NamedTuple):
+    """Where a file has the name and the labels of each row."""
+
     delimiter: str
     name: int
     ends: tuple[int, ...]
@@ -52,38 +57,41 @@ class KeyedColumns(NamedTuple):
     """The first line of data."""
 
 
-class _Guess(NamedTuple):
+class _LayoutGuess(NamedTuple):
     columns: KeyedColumns
     has_header: bool
     rows: list[Row]
-    """Those from the columns' start."""
+    """The sampled rows of data."""
     fits: Flags
 
-    def merit(self) -> tuple[bool, bool, int, int]:
-        """Headings overrule the count: where sets are numbered, either column may hold nodes."""
+    def score(self) -> tuple[bool, bool, int, int]:
+        """Higher is likelier. A header outranks the count of nodes, since sets may be numbered."""
         splits = sum(len(row.cells) > len(self.columns.ends) for row in self.rows)
         return bool(self.fits.any()), self.has_header, int(self.fits.sum()), splits
 
 
-def find_columns(kind: Kind, labels: LabelTable, text: Text, headed: bool) -> KeyedColumns:
-    """`headed` says that the text was made from a table: it has commas, and a header."""
-    guesses = []
+def find_columns(kind: CollectionKind, labels: LabelTable, file: SideFile) -> KeyedColumns:
+    """Try each delimiter and order of columns on the first rows, and return the likeliest."""
+    (text, headed), guesses = file, []
     for delimiter in "," if headed else DELIMITERS:
         rows = [r for r in take_sample(text, delimiter).rows if r.cells and not r.traits & REMARK]
         for columns, has_header in _layouts(kind, labels, delimiter, rows, headed):
             data = [row for row in rows if row.line >= columns.start]
-            guesses.append(_Guess(columns, has_header, data, _fitting(labels, columns, data)))
-    best = max(guesses, key=_Guess.merit)
+            guesses.append(_LayoutGuess(columns, has_header, data, _fitting(labels, columns, data)))
+    best = max(guesses, key=_LayoutGuess.score)
     return best.columns if best.has_header else _below_top(kind, labels, text.name, best)
 
 
 def _layouts(
-    kind: Kind, labels: LabelTable, delimiter: str, rows: list[Row], headed: bool
+    kind: CollectionKind, labels: LabelTable, delimiter: str, rows: list[Row], headed: bool
 ) -> Iterator[tuple[KeyedColumns, bool]]:
-    """The columns that a header names. Else the documented order first, then the name elsewhere."""
+    """Yield the layouts to try, and whether each has a header.
+
+    That is the one that a header names, or else the documented order and then its reverse.
+    """
     size = kind.ends + 1
     for row in rows[: 1 if headed else PREAMBLE_ROWS]:
-        is_label = labels.find(to_texts(row.cells[:100])) >= 0
+        is_label = labels.find(to_texts(row.cells[:_MAX_HEADINGS])) >= 0
         if (named := _named_columns(kind, row, rows, is_label & (not headed))) is not None:
             yield KeyedColumns(delimiter, *named, row.width, row.line + 1), True
             return
@@ -91,7 +99,7 @@ def _layouts(
             break  # the data has begun
     skips_first = rows and (headed or re.fullmatch("sep=.?", rows[0].cells[0]))
     start = rows[0].line + 1 if skips_first else 1
-    # A data frame's row numbers, or a margin of a spreadsheet.
+    # The first column may hold a data frame's row numbers, or be a spreadsheet's empty margin.
     is_wide = commonest(len(row.cells) for row in rows) > size
     first = int(is_wide and any(is_index(row.cells[0]) for row in rows[:PREAMBLE_ROWS]))
     for name in (kind.name_at, kind.ends - kind.name_at):
@@ -100,17 +108,17 @@ def _layouts(
 
 
 def _named_columns(
-    kind: Kind, row: Row, rows: list[Row], is_label: Flags
+    kind: CollectionKind, row: Row, rows: list[Row], is_label: Flags
 ) -> tuple[int, tuple[int, ...]] | None:
     """The columns of the name and the labels, if a row has usual headings for either."""
-    plain = list(map(_plain, row.cells[:100]))
+    plain = list(map(plain_heading, row.cells[:_MAX_HEADINGS]))
     names = [at for at, cell in enumerate(plain) if kind.heading.fullmatch(cell)]
     others = [at for at, cell in enumerate(plain) if at not in names and not is_index(cell)]
     if kind.ends == 2:
-        ends = [*(usual_ends(row.cells[:100]) or ())]
+        ends = [*(usual_ends(row.cells[:_MAX_HEADINGS]) or ())]
     else:
         ends = [at for at in others if _NODE.fullmatch(plain[at])][:1]
-    # Only one kind of heading may be chance: a node called "id", or a set called "group".
+    # A single usual heading may be chance: a node called "id", or a set called "group".
     if not (names and ends) and (is_label.any() or any(map(is_number, row.cells))):
         return None
     if names and not ends and len(others) == kind.ends:
@@ -128,12 +136,14 @@ def _fitting(labels: LabelTable, columns: KeyedColumns, rows: list[Row]) -> Flag
     """Which rows have a name, and a node in each column of labels."""
     fits = np.array([bool(row.cell(columns.name)) for row in rows], np.bool_)
     for end in columns.ends:
-        fits &= find_cells(labels, to_texts(row.cell(end) for row in rows)) >= 0
+        fits &= find_labels(labels, to_texts(row.cell(end) for row in rows)) >= 0
     return fits
 
 
-def _below_top(kind: Kind, labels: LabelTable, origin: str, guess: _Guess) -> KeyedColumns:
-    """Step over a title and a header of unusual names, but not over data with a wrong label."""
+def _below_top(
+    kind: CollectionKind, labels: LabelTable, origin: str, guess: _LayoutGuess
+) -> KeyedColumns:
+    """Skip a title and a header of unusual names, but not data with a wrong label."""
     columns, rows, start = guess.columns, guess.rows, guess.columns.start
     names = [row.cell(columns.name) for row in rows]
     for row, name in zip(rows[: int(guess.fits.argmax()) if rows else 0], names, strict=False):
@@ -142,14 +152,10 @@ def _below_top(kind: Kind, labels: LabelTable, origin: str, guess: _Guess) -> Ke
             has_labels = any(map(is_number, cells)) or (labels.find(to_texts(cells)) >= 0).any()
             if has_labels or (name and names.count(name) > 1):
                 break
-            if name and all(cells) and not kind.heading.fullmatch(_plain(name)):
+            if name and all(cells) and not kind.heading.fullmatch(plain_heading(name)):
                 warn(
                     f"{origin}, line {row.line} is taken for a header, since the graph has no "
                     f"node {quoted(cells[0])}."
                 )
         start = row.line + 1
     return columns._replace(start=start)
-
-
-def _plain(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell.lower())

@@ -10,19 +10,19 @@ import pyarrow.compute as pc
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, ReadOptions
-from hopscope.storage.formats.side_files.layout import Kind, find_columns
+from hopscope.storage.formats.side_files.layout import CollectionKind, find_columns
+from hopscope.storage.formats.side_files.matching import find_labels
 from hopscope.storage.formats.side_files.nodes import named_arcs, named_nodes
-from hopscope.storage.formats.tables.as_text import file_as_text, table_as_text
-from hopscope.storage.formats.text.spellings import find_cells, lookalikes
-from hopscope.storage.formats.text.split import MARKED, REMARK, UNCLOSED, TextRows, split
+from hopscope.storage.formats.side_files.side_file import SideFile
+from hopscope.storage.formats.text.spellings import lookalikes
+from hopscope.storage.formats.text.split import MARKED, REMARK, UNCLOSED, TextRows
 from hopscope.storage.io.locate import locate_file
-from hopscope.storage.io.text import Text
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_numpy
 
-SETS = Kind(
+SETS = CollectionKind(
     "--sets",
     "a node and the name of its set",
     name_at=1,
@@ -31,7 +31,7 @@ SETS = Kind(
         r"(set|group|genre|class|community|cluster|category|type|kind|tag|country)s?(name|id)?"
     ),
 )
-SCENARIOS = Kind(
+SCENARIOS = CollectionKind(
     "--scenarios",
     "a scenario, a source and a target",
     name_at=0,
@@ -46,19 +46,19 @@ def named_sets(labels: LabelTable, given: Any, options: ReadOptions) -> dict[str
 
 
 def named_scenarios(labels: LabelTable, given: Any, options: ReadOptions) -> dict[str, Ints]:
-    """Each scenario's distinct rows of a source and a target."""
+    """Each scenario's distinct arcs, as rows of a source and a target."""
     return _collections(SCENARIOS, labels, given, options)
 
 
 def _collections(
-    kind: Kind, labels: LabelTable, given: Any, options: ReadOptions
+    kind: CollectionKind, labels: LabelTable, given: Any, options: ReadOptions
 ) -> dict[str, Ints]:
     if isinstance(given, str | os.PathLike):
-        text, headed = file_as_text(locate_file(given), options.encoding)
-        origin, found = text.name, _read(kind, labels, text, headed, options)
+        file = SideFile.open(locate_file(given), options.encoding)
+        origin, found = file.name, _read(kind, labels, file, options)
     elif hasattr(given, "__arrow_c_stream__"):
-        text = table_as_text(f"the table of {kind.flag}", given)
-        origin, found = text.name, _read(kind, labels, text, True, options)
+        file = SideFile.of_table(f"the table of {kind.flag}", given)
+        origin, found = file.name, _read(kind, labels, file, options)
     else:
         origin, found = kind.flag, {}
         for key, members in _by_name(kind, given).items():
@@ -74,7 +74,7 @@ def _collections(
     return {name: np.unique(found[name], axis=0) for name in sorted(found)}
 
 
-def _by_name(kind: Kind, given: Any) -> Mapping[Any, Any]:
+def _by_name(kind: CollectionKind, given: Any) -> Mapping[Any, Any]:
     if isinstance(given, Mapping):
         return given
     members: dict[str, list[Any]] = {}
@@ -90,39 +90,38 @@ def _by_name(kind: Kind, given: Any) -> Mapping[Any, Any]:
 
 
 def _read(
-    kind: Kind, labels: LabelTable, text: Text, headed: bool, options: ReadOptions
+    kind: CollectionKind, labels: LabelTable, file: SideFile, options: ReadOptions
 ) -> dict[str, Ints]:
-    columns, bad_lines = find_columns(kind, labels, text, headed), BadLines(options)
+    columns, bad_lines = find_columns(kind, labels, file), BadLines(options)
     used = [columns.name, *columns.ends]
 
     def well_formed(rows: TextRows) -> TextRows:
         bad = (rows.filled <= max(used)) | (rows.filled > columns.width) | rows.having(UNCLOSED)
         for column in used:
             bad[~bad] = rows.lengths[rows.firsts[~bad] + column] == 0
-        if len(faulty := np.flatnonzero(bad & ~rows.having(MARKED))):  # else a comment
+        if len(faulty := np.flatnonzero(bad & ~rows.having(MARKED))):  # the others are comments
             cells = rows.strings(faulty[0])
             problem = f"expected {kind.row}, found {quoted(columns.delimiter.join(cells))}"
             advice = "A cell that holds the delimiter needs quotes." * (len(cells) > columns.width)
-            bad_lines.add(text.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
+            bad_lines.add(file.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
         return rows.only(~bad)
 
     def known(rows: TextRows) -> tuple[TextRows, Ints]:
-        ends = [find_cells(labels, rows.texts(rows.firsts + end)) for end in columns.ends]
+        ends = [find_labels(labels, rows.texts(rows.firsts + end)) for end in columns.ends]
         nodes = np.column_stack(ends)
         bad, marked = nodes.min(axis=1) < 0, rows.having(MARKED)
         if len(faulty := np.flatnonzero(bad & ~marked)):
             label = rows.strings(faulty[0])[columns.ends[nodes[faulty[0]].argmin()]]
             problem = f"the graph has no node {quoted(label)}"
             advice = "With --labels, nodes go by their names." * labels.named
-            bad_lines.add(text.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
+            bad_lines.add(file.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
         if len(lines := rows.lines[bad & marked]):
-            warn(f"{text.name}, line {lines[0]} is taken for a comment, since it names no node.")
+            warn(f"{file.name}, line {lines[0]} is taken for a comment, since it names no node.")
         return rows.only(~bad), nodes[~bad]
 
     pieces: dict[str, list[Ints]] = {}
-    for rows in split(text.blocks(), columns.delimiter):
-        rows = rows.only((rows.filled > 0) & (rows.lines >= columns.start) & ~rows.having(REMARK))
-        rows, nodes = known(well_formed(rows))
+    for block in file.rows(columns.delimiter, columns.start):
+        rows, nodes = known(well_formed(block.only(~block.having(REMARK))))
         for name, members in _grouped(rows.texts(rows.firsts + columns.name), nodes):
             pieces.setdefault(name, []).append(members)
     bad_lines.finish()

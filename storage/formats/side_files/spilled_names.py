@@ -1,6 +1,6 @@
 """`--labels` for integer ids, with only a page of names in memory at a time.
 
-The file's rows are dealt out to the pages of their ids. Names that several nodes share are then
+The file's rows are distributed to the pages of their ids. Names that several nodes share are then
 found through their hashes, and only those are ever in memory together.
 """
 
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from hopscope.storage.formats.side_files.matching import as_integer_labels
 from hopscope.storage.formats.side_files.names import (
     check_named,
     chosen_names,
@@ -18,7 +19,7 @@ from hopscope.storage.formats.side_files.names import (
 )
 from hopscope.storage.labels.hashing import hash_texts
 from hopscope.storage.labels.pages import LabelPages
-from hopscope.storage.labels.table import Labels, plain_integers
+from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Words
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_texts
 from hopscope.storage.spill.labels import Spool, SpoolEntry
@@ -30,16 +31,20 @@ from hopscope.storage.spill.sorted_runs import (
     write_run,
 )
 
+_MAX_BATCH_BYTES = 1 << 26
+
 
 def with_spooled_names(
     labels: LabelPages, given: Any, spool: Spool, scratch: Scratch, capacity: int
 ) -> LabelPages:
-    """What `with_names` gives. `capacity` is how many 64-bit words may be sorted at once."""
+    """Like `with_names`, page by page. At most `capacity` 64-bit words are sorted at once."""
     labels = labels.without_names()
     origin, rows = name_rows(given, labels)
     places, unnamed = [], 0
-    for page, dealt in zip(labels.pages(), _dealt(labels, rows, spool, 4 * capacity), strict=True):
-        pieces = [[to_arrow(np.empty(0, np.int64)), to_texts([])], *map(spool.get, dealt)]
+    for page, entries in zip(
+        labels.pages(), _rows_by_page(labels, rows, spool, 4 * capacity), strict=True
+    ):
+        pieces = [[to_arrow(np.empty(0, np.int64)), to_texts([])], *map(spool.get, entries)]
         ids, names = (pa.concat_arrays(column) for column in zip(*pieces, strict=True))
         shown, missing = chosen_names(origin, page, ids.cast(pa.large_string()), names)
         places.append(spool.put(shown))
@@ -68,23 +73,23 @@ def with_spooled_names(
     return named()
 
 
-def _dealt(
+def _rows_by_page(
     labels: LabelPages, rows: Iterator[tuple[Texts, Texts]], spool: Spool, size: int
 ) -> list[list[SpoolEntry]]:
-    """For each page, where the ids and names that may be its own were put."""
+    """Spool the rows. Returns, for each page, the entries with the ids in that page's range."""
     firsts = np.array([page.values[0] for page in labels.pages()], np.int64)
-    dealt: list[list[SpoolEntry]] = [[] for _ in firsts]
-    for texts, names in _gathered(rows, min(size, 1 << 26)):
-        plain, ids = plain_integers(texts)
+    entries: list[list[SpoolEntry]] = [[] for _ in firsts]
+    for texts, names in _batched(rows, min(size, _MAX_BATCH_BYTES)):
+        plain, ids = as_integer_labels(texts)
         pages = np.where(plain, np.searchsorted(firsts, ids, "right") - 1, -1)
         order = np.argsort(pages, kind="stable")
         for index, own in _by_page(np.searchsorted(pages[order], np.arange(len(firsts) + 1))):
             chosen = order[own]
-            dealt[index].append(spool.put(to_arrow(ids[chosen]), names.take(to_arrow(chosen))))
-    return dealt
+            entries[index].append(spool.put(to_arrow(ids[chosen]), names.take(to_arrow(chosen))))
+    return entries
 
 
-def _gathered(rows: Iterator[tuple[Texts, Texts]], size: int) -> Iterator[tuple[Texts, Texts]]:
+def _batched(rows: Iterator[tuple[Texts, Texts]], size: int) -> Iterator[tuple[Texts, Texts]]:
     """The same rows in batches of about this many bytes."""
     while True:
         ids, names, held = [], [], 0
@@ -102,7 +107,7 @@ def _by_page(cuts: Ints) -> Iterator[tuple[int, slice]]:
 
 
 def _sharing_hashes(labels: LabelPages, scratch: Scratch, capacity: int) -> Ints:
-    """The nodes whose name has the hash of another's, ascending."""
+    """The nodes, ascending, whose name has the same hash as another node's."""
     runs = [write_run(scratch, np.sort(_hashes(page))) for page in labels.pages()]
     repeats = [np.empty(0, np.uint64)]
     for stretch in stretches(runs, even_cuts(runs, capacity)):

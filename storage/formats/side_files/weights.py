@@ -1,53 +1,81 @@
-"""A file with a label on each line, which a weight may follow.
+"""`--personalize`: the nodes that PageRank's random jumps prefer, and their weights.
 
-The nodes that `--personalize` prefers, and their weights.
+A file has a label on each line, which a weight may follow, or is a table with a column of each.
 """
 
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.side_files.nodes import (
-    NODE_HEADING,
-    SEPARATORS,
+from hopscope.storage.formats.side_files.matching import find_labels
+from hopscope.storage.formats.side_files.node_layout import (
+    PADDING,
     NodeTable,
     cell_of,
-    filled_lines,
+    data_lines,
     find_lines,
-    is_comment,
-    named_nodes,
-    unknown_node,
 )
+from hopscope.storage.formats.side_files.nodes import known_nodes, named_nodes, unknown_node
+from hopscope.storage.formats.side_files.side_file import SideFile
 from hopscope.storage.formats.tables.column_names import is_index, is_weight
-from hopscope.storage.formats.text.spellings import find_cells
 from hopscope.storage.io.locate import locate_file
-from hopscope.storage.io.text import SideText
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.native.arrow import to_texts
 from hopscope.storage.options import number
 
-Entry = tuple[int, int, str, str]
-"""A line's number, its node or -1, and its label and weight as they are written."""
+_FLAG = "--personalize"
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
+_MAY_GROUP_THOUSANDS = re.compile(r"\+?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+class _WeightedLine(NamedTuple):
+    line: int
+    node: int
+    """-1 if the graph does not have the label."""
+    label: str
+    weight: str
+    """As it is written."""
+
+
+def preference_of(labels: LabelTable, given: Any) -> tuple[Ints, Floats]:
+    """The distinct preferred nodes, ascending, and their weights, of which the largest is 1.
+
+    `given` is a file, a mapping from labels to weights, or an iterable of labels.
+    """
+    if isinstance(given, str | os.PathLike):
+        nodes, weights = weighted_nodes(labels, given, _FLAG)
+    elif isinstance(given, Mapping):
+        nodes, weights = _from_mapping(labels, list(given.items()))
+    else:
+        nodes = named_nodes(labels, given, _FLAG)
+        weights = [1.0] * len(nodes)
+    if not any(weights):
+        problem = "gives every node a weight of 0" if weights else "names no node"
+        raise InputError(f"{_FLAG} {problem}.\nList some, or leave it out to prefer none.")
+    distinct, first = np.unique(nodes, return_index=True)
+    return distinct, np.array(weights)[first] / max(weights)
 
 
 def weighted_nodes(labels: LabelTable, location: Any, flag: str) -> tuple[Ints, list[float]]:
     """The distinct nodes of a file, and their weights."""
-    text = SideText(locate_file(location))
-    table, lines = NodeTable.of(text, labels), filled_lines(text)
-    if table and all(table.delimiter in line or is_comment(line) for _, line in lines):
-        entries = _in_table(labels, table)
-    else:  # as it was typed, with or without a weight on each line
-        entries = _in_lines(labels, lines)
+    file = SideFile.open(locate_file(location))
+    table, lines = NodeTable.find(file, labels), file.lines()
+    if table and (file.has_header or _has_all_cells(table, lines)):
+        entries = _from_table(labels, table)
+    else:
+        below = [each for each in lines if not table or each[0] > table.header_line]
+        entries = _from_lines(labels, file.name, below)
+    decimal_mark = "," if _has_decimal_commas(file.name, entries) else "."
     weights: dict[int, float] = {}
-    for at, node, label, written in entries:
-        where, weight = f"{text.name}, line {at}", _number(written)
+    for line, node, label, written in entries:
+        where, weight = f"{file.name}, line {line}", _number(written.replace(decimal_mark, "."))
         if node < 0:
             raise unknown_node(where, label, flag, labels)
         if not 0 <= weight < math.inf:
@@ -60,47 +88,92 @@ def weighted_nodes(labels: LabelTable, location: Any, flag: str) -> tuple[Ints, 
     return np.array(list(weights), np.int64), list(weights.values())
 
 
-def _in_table(labels: LabelTable, table: NodeTable) -> Iterator[Entry]:
+def _from_mapping(labels: LabelTable, items: Sequence[tuple[Any, Any]]) -> tuple[Ints, list[float]]:
+    texts = [str(label) for label, _ in items]
+    weights = [
+        number(f"{_FLAG}: the weight of {quoted(text)}", weight, "of 0 or more", lambda w: w >= 0)
+        for text, (_, weight) in zip(texts, items, strict=True)
+    ]
+    nodes = known_nodes(labels, texts, _FLAG)
+    if len(np.unique(nodes)) < len(nodes):
+        raise InputError(f"{_FLAG} names a node twice.\nGive each node one weight.")
+    return nodes, weights
+
+
+def _has_all_cells(table: NodeTable, lines: list[tuple[int, str]]) -> bool:
+    """Whether every row has several cells. In a file typed by hand, some may have no weight."""
+    rows = (line for number, line in lines if number > table.header_line)
+    # A line with a quote may be part of a cell that runs over several lines.
+    return all(table.delimiter in line or line[0] == "#" or line.count('"') % 2 for line in rows)
+
+
+def _from_table(labels: LabelTable, table: NodeTable) -> list[_WeightedLine]:
     others = {
         at: heading
         for at, heading in enumerate(table.headings)
-        if not is_index(heading) and not NODE_HEADING.fullmatch(heading)
+        if not is_index(heading) and at not in table.node_columns
     }
     places = [at for at, heading in others.items() if is_weight(heading)] or list(others)
     if len(places) > 1:
         raise InputError(
-            f"{table.text.name}, line {table.line}: both {quoted(others[places[0]])} and "
+            f"{table.file.name}, line {table.header_line}: both {quoted(others[places[0]])} and "
             f'{quoted(others[places[1]])} may be the weight.\nKeep one, or call only one "weight".'
         )
-    rows = table.nodes(labels)
-    weights = [cell for _, cell in table.column(places[0])] if places else ["1"] * len(rows)
-    nodes = find_cells(labels, to_texts(label for _, label in rows)).tolist()
-    for (at, label), node, weight in zip(rows, nodes, weights, strict=True):
-        yield at, node, label, weight
+    rows = table.read(labels, places[0] if places else None)
+    weights = ["1"] * len(rows.lines) if rows.values is None else rows.values.to_pylist()
+    columns = rows.lines.tolist(), rows.nodes.tolist(), rows.labels.to_pylist(), weights
+    return list(map(_WeightedLine, *columns))
 
 
-def _in_lines(labels: LabelTable, lines: list[tuple[int, str]]) -> Iterator[Entry]:
-    """A line is the label that it spells, and failing that a label and a weight."""
-    pairs = [_last_cell_apart(line) for _, line in lines]
-    alone = find_lines(labels, [line for _, line in lines]).tolist()
-    paired = find_cells(labels, to_texts(label for label, _ in pairs)).tolist()
-    is_first = True
-    for i, ((at, line), (label, weight)) in enumerate(zip(lines, pairs, strict=True)):
-        if alone[i] >= 0:
-            yield at, alone[i], line, "1"
-        elif is_comment(line) or not line.strip(SEPARATORS):
-            continue
-        elif paired[i] >= 0 or (label and not math.isnan(_number(weight))):
-            yield at, paired[i], label, weight
-        elif not (is_first and NODE_HEADING.fullmatch(label or weight)):
-            yield at, -1, cell_of(line), "1"
-        is_first = False
+def _from_lines(labels: LabelTable, name: str, lines: list[tuple[int, str]]) -> list[_WeightedLine]:
+    """Each line is a label. Failing that, it is a label and a weight."""
+    texts = [line for _, line in lines]
+    nodes = find_lines(labels, texts)
+    # `3,0` is node 3 with the weight 0, and not 3.0, unless the graph has that very label.
+    pairs = np.flatnonzero([bool(_DECIMAL_COMMA.fullmatch(text.strip(PADDING))) for text in texts])
+    nodes[pairs] = labels.find(to_texts(texts[at].strip() for at in pairs))
+
+    cells = [(cell_of(text), "1") for text in texts]
+    for split_line in (_split_off_weight, _split_off_decimal_comma):
+        unknown = np.flatnonzero(nodes < 0).tolist()
+        parts = [split_line(texts[at]) for at in unknown]
+        nodes[unknown] = find_labels(labels, to_texts(label for label, _ in parts))
+        for at, (label, weight) in zip(unknown, parts, strict=True):
+            if nodes[at] >= 0 or (label and not math.isnan(_number(weight.replace(",", ".")))):
+                cells[at] = label, weight
+    kept = data_lines(name, lines, nodes >= 0, labels, may_be_new=False)
+    return [_WeightedLine(lines[at][0], int(nodes[at]), *cells[at]) for at in kept]
 
 
-def _last_cell_apart(line: str) -> tuple[str, str]:
-    line = line.rstrip(SEPARATORS)
-    last = re.split(r"[\s,;]", line)[-1]
-    return cell_of(line.removesuffix(last).rstrip(SEPARATORS)), cell_of(last)
+def _split_off_weight(line: str) -> tuple[str, str]:
+    return _split_last_cell(line, r"[\s,;|]")
+
+
+def _split_off_decimal_comma(line: str) -> tuple[str, str]:
+    """Split `a;0,5` or `a,"0,5"`. For any other kind of line, the label is empty."""
+    label, weight = _split_last_cell(line, r'[\s;|]|,(?=")')
+    return (label, weight) if _DECIMAL_COMMA.fullmatch(weight) else ("", "")
+
+
+def _split_last_cell(line: str, delimiter: str) -> tuple[str, str]:
+    line = line.strip(PADDING)
+    last = re.split(delimiter, line)[-1]
+    return cell_of(line.removesuffix(last).rstrip(f"{PADDING}|")), cell_of(last)
+
+
+def _has_decimal_commas(name: str, entries: list[_WeightedLine]) -> bool:
+    """Whether commas in the weights are decimal marks. If they may group thousands, refuse."""
+    with_comma = [each for each in entries if _DECIMAL_COMMA.fullmatch(each.weight)]
+    if with_comma and any("." in each.weight for each in entries):
+        doubt = "has a comma, and other weights have a point"
+    elif with_comma and all(_MAY_GROUP_THOUSANDS.fullmatch(each.weight) for each in with_comma):
+        doubt = "may have a decimal comma or a thousands separator"
+    else:
+        return bool(with_comma)
+    raise InputError(
+        f"{name}, line {with_comma[0].line}: the weight {quoted(with_comma[0].weight)} {doubt}.\n"
+        "Write every weight with a decimal point and without separators, such as 1234.5."
+    )
 
 
 def _number(text: str) -> float:
@@ -108,33 +181,3 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         return math.nan
-
-
-_FLAG = "--personalize"
-
-
-def preference_of(labels: LabelTable, given: Any) -> tuple[Ints, Floats]:
-    """From a file, a mapping of labels to weights, or labels."""
-    if isinstance(given, str | os.PathLike):
-        nodes, weights = weighted_nodes(labels, given, _FLAG)
-    elif isinstance(given, Mapping):
-        nodes, weights = _mapped(labels, list(given.items()))
-    else:
-        nodes = named_nodes(labels, given, _FLAG)
-        weights = [1.0] * len(nodes)
-    if not any(weights):
-        problem = "gives every node a weight of 0" if weights else "names no node"
-        raise InputError(f"{_FLAG} {problem}.\nList some, or leave it out to prefer none.")
-    distinct, first = np.unique(nodes, return_index=True)
-    return distinct, np.array(weights)[first] / max(weights)
-
-
-def _mapped(labels: LabelTable, items: Sequence[tuple[Any, Any]]) -> tuple[Ints, list[float]]:
-    texts = [str(label) for label, _ in items]
-    weights = [
-        number(f"{_FLAG}: the weight of {quoted(text)}", weight, "of 0 or more", lambda w: w >= 0)
-        for text, (_, weight) in zip(texts, items, strict=True)
-    ]
-    if len(named_nodes(labels, texts, _FLAG)) < len(texts):
-        raise InputError(f"{_FLAG} names a node twice.\nGive each node one weight.")
-    return labels.find(to_texts(texts)), weights

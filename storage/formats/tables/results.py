@@ -1,4 +1,4 @@
-"""Tables of results, such as a row for each node, in the format that the file's name asks for."""
+"""Writing tables of results, such as a row for each node, in the format of the file's extension."""
 
 import functools
 import json
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hopscope.storage.errors import InputError
+from hopscope.storage.formats.side_files.matching import FORMULA_START
 from hopscope.storage.formats.text.writing import (
     ROWS_AT_ONCE,
     compressing,
@@ -30,11 +31,12 @@ from hopscope.storage.native.arrow import (
     whole,
 )
 
-_FORMULA = r"\A(\s*[=+@-]|[\t\r])"
+# A label that looks guarded already gets another apostrophe, so that reading back is unambiguous.
+_FORMULA = rf"\A'*{FORMULA_START}"
 _NEGATIVE_NUMBER = r"\A-[0-9]+(\.[0-9]+)?\z"
 
 
-class _Table(NamedTuple):
+class _TableInParts(NamedTuple):
     schema: pa.Schema
     parts: Iterator[pa.Table]
 
@@ -50,15 +52,15 @@ def check_table_path(path: PathOrUrl) -> None:
 
 
 def write_table(table: pa.Table | Iterable[pa.Table], path: PathOrUrl) -> None:
-    """Write a table, or one that comes in parts, of which there is at least one."""
+    """Write a table, given whole or as one or more parts with the same schema."""
     check_table_path(path)
     parts = iter([table] if isinstance(table, pa.Table) else table)
     first = next(parts)
     with replacing(path) as file, compressing(file, path) as stream:
-        _WRITERS[extensions(path)[0]](_Table(first.schema, chain([first], parts)), stream)
+        _WRITERS[extensions(path)[0]](_TableInParts(first.schema, chain([first], parts)), stream)
 
 
-def _write_delimited(table: _Table, file: BinaryIO, delimiter: str) -> None:
+def _write_delimited(table: _TableInParts, file: BinaryIO, delimiter: str) -> None:
     file.write(f"{delimiter.join(table.schema.names)}\n".encode())
     for columns in _batches(table):
         pieces = [piece for column in columns for piece in (_cells(column), delimiter)]
@@ -72,19 +74,19 @@ def _cells(column: pa.Array) -> Texts:
     if not _is_text(column):
         return cells
     # A spreadsheet runs a cell as a formula even if it is in quotes, but not after an apostrophe.
-    runs = pc.and_not(
+    is_formula = pc.and_not(
         pc.match_substring_regex(cells, _FORMULA), pc.match_substring_regex(cells, _NEGATIVE_NUMBER)
     )
-    # Quote every delimiter that a spreadsheet may split at, lest a formula start after one.
-    return quoted_where(r'[",;\t\r\n]|\A | \z', pc.if_else(runs, joined("'", cells), cells))
+    # Quote every delimiter that a spreadsheet may split at, or a formula could start after one.
+    return quoted_where(r'[",;\t\r\n]|\A | \z', pc.if_else(is_formula, joined("'", cells), cells))
 
 
-def _write_json_lines(table: _Table, file: BinaryIO) -> None:
+def _write_json_lines(table: _TableInParts, file: BinaryIO) -> None:
     for objects in _json_objects(table):
         write_rows(file, objects, "\n")
 
 
-def _write_json(table: _Table, file: BinaryIO) -> None:
+def _write_json(table: _TableInParts, file: BinaryIO) -> None:
     file.write(b"[")
     for batch, objects in enumerate(_json_objects(table)):
         write_rows(file, ",\n" if batch else "\n", objects[:1])
@@ -92,7 +94,7 @@ def _write_json(table: _Table, file: BinaryIO) -> None:
     file.write(b"\n]\n")
 
 
-def _json_objects(table: _Table) -> Iterator[Texts]:
+def _json_objects(table: _TableInParts) -> Iterator[Texts]:
     keys = [
         f"{', ' if i else '{'}{json.dumps(name)}: " for i, name in enumerate(table.schema.names)
     ]
@@ -124,7 +126,7 @@ def _needs_no_escape(texts: Texts) -> bool:
     return not np.any((used < ord(" ")) | (used == ord('"')) | (used == ord("\\")))
 
 
-def _write_parquet(table: _Table, file: BinaryIO) -> None:
+def _write_parquet(table: _TableInParts, file: BinaryIO) -> None:
     import pyarrow.parquet as pq
 
     with pq.ParquetWriter(file, table.schema, compression="zstd") as writer:
@@ -132,13 +134,13 @@ def _write_parquet(table: _Table, file: BinaryIO) -> None:
             writer.write_table(part)
 
 
-def _write_arrow(table: _Table, file: BinaryIO) -> None:
+def _write_arrow(table: _TableInParts, file: BinaryIO) -> None:
     with pa.ipc.new_file(file, table.schema) as writer:
         for part in table.parts:
             writer.write_table(part)
 
 
-def _batches(table: _Table) -> Iterator[list[pa.Array]]:
+def _batches(table: _TableInParts) -> Iterator[list[pa.Array]]:
     for part in table.parts:
         for start in range(0, part.num_rows, ROWS_AT_ONCE):
             yield [whole(column) for column in part.slice(start, ROWS_AT_ONCE).columns]
@@ -148,7 +150,7 @@ def _is_text(column: pa.Array) -> bool:
     return not pa.types.is_primitive(column.type)
 
 
-_WRITERS: dict[str, Callable[[_Table, BinaryIO], None]] = {
+_WRITERS: dict[str, Callable[[_TableInParts, BinaryIO], None]] = {
     ".csv": functools.partial(_write_delimited, delimiter=","),
     ".tsv": functools.partial(_write_delimited, delimiter="\t"),
     ".parquet": _write_parquet,

@@ -165,7 +165,7 @@ def test_weights_from_a_spreadsheet(tmp_path, text):
         ("node,reach,lin\n1,2,3\n", 'both "reach" and "lin" may be the weight'),
         ('"node,weight\n1,2\n', "line 1"),
         ("node,weight\n1,0,5\n", "line 2 does not fit the header"),
-        ("node;weight\n1;0,5\n", 'line 2: "0,5" is not a weight'),
+        ("node;weight\n1;1,500\n", 'line 2: .*"1,500" may have a decimal comma or a thousands'),
         ("node,weight\n1,2\n4,\n", 'line 3: "" is not a weight'),
     ],
 )
