@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from hopscope.commands.compress import compress as compress
     from hopscope.commands.convert import Conversion as Conversion
     from hopscope.commands.convert import convert as convert
+    from hopscope.commands.diameter import Diameter as Diameter
+    from hopscope.commands.diameter import diameter as diameter
     from hopscope.commands.generate import generate as generate
     from hopscope.commands.info import Info as Info
     from hopscope.commands.info import info as info
@@ -63,6 +65,7 @@ _EXPORTS = {
     "commands.compare": ["compare"],
     "commands.compress": ["Compression", "compress"],
     "commands.convert": ["Conversion", "convert"],
+    "commands.diameter": ["Diameter", "diameter"],
     "commands.generate": ["generate"],
     "commands.info": ["Info", "info"],
     "commands.links": ["Links", "links"],
