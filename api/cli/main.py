@@ -9,13 +9,13 @@ from typing import Any
 import click
 
 import hopscope
-from hopscope.cli import compressed, distances, files, structure
+from hopscope.cli import compressed, diameter, distances, files, structure
 from hopscope.cli.command import write_examples
 from hopscope.cli.process import as_whole_process, tell
 from hopscope.storage.errors import HopscopeError, HopscopeWarning, InputError
 
 TOPICS = {
-    "Distances": distances.COMMANDS,
+    "Distances": [*distances.COMMANDS, *diameter.COMMANDS],
     "Ranks and groups": structure.COMMANDS,
     "Compressed graphs": compressed.COMMANDS,
     "Files": files.COMMANDS,

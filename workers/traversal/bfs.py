@@ -7,7 +7,8 @@ of the level before that links to it, so no result depends on the order within a
 the graph is stored.
 
 Cost: one look at each arc that is reached, and 8 or 12 bytes for each node that is.
-To search from many sources separately, use `bfs_many` in `cluster/algorithms/anf/`.
+`Searcher` repeats searches of lists in memory without allocating again. To search from hundreds of
+sources separately and at once, use `bfs_many` in `cluster/algorithms/anf/`.
 """
 
 from typing import NamedTuple
@@ -16,14 +17,18 @@ import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency
 from hopscope.storage.graph.source import GraphSource
-from hopscope.storage.native.arrays import Flags, Ints, Nodes
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
+from hopscope.storage.native.hints import prefetch
 from hopscope.storage.native.jit import kernel
+from hopscope.storage.native.words import ONE, signed, unsigned
 
 _LISTS_AT_ONCE = 1 << 14
 _NODES_PER_CALL = 1 << 22  # Ctrl-C is seen only between calls of a kernel
 _UNLIMITED = 2**32 - 1
+_AHEAD = 8  # a node's list is prefetched this many places before its turn in the queue
 # Fetching a level costs about as much as decoding this many arcs, however few nodes it has.
 _ARCS_PER_LEVEL, _FREE_LEVELS = 5000, 1000
+_NO_REGIONS = frozen(np.empty(0, np.uint32))
 
 
 class Levels(NamedTuple):
@@ -89,6 +94,48 @@ def path_to(parents: Nodes, source: int, target: int) -> list[int]:
     return path[::-1]
 
 
+class Searcher:
+    """Runs one search after another on lists in memory, each at the cost of what it reaches."""
+
+    def __init__(self, nodes: int) -> None:
+        self.level = np.zeros(nodes, np.uint32)
+        """One more than each node's distance in the last search, or 0 if it was not reached."""
+        self._queue = np.empty(nodes, np.uint32)
+        self._state = self.level, np.empty(0, np.uint32), self._queue
+        self._found = 0
+
+    @property
+    def reached(self) -> Nodes:
+        """The nodes that the last search reached, from the nearest to the farthest."""
+        return self._queue[: self._found]
+
+    def search(self, lists: Adjacency, sources: Ints, regions: Nodes | None = None) -> None:
+        """Search from distinct sources. Given each node's region, follow no arc that leaves one."""
+        self._clear()
+        self._queue[: len(sources)], self.level[sources] = sources, 1
+        done, self._found = 0, len(sources)
+        regions = _NO_REGIONS if regions is None else frozen(regions)
+        while done < self._found:
+            span = done, self._found, done + _NODES_PER_CALL
+            done, self._found = _visit(lists, False, self._state, span, _UNLIMITED, regions)
+
+    def eccentricities(self, lists: Adjacency, sources: Ints, budget: int) -> tuple[Nodes, int]:
+        """Search from each source in turn, until `budget` nodes and arcs have been visited.
+
+        Returns the longest distance from each source that had its turn, and the number of visits.
+        """
+        self._clear()
+        longest = np.empty(len(sources), np.uint32)
+        count, visits = _search_each(
+            lists, frozen(np.ascontiguousarray(sources)), self._state, budget, longest, _NO_REGIONS
+        )
+        return longest[:count], visits
+
+    def _clear(self) -> None:
+        _clear_levels(self.level, self.reached)
+        self._found = 0
+
+
 def _is_too_deep(graph: GraphSource, levels: int) -> bool:
     """Whether fetching this many levels has cost as much as having all the lists in memory."""
     return graph.random_access and levels > _FREE_LEVELS + graph.arcs // _ARCS_PER_LEVEL
@@ -139,7 +186,8 @@ class _Search:
 
     def _visit(self, lists: Adjacency, is_batch: bool, stop: int, last_level: int) -> None:
         state, span = (self.level, self.parent, self._queue), (self._done, self._found, stop)
-        self._done, self._found = _visit(adjacency(*lists), is_batch, state, span, last_level)
+        lists = adjacency(*lists)
+        self._done, self._found = _visit(lists, is_batch, state, span, last_level, _NO_REGIONS)
 
 
 @kernel
@@ -149,24 +197,61 @@ def _visit(
     state: tuple[Nodes, Nodes, Nodes],
     span: tuple[int, int, int],
     last_level: int,
+    regions: Nodes,
 ) -> tuple[int, int]:
     """Read the lists of the queue's nodes up to `stop`, and queue the new nodes in them.
 
     `lists` are those of the whole graph or, if `is_batch`, just those that are to be read.
+    Unless `regions` is empty, an arc is followed only if its ends are in the same region.
     """
     level, parent, queue = state
-    first, found, stop = span
-    done = first
+    offsets, targets = lists
+    first, found, stop = unsigned(span[0]), unsigned(span[1]), unsigned(span[2])
+    done, ahead = first, unsigned(_AHEAD)
     while done < min(found, stop) and level[queue[done]] < last_level:
         x = queue[done]
-        row, following = done - first if is_batch else np.int64(x), level[x] + np.uint32(1)
-        for y in lists.targets[lists.offsets[row] : lists.offsets[row + 1]]:
+        row, following = done - first if is_batch else unsigned(x), level[x] + np.uint32(1)
+        if not is_batch and done + ahead < found:
+            prefetch(targets, offsets[queue[done + ahead]])
+        for arc in range(unsigned(offsets[row]), unsigned(offsets[row + ONE])):
+            y = targets[arc]
             if not level[y]:
+                if len(regions) and regions[y] != regions[x]:
+                    continue
                 level[y], queue[found] = following, y
-                found += 1
+                found += ONE
+                prefetch(offsets, signed(y))
                 if len(parent):
                     parent[y] = x
             elif len(parent) and level[y] == following:
                 parent[y] = min(parent[y], x)
-        done += 1
-    return done, found
+        done += ONE
+    return signed(done), signed(found)
+
+
+@kernel
+def _search_each(
+    lists: Adjacency,
+    sources: Ints,
+    state: tuple[Nodes, Nodes, Nodes],
+    budget: int,
+    longest: Nodes,
+    regions: Nodes,
+) -> tuple[int, int]:
+    level, _, queue = state
+    count = visits = 0
+    while count < len(sources) and visits < budget:
+        queue[0], level[sources[count]] = sources[count], 1
+        _, found = _visit(lists, False, state, (0, 1, len(queue)), _UNLIMITED, regions)
+        longest[count] = level[queue[found - 1]] - 1
+        for x in queue[:found]:
+            level[x] = 0
+            visits += 1 + lists.offsets[x + 1] - lists.offsets[x]
+        count += 1
+    return count, visits
+
+
+@kernel
+def _clear_levels(level: Nodes, reached: Nodes) -> None:
+    for x in reached:
+        level[x] = 0
