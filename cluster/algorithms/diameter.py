@@ -44,7 +44,7 @@ UNSETTLED = -1
 """Stands for an eccentricity that there was no time to find."""
 
 _SEARCHERS = 4  # two pivots, each searched both ways
-_BATCH = 512  # the sources whose bits fill a cache line
+_BATCH = 1024  # the sources in one pass of `bfs_many`
 _BYTES_PER_NODE = (
     160  # the offsets, the bounds, the components, the pivots and the searchers
 )
@@ -53,7 +53,8 @@ _BYTES_PER_ARC = 4
 # Costs are in visits of a node or an arc by a single search.
 _STEP_COST = 200_000  # the Python around any step
 _BOOKKEEPING_COST = 2  # for each node, in any step
-_BATCH_SETUP_COST = 8  # for each node and arc
+_BATCH_START_COST = 2_000_000  # planning it and starting its workers
+_BATCH_SETUP_COST = 6  # for each node and arc
 _BATCH_HOP_COST = 0.5  # for each node and arc, at each hop
 _LEAST_SHARE = 1 / 8  # of the best step's work goes to each other step, whose luck may turn
 
@@ -394,7 +395,7 @@ class DiameterSolver:
 
     def _batch_cost(self) -> float:
         per_visit = _BATCH_SETUP_COST + _BATCH_HOP_COST * self.diameter().low
-        return 50 * _STEP_COST + per_visit * self._size
+        return _BATCH_START_COST + per_visit * self._size
 
     def _report(self, open_count: int) -> None:
         self._context.progress.update(
