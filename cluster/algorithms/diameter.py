@@ -6,9 +6,9 @@ for it to change the answer. Four kinds of step close nodes:
 
 - A sweep searches from a central and a peripheral pivot, and bounds all other nodes by them. In a
   symmetric graph, each component has pivots of its own in the same search.
-- A pass up the DAG of strong components bounds the nodes that those pivots do not speak for.
+- A pass up the DAG of strong components bounds the nodes outside those pivots' components.
 - Single searches settle open nodes one by one, which is cheap for those that reach little.
-- A batch settles hundreds of open nodes in one bit-parallel search, which pays in a shallow graph.
+- A batch settles a thousand open nodes in one bit-parallel search, which pays in a shallow graph.
 
 The steps share the work by how many nodes each has lately closed for its cost. Costs are counted
 and never timed, so the same searches run on any machine and with any number of threads.
@@ -45,9 +45,7 @@ UNSETTLED = -1
 
 _SEARCHERS = 4  # two pivots, each searched both ways
 _BATCH = 1024  # the sources in one pass of `bfs_many`
-_BYTES_PER_NODE = (
-    160  # the offsets, the bounds, the components, the pivots and the searchers
-)
+_BYTES_PER_NODE = 160  # the offsets, the bounds, the components, the pivots and the searchers
 _BYTES_PER_ARC = 4
 
 # Costs are in visits of a node or an arc by a single search.
@@ -56,7 +54,10 @@ _BOOKKEEPING_COST = 2  # for each node, in any step
 _BATCH_START_COST = 2_000_000  # planning it and starting its workers
 _BATCH_SETUP_COST = 6  # for each node and arc
 _BATCH_HOP_COST = 0.5  # for each node and arc, at each hop
-_LEAST_SHARE = 1 / 8  # of the best step's work goes to each other step, whose luck may turn
+
+_LEAST_SHARE = 1 / 8
+"""The least work that a kind of step gets, as a share of the best one's. It may do better later."""
+_STEPS_PER_ANSWER = 2  # the radius and the diameter take turns
 
 
 class Span(NamedTuple):
@@ -105,10 +106,11 @@ def find_diameter(
     context.progress.update("Finding the components")
     with ThreadPoolExecutor(min(context.threads, _SEARCHERS), "hopscope") as pool:
         solver = DiameterSolver(context, *both_ways(graph, direction), stop, pool.map)
-        complete = solver.run()
+        solver.run(every_node=False)
         ends = solver.find_ends()
-        if every_node:
-            complete = complete and solver.run(every_node=True)
+        if every_node and not solver.open_nodes(every_node=False):
+            solver.run(every_node=True)
+    complete = not solver.open_nodes(every_node)
     bounds, values = solver.forward, None
     if every_node:
         values = np.where(bounds.unsettled(), UNSETTLED, bounds.lower.astype(np.int64))
@@ -148,7 +150,8 @@ def both_ways(graph: GraphSource, direction: str) -> tuple[Adjacency, Adjacency]
         lists = symmetrise(lists)
         return lists, lists
     reverse = transpose(lists)
-    if all(map(np.array_equal, lists, reverse)):
+    same_degrees = np.array_equal(lists.offsets, reverse.offsets)
+    if same_degrees and np.array_equal(lists.targets, reverse.targets):
         return lists, lists
     return (lists, reverse) if direction == "out" else (reverse, lists)
 
@@ -160,6 +163,10 @@ class OpenNodes(NamedTuple):
     flags: Flags
     answer: str
     """`radius`, `diameter` or `table`."""
+
+    def worth_searching(self) -> Flags:
+        """For the table, the nodes that no other's search is likely to settle. Otherwise all."""
+        return self.bounds.local_minima(self.flags) if self.answer == "table" else self.flags
 
 
 @dataclass
@@ -179,6 +186,10 @@ class _Step:
     @property
     def rate(self) -> float:
         return self.closed / self.spent if self.spent else 0
+
+    def record(self, closed: int, cost: float, share: float) -> None:
+        self.closed, self.spent = self.closed / 2 + closed, self.spent / 2 + cost
+        self.cost, self.clock = cost, self.clock + cost / share
 
 
 class _Stopped(Exception):
@@ -201,7 +212,7 @@ class DiameterSolver:
         self._antipodes = np.full(len(self._groups.sizes), NOBODY)
         """For each group, a node that a sweep found to be farther away than the bounds knew."""
         self._delegates = np.zeros(lists.nodes, np.bool_)
-        """The nodes whose search might have closed the last peripheral pivot, and those near it."""
+        """The nodes that might bound the last peripheral pivot's eccentricity by the diameter."""
         self._dag_passes = self.searches = 0
 
         core = components.first_of_largest()
@@ -242,33 +253,33 @@ class DiameterSolver:
             found = [OpenNodes(forward, central, "radius"), nearer]
         return [each for each in found if each.flags.any()]
 
-    def run(self, every_node: bool = False) -> bool:
-        """Take steps until no node is open. Return False if it was stopped before that."""
+    def run(self, every_node: bool) -> None:
+        """Take steps until no node is open, or it is time to stop."""
         overhead = _STEP_COST + _BOOKKEEPING_COST * self._lists.nodes
-        batch = _Step(self.search_batch, 0)
-        steps = [_Step(self.sweep, self._size), _Step(self.search_singly, self._size), batch]
+        singly, batch = _Step(self.search_singly, self._size), _Step(self.search_batch, 0)
+        steps = [_Step(self.sweep, self._size), singly]
         if not self._symmetric:
             steps.append(_Step(self.pass_up_dag, self._size))
-        open_nodes, turn = self.open_nodes(every_node), 0
-        while open_nodes:
-            if self._stop.is_due():
-                return False
-            before = _count(open_nodes)
-            self._report(before)
-            target = open_nodes[turn // 2 % len(open_nodes)]
-            batch.cost = self._batch_cost()
-            sources = min(_BATCH, _count([target]))
-            batch.closed, batch.spent = max(batch.closed, sources), batch.cost
-            batch_pays = batch.cost < sources * self._size
-            step, share = _next_step([s for s in steps if s is not batch or batch_pays])
+        open_nodes, turn, closed_per_source = self.open_nodes(every_node), 0, 1.0
+        while open_nodes and not self._stop.is_due():
+            left, searches = _count(open_nodes), self.searches
+            self._report(left)
+            target = open_nodes[turn // _STEPS_PER_ANSWER % len(open_nodes)]
+            # A batch costs too much to try on the chance that it pays, so its rate is forecast.
+            wanted = _count([target])
+            batch.cost = batch.spent = self._batch_cost()
+            batch.closed = min(wanted, _BATCH * closed_per_source)
+            batch_pays = batch.cost < min(wanted, _BATCH) * self._size
+            step, share = _next_step([*steps, batch] if batch_pays else steps)
             if not batch_pays:
                 batch.clock = max(batch.clock, step.clock)
-            step.cost = overhead + step.take(target)
+
+            cost = overhead + step.take(target)
             open_nodes, turn = self.open_nodes(every_node), turn + 1
-            step.closed = step.closed / 2 + before - _count(open_nodes)
-            step.spent = step.spent / 2 + step.cost
-            step.clock += step.cost / share
-        return True
+            closed = left - _count(open_nodes)
+            step.record(closed, cost, share)
+            if step is singly or step is batch:
+                closed_per_source = closed / max(1, self.searches - searches)
 
     def find_ends(self) -> tuple[int, int]:
         """Two nodes that are as far apart as the diameter's lower bound, which this may raise."""
@@ -281,10 +292,15 @@ class DiameterSolver:
         return (int(start[0]), end) if bounds is self.forward else (end, int(start[0]))
 
     def sweep(self, target: OpenNodes) -> float:
-        """Search from and to a central and a peripheral pivot in each group with open nodes."""
+        """Search from and to a central and a peripheral pivot in each group with open nodes.
+
+        The central one lowers upper bounds, and for the diameter it is the most central delegate.
+        The peripheral one raises lower bounds, and is the last antipode if there is one.
+        """
         bounds, groups = target.bounds, self._groups
-        outer = bounds.pick(target.flags, groups, central=False)
-        inner = bounds.pick(target.flags, groups, central=True)
+        candidates = target.worth_searching()
+        outer = bounds.pick(candidates, groups, central=False)
+        inner = bounds.pick(candidates, groups, central=True)
         is_open = outer != NOBODY
         if target.answer == "diameter":
             delegates = bounds.pick(self._delegates & ~self._swept, groups, central=True)
@@ -297,7 +313,7 @@ class DiameterSolver:
         self._antipodes[:] = NOBODY
         for sweep in sweeps:
             self._swept[sweep.pivots[sweep.pivots != NOBODY]] = True
-            farthest = self._learn(sweep, is_whole=True)[bounds is not self.forward]
+            farthest = self._learn(sweep)[bounds]
             self._antipodes = np.where(farthest != NOBODY, farthest, self._antipodes)
         level = (sweeps[0].away if bounds is self.forward else sweeps[0].toward).level
         self._delegates = (level > 0) & (level + bounds.lower <= self.diameter().low + 1)
@@ -314,12 +330,11 @@ class DiameterSolver:
         (sweep,) = self._search([pivots], self._components)
 
         def pass_up(bounds: EccentricityBounds) -> None:
-            if bounds is self.forward:
-                seen, order, other = sweep, self._order, self.backward
-            else:
-                seen, order, other = sweep.reversed(), self._order[::-1].copy(), self.forward
+            seen, order = sweep, self._order
+            if bounds is self.backward:
+                seen, order = sweep.reversed(), order[::-1].copy()
             if is_first:
-                bounds.bound_outside(seen, order, other.reaches_core)
+                bounds.bound_outside(seen, order, self._opposite(bounds).reaches_core)
             bounds.pass_up_dag(seen, order)
             bounds.learn(seen, is_whole=False)
 
@@ -328,24 +343,19 @@ class DiameterSolver:
 
     def search_singly(self, target: OpenNodes) -> float:
         """Settle open nodes by a search each, beginning with those that do not reach the core."""
-        bounds = target.bounds
-        cheap = target.flags & ~bounds.reaches_core
-        nodes = np.flatnonzero(cheap if cheap.any() else target.flags)
+        bounds, candidates = target.bounds, target.worth_searching()
+        cheap = candidates & ~bounds.reaches_core
+        nodes = np.flatnonzero(cheap if cheap.any() else candidates)
         shares = np.array_split(nodes, _SEARCHERS)
 
         def search(lane: int) -> tuple[Nodes, int]:
             budget = self._size + _STEP_COST
             return self._searchers[lane].eccentricities(bounds.lists, shares[lane], budget)
 
-        cost = 0
-        for share, (values, visits) in zip(
-            shares, self._each(search, range(_SEARCHERS)), strict=True
-        ):
-            bounds.settle(share[: len(values)], values)
-            self.searches += len(values)
-            cost += visits
-        bounds.relax(target.flags)
-        return cost
+        found, visits = zip(*self._each(search, range(_SEARCHERS)), strict=True)
+        searched = [share[: len(values)] for share, values in zip(shares, found, strict=True)]
+        self._settle(bounds, np.concatenate(searched), np.concatenate(found))
+        return float(sum(visits))
 
     def search_batch(self, target: OpenNodes) -> float:
         """Settle the most central open nodes by one bit-parallel search."""
@@ -357,17 +367,25 @@ class DiameterSolver:
 
         bounds, nodes = target.bounds, np.flatnonzero(target.flags)
         degrees = bounds.lists.offsets[nodes + 1] - bounds.lists.offsets[nodes]
-        nodes = nodes[np.lexsort((-degrees, bounds.lower[nodes]))[:_BATCH]]
-        reverse = self._reverse if bounds is self.forward else self._lists
+        order = np.lexsort((-degrees, bounds.lower[nodes], ~target.worth_searching()[nodes]))
+        nodes = nodes[order[:_BATCH]]
+        reverse = self._opposite(bounds).lists
         graph = MemoryGraph(reverse, Labels(range(reverse.nodes)), not self._symmetric)
         try:
             counts = bfs_many(graph, nodes, self._context, watch=watch)
         except _Stopped:
             return 0
-        bounds.settle(nodes, np.count_nonzero(counts, axis=1) - 1)
-        bounds.relax(target.flags)
-        self.searches += len(nodes)
+        self._settle(bounds, nodes, np.count_nonzero(counts, axis=1) - 1)
         return self._batch_cost()
+
+    def _opposite(self, bounds: EccentricityBounds) -> EccentricityBounds:
+        return self.backward if bounds is self.forward else self.forward
+
+    def _settle(self, bounds: EccentricityBounds, nodes: Ints, values: Nodes | Ints) -> None:
+        """Record the eccentricities that a search from each of these nodes has found."""
+        bounds.settle(nodes, values)
+        bounds.spread(nodes, self._opposite(bounds).lists)
+        self.searches += len(nodes)
 
     def _search(self, pivot_sets: list[Ints], groups: NodeGroups) -> list[Sweep]:
         """Search from and to each set of pivots, with each pivot confined to its group."""
@@ -382,11 +400,11 @@ class DiameterSolver:
             for i, pivots in enumerate(pivot_sets)
         ]
 
-    def _learn(self, sweep: Sweep, is_whole: bool) -> list[Ints]:
-        if self._symmetric:
-            return [self.forward.learn(sweep, is_whole)]
-        sides = [(self.forward, sweep), (self.backward, sweep.reversed())]
-        return list(self._each(lambda side: side[0].learn(side[1], is_whole), sides))
+    def _learn(self, sweep: Sweep) -> dict[EccentricityBounds, Ints]:
+        """Tighten the bounds of each direction, and give the antipodes that each has found."""
+        sides = {self.backward: sweep.reversed(), self.forward: sweep}  # one, if it is symmetric
+        antipodes = self._each(lambda bounds: bounds.learn(sides[bounds], is_whole=True), sides)
+        return dict(zip(sides, antipodes, strict=True))
 
     def _cost_of(self, sweeps: list[Sweep]) -> float:
         searchers = {searcher for sweep in sweeps for searcher in (sweep.away, sweep.toward)}

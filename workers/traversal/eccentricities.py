@@ -34,8 +34,6 @@ from hopscope.workers.traversal.components import strong_components, weak_compon
 NOBODY = -1
 """Stands for the pivot of a group that has none."""
 
-_RELAXING_PASSES = 3  # bounds seldom improve farther than this from a node that was just settled
-
 
 class NodeGroups(NamedTuple):
     """A division of the nodes into groups, each of which gets a pivot of its own."""
@@ -112,6 +110,16 @@ class EccentricityBounds:
         _pick(frozen(candidates), groups.of, bound, sign, self.lists.offsets, best)
         return best
 
+    def local_minima(self, nodes: Flags) -> Flags:
+        """Those of the nodes that link to none of them with a lesser lower bound.
+
+        By rule 2 an upper bound is exact only if it comes from a node of lesser eccentricity. So
+        each of these nodes is likely to need a search of its own, which may then settle many.
+        """
+        minima = nodes.copy()
+        _keep_local_minima(self.lists, self._arrays(), frozen(nodes), minima)
+        return minima
+
     def learn(self, sweep: Sweep, is_whole: bool) -> Ints:
         """Apply rules 1 to 3. `is_whole` says that the searches reached all that they could.
 
@@ -142,11 +150,11 @@ class EccentricityBounds:
         self._pass_up(sweep, order, reached_from_core, self._outside)
         self._outside[reached_from_core] = 0
 
-    def relax(self, nodes: Flags) -> None:
-        """Apply rules 2 and 3 along the arcs of these nodes, some of which were just settled."""
-        for _ in range(_RELAXING_PASSES):
-            if not _relax(self.lists, self._arrays(), frozen(nodes)):
-                break
+    def spread(self, settled: Ints, reverse: Adjacency) -> None:
+        """Apply rules 2 and 3 outwards from nodes that were just settled, as far as bounds fall."""
+        seeds = frozen(settled[np.argsort(self.upper[settled], kind="stable")])
+        queue, queued = np.empty(reverse.nodes, np.uint32), np.zeros(reverse.nodes, np.bool_)
+        _spread(self.lists, reverse, self._arrays(), seeds, queue, queued)
 
     def _pass_up(self, sweep: Sweep, order: Nodes, ignored: Flags, upper: Nodes) -> None:
         searches = sweep.pivots, sweep.away.level, sweep.toward.level
@@ -196,6 +204,17 @@ def _pick(
 
 
 @kernel
+def _keep_local_minima(lists: Adjacency, bounds: _BoundArrays, nodes: Flags, minima: Flags) -> None:
+    lower, component = bounds.lower, bounds.component
+    for v in range(len(nodes)):
+        if nodes[v]:
+            for w in lists.targets[lists.offsets[v] : lists.offsets[v + 1]]:
+                if nodes[w] and lower[w] < lower[v] and component[w] == component[v]:
+                    minima[v] = False
+                    break
+
+
+@kernel
 def _find_farthest(reached: Nodes, group: Nodes, farthest: Ints) -> None:
     for x in reached:
         farthest[group[x]] = x
@@ -220,22 +239,36 @@ def _apply_rules(
 
 
 @kernel
-def _relax(lists: Adjacency, bounds: _BoundArrays, nodes: Flags) -> bool:
-    """Return whether any upper bound fell."""
+def _spread(
+    lists: Adjacency,
+    reverse: Adjacency,
+    bounds: _BoundArrays,
+    seeds: Ints,
+    queue: Nodes,
+    queued: Flags,
+) -> None:
+    """A backward search in order of upper bound, which each seed joins when its turn comes."""
     lower, upper, outside, reaches_core, component = bounds
-    changed = False
-    for v in range(len(lower)):
-        if nodes[v]:
-            least, most = signed(lower[v]), signed(upper[v])
-            for w in lists.targets[lists.offsets[v] : lists.offsets[v + 1]]:
-                if component[v] == component[w]:
-                    most = min(most, 1 + signed(upper[w]))
-                    lower[w] = max(signed(lower[w]), least - 1)
-                elif reaches_core[w]:
-                    most = min(most, max(1 + signed(upper[w]), signed(outside[v])))
-            changed |= most < signed(upper[v])
-            upper[v] = most
-    return changed
+    joined = done = found = 0
+    while joined < len(seeds) or done < found:
+        if joined < len(seeds) and (done == found or upper[seeds[joined]] <= upper[queue[done]]):
+            p = seeds[joined]
+            joined += 1
+            for v in lists.targets[lists.offsets[p] : lists.offsets[p + 1]]:
+                if component[v] == component[p]:
+                    lower[v] = max(signed(lower[v]), signed(lower[p]) - 1)
+        else:
+            p = signed(queue[done])
+            done += 1
+        for v in reverse.targets[reverse.offsets[p] : reverse.offsets[p + 1]]:
+            most = 1 + signed(upper[p])
+            if component[v] != component[p]:
+                most = max(most, signed(outside[v] if reaches_core[p] else upper[v]))
+            if most < signed(upper[v]):
+                upper[v] = most
+                if not queued[v]:
+                    queued[v], queue[found] = True, v
+                    found += 1
 
 
 @kernel
