@@ -158,6 +158,11 @@ def is_end(name: str) -> bool:
     return _FILLERS.sub("", _plain(name)) in " ".join(_USUAL_NAMES[0]).split()
 
 
+def is_target(name: str) -> bool:
+    """Whether a column's name is one of the commonest for a target."""
+    return _FILLERS.sub("", _plain(name)) in _USUAL_NAMES[0][1].split()
+
+
 def is_id(name: str) -> bool:
     """Whether a column is named like `movieId` or `movie_id`."""
     words = _words(name)

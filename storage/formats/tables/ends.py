@@ -23,6 +23,7 @@ from hopscope.storage.formats.tables.column_names import (
     is_end,
     is_id,
     is_index,
+    is_target,
     is_weight,
     leading_ends,
     matching_pairs,
@@ -114,6 +115,9 @@ class _Chooser:
         flaw, other = self._flaw(pair), self._likeliest_other(pair)
         if flaw is None or other is None:
             return Ends(pair)
+        rival = self._rival(pair)
+        if rival is not None and (flaw.decisive or pair[0] in rival):
+            raise self._refusal(pair, flaw.reason, rival)
         return self._doubted(pair, flaw.reason, other)
 
     def _among_matching(self, matching: list[ColumnPair]) -> Ends | None:
@@ -123,7 +127,8 @@ class _Chooser:
         if not sound:
             return None
         leading = self._leading_pair
-        if leading not in sound and self._flaw(leading) is None and self._draw_on_same(leading):
+        is_named = any(not set(leading).isdisjoint(pair) for pair in sound)
+        if not is_named and self._flaw(leading) is None and self._draw_on_same(leading):
             # The names may be those of the ends' properties, as in team, rival, goals1, goals2.
             is_text = not table[leading[0]].is_numeric
             if is_text or all(self._follows_from(leading, pair) for pair in sound):
@@ -155,7 +160,8 @@ class _Chooser:
     def _leading_pair(self) -> ColumnPair:
         """The first two columns that may hold labels, or the keys that a table stores last."""
         table, keys = self._table, list(self._table.keys)
-        blank = [at for at in self._places if table.rows and table[at].is_blank]
+        unnamed = [at for at in self._places if table.rows and not table.is_named(at)]
+        blank = [at for at in unnamed if table[at].is_blank]
         stored = [at for at in self._places if at not in keys and at not in blank]
         if len(stored) > 2 and not table.is_named(0) and table[0].counts_rows:
             is_text = not table[1].is_numeric and not table[2].is_numeric
@@ -256,8 +262,12 @@ class _Chooser:
             return _Flaw(f"{name} holds fractions")
         if self._overlap((end, partner)) > 0:
             return None
-        if is_attribute(table.names[end]) and is_end(table.names[partner]):
-            return _Flaw(f"{name} is named like an attribute")
+        if is_end(table.names[partner]) and not is_end(table.names[end]):
+            is_misnamed = is_attribute(table.names[end]) or (
+                is_target(table.names[partner]) and partner < end
+            )
+            if is_misnamed and (column.is_nearly_constant or not self._are_alike((end, partner))):
+                return _Flaw(f"{name} seems to be an attribute, so one end is missing")
         if end == partner + 1 and self._is_relation(end):
             objects = table[end + 1]
             is_vocabulary = len(column.values) <= _MOST_RELATIONS or other.shape == objects.shape
@@ -380,9 +390,10 @@ class _Chooser:
 
     def _is_in_play(self, place: int) -> bool:
         """Whether a column counts when asking if the table has just two."""
-        column = self._table[place]
-        is_fixed_key = place in self._table.keys and len(column.values) <= 1
-        return not (column.is_blank or is_fixed_key or is_index(self._table.names[place]))
+        table, column = self._table, self._table[place]
+        is_fixed_key = place in table.keys and len(column.values) <= 1
+        is_margin = column.is_blank and not table.is_named(place)
+        return not (is_margin or is_fixed_key or is_index(table.names[place]))
 
     def _may_hold_labels(self, place: int) -> bool:
         name, column = self._table.names[place], self._table[place]

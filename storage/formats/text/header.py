@@ -54,7 +54,7 @@ def find_top(sample: Sample, header: bool | None) -> Top:
         above = None
     top = _by_names(rows) or _by_rule(rows, sample) or (Top() if above else _by_shape(rows))
     if top.header is None and not above:
-        top = _below_band(rows) or top
+        top = _below_band(rows) or (top if top.title else _by_matching_names(rows))
     if header and top.header is None:
         return Top(top.title, above or rows[len(top.title)])
     return top._replace(certain=True) if header else top
@@ -93,7 +93,9 @@ def marked_header(sample: Sample, width: int) -> Row | None:
 
 
 def _without_mark(row: Row, width: int, delimiter: str) -> list[str]:
-    cells = [row.cells[0].lstrip("#% "), *row.cells[1:]]
+    cells = [row.cells[0].lstrip("#% "), *row.cells[1:], *[""] * (row.width - len(row.cells))]
+    while len(cells) > max(width, 1) and not cells[-1]:
+        cells.pop()
     # A mark by itself is either no cell at all, or the name of a column of row numbers.
     return cells[1:] if not cells[0] and (len(cells) > width or delimiter == SPACES) else cells
 
@@ -130,6 +132,15 @@ def _below_band(rows: list[Row]) -> Top | None:
     )
     is_header = is_apart or _could_be_names(header, rest) or _differs(header, rest)
     return Top(title, header, certain=False) if is_header else None
+
+
+def _by_matching_names(rows: list[Row]) -> Top:
+    """A first row with names like `from_x` and `to_x`, whatever the rows just below look like."""
+    first, *rest = rows
+    is_header = first.width > 2 and possible_ends(first.cells) and not _recurs(first, rest)
+    if is_header and rest and not any(map(is_number, first.cells)) and _could_be_names(first, rest):
+        return Top(header=first, certain=False)
+    return Top()
 
 
 def _by_names(rows: list[Row]) -> Top | None:

@@ -51,6 +51,8 @@ def find_node_list(text: Text, sample: Sample, options: ReadOptions) -> NodeList
             continue
         first_link, count = None, declared[0] if declared else len(nodes)
         if links and count == len(nodes):
+            if _is_bare(nodes[0]) and any(row.cell(2) in ids for row in links):
+                continue  # these may be the rows of an adjacency list
             are_links = sum(row.cell(0) in ids and row.cell(1) in ids for row in links)
             is_enough = 2 * are_links > len(links) and (bool(declared) or are_links > 1)
             first_link = links[0].line if is_enough else None
@@ -109,10 +111,11 @@ def _is_bare(row: Row) -> bool:
 
 
 def _count_up(nodes: list[Row]) -> bool:
-    """Whether named nodes have the ids 0, 1, 2, ... or 1, 2, 3, ..., and no two have one name."""
+    """Whether named nodes have the ids 0, 1, 2, ... or 1, 2, 3, ..., and are not numbered arcs."""
     ids, names = as_integers(row.cells[0] for row in nodes), {(*r.cells[1:],) for r in nodes}
     is_counted = ids in [list(range(first, first + len(nodes))) for first in (0, 1)]
-    return is_counted and 2 * len(names) > len(nodes)
+    are_arcs = not {row.cell(1) for row in nodes}.isdisjoint(row.cell(2) for row in nodes)
+    return is_counted and 2 * len(names) > len(nodes) and not are_arcs
 
 
 def _first_link(text: Text, sample: Sample, start: int) -> int | None:

@@ -42,6 +42,11 @@ NAMED = {
         (3, 4),
         lambda i, x, y: [address(10**6 + i), i % 7, 900 + i // 9, address(x), address(y), i],
     ),
+    "transfers, the target first": (
+        "value,to_address,from_address,nonce",
+        (2, 1),
+        lambda i, x, y: [i, address(y), address(x), str(i % 7) if i else "#N/A"],
+    ),
     "bike trips": (
         "tripduration,starttime,stoptime,start station id,start station latitude,"
         "end station id,end station latitude,bikeid",
@@ -117,6 +122,11 @@ MISLEADING = {
     "one year": (None, (1, 2), lambda i, x, y: [2024, code(x), code(y)]),
     "triples": (None, (0, 2), lambda i, x, y: [f"DB{x}", ["treats", "causes"][i % 2], f"D{y}"]),
     "record ids": ("ref,payer,payee", (1, 2), lambda i, x, y: [f"T-{i}", code(x), code(y)]),
+    "crawl with another name for the link": (
+        "Source,Href,Anchor,Target",
+        (0, 1),
+        lambda i, x, y: [url(x), url(y), code(y), "" if i % 4 else "_blank"],
+    ),
     "named keys": (
         "set_id,set_name,gene_id,gene_symbol",
         (0, 2),
@@ -223,10 +233,11 @@ def test_weak_evidence_gets_a_warning_that_columns_ends(tmp_path, header, make, 
 
 
 @pytest.mark.parametrize("form", ["text", "table"])
-def test_a_lone_end_is_not_paired_with_an_attribute(tmp_path, form):
+@pytest.mark.parametrize("header", ["target,weight,kind", "dst,weight,note", "src,count,type"])
+def test_a_lone_end_is_not_paired_with_an_attribute(tmp_path, form, header):
     rows = [["b", 1, "x"], ["c", 2, "x"], ["c", 1, "y"], ["d", 5, "y"]]
     with pytest.raises(InputError, match="--columns"):
-        hopscope.load(saved(tmp_path, form, "target,weight,kind", rows))
+        hopscope.load(saved(tmp_path, form, header, rows))
 
 
 @pytest.mark.parametrize("text", ["a||b\nb||c\na||c\n", "a -- b\nb -- c\na -- c\n"])

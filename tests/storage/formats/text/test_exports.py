@@ -33,6 +33,7 @@ def doubted(tmp_path, text, message, **options):
     [
         ("#protein1 protein2\n", "{} {}", WORDS),
         ("# made by hand\n#gene_a\tgene_b\tscore\n", "{}\t{}\t0.{}", WORDS),
+        ("#node1,node2,\n", "{},{},", WORDS),
         ("#who,whom,calls\n", "{},{},{}", WORDS),
         ("# edge\tnode A\tnode B\n", "9{2}\t{0}\t{1}", NUMBERS),
         ("0,1,2\n", "{},{},road", [("5", "6"), ("6", "7"), ("7", "5")]),
