@@ -61,6 +61,8 @@ class Parsed:
     skipped_lines: int = 0
     direction_known: bool = True
     """False if the graph is directed only because the file does not say."""
+    ends: tuple[int, int] | None = None
+    """Of a table, the positions of the two ends. Index and partition columns come last."""
 
 
 class BadLine(NamedTuple):

@@ -165,6 +165,7 @@ def _read_parts(parts: Sequence[TablePart], options: ReadOptions, first_row: int
         notes=list(dict.fromkeys(note for each in results for note in each.notes)),
         skipped_lines=sum(each.finish() for each in all_bad_lines),
         direction_known=all(each.direction_known for each in results),
+        ends=all_ends[0].pair,
     )
     warn_of_labels(name, arcs.labels)
     return as_bipartite(parsed) if options.bipartite else parsed

@@ -196,8 +196,9 @@ def _position(name: str, names: Sequence[str], wanted: str) -> int:
 def _whole_name_pairs(names: Sequence[str], vocabulary: _Vocabulary) -> Iterator[ColumnPair]:
     """Names in the vocabulary. Exact matches come before names like `source_id`."""
     plain = [_plain(each) for each in names[:_MOST_NAMES]]
+    word_pairs = list(_word_pairs(vocabulary))
     for stems in (plain, [_FILLERS.sub("", each) for each in plain]):
-        for source, target in _word_pairs(vocabulary):
+        for source, target in word_pairs:
             if source in stems and target in stems:
                 yield stems.index(source), stems.index(target)
 

@@ -180,6 +180,7 @@ class ParquetListing:
             notes=[*notes, *[SIDES_NOTE] * self._options.bipartite],
             skipped_lines=sum(each.finish() for each in self._bad_lines.values()),
             direction_known=self._options.bipartite,
+            ends=self._ends[0].pair,
         )
 
     def settled(self, arcs: ArcList) -> ArcList:

@@ -3,10 +3,12 @@
 The decoration is removed before the text is split into cells. Every line keeps its number.
 """
 
+import itertools
 import re
 from typing import NamedTuple
 
 _LINE_START, _LINE_END = rb"(?<![^\r\n])", rb"(?![^\r\n])"
+_LINE = re.compile(rb"([^\r\n]*+)(?:\r\n?|\n|\Z)")
 _BOX_DRAWING = rb"\xe2[\x94\x95][\x80-\xbf]"
 
 # A rule of Markdown, MySQL or psql, and the count of rows that a database prints below a table.
@@ -36,8 +38,9 @@ class Decoration(NamedTuple):
     @classmethod
     def of(cls, start: bytes) -> "Decoration":
         """The decoration that the start of a text shows."""
-        numbered = enumerate(start[: start.rfind(b"\n", 0, 1 << 16) + 1 or None].splitlines(), 1)
-        lines = [(n, line) for n, line in numbered if line.strip()[:1] not in b"#%"][:_MOST_LINES]
+        numbered = enumerate((match[1] for match in _LINE.finditer(start)), 1)
+        wanted = ((n, line) for n, line in numbered if line.strip()[:1] not in (b"", b"#", b"%"))
+        lines = list(itertools.islice(wanted, _MOST_LINES))
         if lines and all(_is_bracketed_row(line) for _, line in lines):
             return cls(brackets=True)
         rules = [at for at, (_, line) in enumerate(lines[:_RULE_LINES]) if _RULE.match(line)]

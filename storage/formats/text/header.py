@@ -111,7 +111,7 @@ def _by_rule(rows: list[Row], sample: Sample) -> Top | None:
 
 def _below_band(rows: list[Row]) -> Top | None:
     """A header below rows that cannot be arcs: a band of group titles, or a block of metadata."""
-    width = commonest(len(row.cells) for row in rows[len(rows) // 2 :])
+    width = commonest(len(row.cells) for row in rows[len(rows) // 2 :][:PREAMBLE_ROWS])
 
     def is_partial(row: Row) -> bool:
         return len(row.cells) < width or not all(row.cells[:2]) or row.cells[0].endswith(":")
@@ -136,16 +136,18 @@ def _below_band(rows: list[Row]) -> Top | None:
 
 def _by_matching_names(rows: list[Row]) -> Top:
     """A first row with names like `from_x` and `to_x`, whatever the rows just below look like."""
-    first, *rest = rows
-    is_header = first.width > 2 and possible_ends(first.cells) and not _recurs(first, rest)
-    if is_header and rest and not any(map(is_number, first.cells)) and _could_be_names(first, rest):
-        return Top(header=first, certain=False)
-    return Top()
+    first, rest = rows[0], rows[1:]
+    if first.width <= 2 or not rest or any(map(is_number, first.cells)):
+        return Top()
+    is_header = _could_be_names(first, rest) and not _recurs(first, rest)
+    return Top(header=first, certain=False) if is_header else Top()
 
 
 def _by_names(rows: list[Row]) -> Top | None:
     """The first row with usual names for the ends, unless an arc lies above it."""
     for at, row in enumerate(rows[:PREAMBLE_ROWS]):
+        if all(map(str.isdigit, row.cells)):
+            continue
         rest = rows[at + 1 :]
         if not usual_ends(row.cells) and not _heads_an_index(row, rest):
             continue

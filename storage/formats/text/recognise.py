@@ -26,7 +26,6 @@ _NOT_GRAPHS = {
     r"\s*(?i:<!doctype html|<html)": "a web page. Check the address that it came from",
     r"\s*<\?xml": "XML, but neither GraphML nor GEXF. Export it as one of those",
     r"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
-    r"(?s:.{257}ustar)": "a tar archive. Unpack it, and name the graph inside",
     r"\ufffd+\x11.\ufffd*\x1a": "an old or locked Excel workbook. Save it as .xlsx or .csv",
     r"#BVGraph properties": "the description of a BV graph. Name the .graph file beside it",
 }

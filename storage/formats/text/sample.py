@@ -103,7 +103,7 @@ def _start_of(text: Text) -> tuple[bytes, bool]:
         start += block
         if len(start) >= _LEAST_BYTES and (len(start) >= _MOST_BYTES or not _all_marked(start)):
             lines = itertools.islice(re.finditer(rb"[^\r\n]+", start), _LEAST_LINES)
-            if len(list(lines)) == _LEAST_LINES:
+            if len(list(lines)) == _LEAST_LINES or sum(map(start.count, b"\r\n")) > PREAMBLE_ROWS:
                 return start, False
     return start, True
 
@@ -204,6 +204,8 @@ def _long_delimiter(best: Sample) -> str | None:
     rows = _rows(best)[:_CHECKED_ROWS]
     lines = [best.delimiter.join(row.cells) for row in rows]
     for delimiter in _LONG_DELIMITERS:
+        if not any(delimiter in line for line in lines[:PREAMBLE_ROWS]):
+            continue
         count = commonest(line.count(delimiter) for line in lines)
         if not count or share(line.count(delimiter) == count for line in lines) < 0.9:
             continue

@@ -40,7 +40,7 @@ def is_transposed(sample: Sample, options: ReadOptions) -> bool:
         are_words = not any(map(is_number, [*sources.cells, *targets.cells]))
         return are_words and sources.overlap(targets) >= _LEAST_OVERLAP
     # Arcs with many attributes agree column by column, and a list's two ends seldom do.
-    loops = sum(x == y for x, y in zip(sources.integers, targets.integers, strict=True))
+    loops = sum(x == y for x, y in zip(sources.cells, targets.cells, strict=True))
     are_related = sources.overlap(targets) >= _LEAST_OVERLAP or len(sources.cells) >= _SURELY_LONG
     return are_related and 2 * loops < len(sources.cells)
 
