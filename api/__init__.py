@@ -31,9 +31,13 @@ if TYPE_CHECKING:
     from hopscope.commands.pagerank import pagerank as pagerank
     from hopscope.commands.path import ShortestPath as ShortestPath
     from hopscope.commands.path import path as path
+    from hopscope.commands.reach import Reach as Reach
+    from hopscope.commands.reach import reach as reach
     from hopscope.commands.report import Report as Report
     from hopscope.commands.report import report as report
     from hopscope.commands.robustness import robustness as robustness
+    from hopscope.commands.structure import Structure as Structure
+    from hopscope.commands.structure import structure as structure
     from hopscope.commands.update import Update as Update
     from hopscope.commands.update import update as update
     from hopscope.commands.verify import Verification as Verification
@@ -71,8 +75,10 @@ _EXPORTS = {
     "commands.links": ["Links", "links"],
     "commands.pagerank": ["Ranking", "pagerank"],
     "commands.path": ["ShortestPath", "path"],
+    "commands.reach": ["Reach", "reach"],
     "commands.report": ["Report", "report"],
     "commands.robustness": ["robustness"],
+    "commands.structure": ["Structure", "structure"],
     "commands.update": ["Update", "update"],
     "commands.verify": ["Verification", "verify"],
     "commands.walk": ["Visits", "walk"],

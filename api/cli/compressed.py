@@ -1,4 +1,7 @@
-"""The commands for a `.vnm` file: `compress`, `links`, `path`, `update` and `verify`."""
+"""The commands that write, query, change and check a `.vnm` file.
+
+`links`, `reach` and `path` take any graph, and read only part of a `.vnm`.
+"""
 
 from hopscope.cli.command import Command
 from hopscope.cli.options import (
@@ -17,31 +20,39 @@ from hopscope.cli.options import (
     running,
     seed,
     switch,
+    table,
     value,
     writing,
 )
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
 
 BY_RANDOM_ACCESS = {
-    "--memory --work-dir": "of a .vnm it reads only the lists that it needs, so `compress` a graph "
-    "that is too large"
+    "--memory --work-dir": "it loads the graph whole. If that is too large, `compress` it: "
+    "of a .vnm it reads only the lists that it needs"
 }
 FORWARDS = {"--direction": "it follows arcs forwards. With --undirected they run both ways"}
 
 COMPRESS = Command(
     "compress",
-    "Write a graph as one small file that can be queried as it is.",
+    "Write a graph as one small file that can be queried without unpacking it.",
     examples=["crawl.tsv crawl.vnm --in-links"],
     arguments=[GRAPH, argument("output", "OUT.vnm", "A path or URL.")],
     options=[
         own(
             count(
                 "--passes",
-                "The most passes of mining; 0 codes the lists as they are.",
+                "The most passes that look for shared links. 0 makes no virtual nodes.",
                 default=PASSES,
             ),
-            count("--hashes", "Min-hashes that cluster the lists.", default=HASHES),
-            value("--code", "NAME", "huffman, or zeta, which is larger.", default="huffman"),
+            count(
+                "--hashes", "How many min-hashes are used to find similar lists.", default=HASHES
+            ),
+            value(
+                "--code",
+                "NAME",
+                "The code for links: huffman, or zeta, which gives a larger file.",
+                default="huffman",
+            ),
             switch("--in-links", "Store each node's predecessors too."),
             seed("file"),
         ),
@@ -55,14 +66,39 @@ COMPRESS = Command(
 
 LINKS = Command(
     "links",
-    "List the links of some nodes. A .vnm answers without being decoded.",
+    "List the links of some nodes. Of a .vnm, only their lists are decoded.",
     examples=["crawl.vnm https://example.org/ --direction in"],
     arguments=[GRAPH, NODES],
     options=[
         own(
             value("--direction", "out|in|both", "Successors, predecessors or both.", default="out")
         ),
-        writing(),
+        writing(table("link")),
+        READING,
+        SELECTING,
+    ],
+    why_not=BY_RANDOM_ACCESS,
+)
+
+REACH = Command(
+    "reach",
+    "Find everything that some nodes reach, or that reaches them, and how far away it is.",
+    examples=[
+        "crawl.vnm https://example.org/ -o depth.csv",
+        "depends.tsv liblzma5 --direction in --max-hops 2",
+    ],
+    arguments=[GRAPH, NODES],
+    options=[
+        own(
+            value(
+                "--direction",
+                "out|in|both",
+                "Follow arcs forwards, backwards or both ways.",
+                default="out",
+            ),
+            count("--max-hops", "Go no further than this."),
+        ),
+        writing(table("node reached")),
         READING,
         SELECTING,
     ],
@@ -72,13 +108,24 @@ LINKS = Command(
 PATH = Command(
     "path",
     "Find a shortest path from one node to another.",
-    examples=["crawl.vnm https://example.org/ https://example.com/"],
+    examples=[
+        "crawl.vnm https://example.org/ https://example.com/",
+        "metro.csv Nation Opera --all",
+    ],
     arguments=[
         GRAPH,
         argument("source", "FROM", "The label to start from."),
         argument("target", "TO", "The label to reach."),
     ],
-    options=[writing(), READING, SELECTING],
+    options=[
+        own(
+            switch("--all", "Count all the shortest paths, and list the first of them."),
+            count("--limit", "How many paths --all lists.", default=10),
+        ),
+        writing(),
+        READING,
+        SELECTING,
+    ],
     why_not=BY_RANDOM_ACCESS | FORWARDS,
 )
 
@@ -95,7 +142,7 @@ UPDATE = Command(
             file("--remove-nodes", "Remove these nodes, with their arcs."),
             switch(
                 "--compact/--no-compact",
-                "Mine the whole graph again. By default, when updates have cost too many bits.",
+                "Compress the whole graph again. By default, once updates have bloated the file.",
             ),
         ),
         writing(),
@@ -103,8 +150,8 @@ UPDATE = Command(
         running(MEMORY),
     ],
     why_not={
-        "--undirected": "in an undirected .vnm, each arc stands for its reverse too anyway",
-        "--labels": "nodes go by the names that the .vnm was made with",
+        "--undirected": "if the .vnm is undirected, each change already applies both ways",
+        "--labels": "the nodes keep the names that the .vnm was made with",
         "--where": "a .vnm has no columns. To select from a list of changes, use `convert --where`",
         "--without-nodes": "use --remove-nodes",
         "--without-edges": "use --remove-edges",
@@ -116,7 +163,7 @@ UPDATE = Command(
 
 VERIFY = Command(
     "verify",
-    "Check that a stored graph is whole. Exits with 1 if it is not.",
+    "Check a stored graph for damage. Exits with 1 if there is any.",
     examples=["crawl.vnm --against crawl.tsv"],
     arguments=[argument("graph", "GRAPH", "A .vnm file or a .hop folder.")],
     options=[
@@ -125,7 +172,7 @@ VERIFY = Command(
         READING._replace(heading="Reading the original"),
         SELECTING._replace(heading="Selecting from the original"),
     ],
-    why_not={"--memory --work-dir": "it reads a .vnm or a .hop a part at a time anyway"},
+    why_not={"--memory --work-dir": "it always reads a .vnm or a .hop a part at a time"},
 )
 
-COMMANDS = [COMPRESS, LINKS, PATH, UPDATE, VERIFY]
+COMMANDS = [COMPRESS, LINKS, REACH, PATH, UPDATE, VERIFY]

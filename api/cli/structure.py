@@ -1,4 +1,4 @@
-"""The commands that rank nodes and find groups: `pagerank`, `walk`, `communities`, `cliques`."""
+"""The commands that describe and rank nodes, and those that find groups of them."""
 
 from hopscope.cli.command import Command
 from hopscope.cli.compressed import BY_RANDOM_ACCESS, FORWARDS
@@ -9,6 +9,8 @@ from hopscope.cli.options import (
     READING,
     RUNNING,
     SELECTING,
+    WORK_DIR,
+    Options,
     count,
     file,
     own,
@@ -22,24 +24,58 @@ from hopscope.cli.options import (
     writing,
 )
 
+STRUCTURE = Command(
+    "structure",
+    "Find the degrees, components, bow tie, cores and clustering.",
+    examples=["crawl.tsv -o nodes.csv --plot structure.png", "crawl.hop --memory 4G"],
+    arguments=[GRAPH],
+    options=[
+        own(
+            switch(
+                "--triangles/--no-triangles",
+                "Count triangles for the clustering, which costs the most. On by default.",
+            ),
+            top("of the largest cycles"),
+        ),
+        writing(table("node"), plot("the bow tie and the degree distributions")),
+        READING,
+        SELECTING,
+        Options(
+            "Running",
+            [
+                count("--threads", "Threads that count triangles. By default, all cores."),
+                MEMORY,
+                WORK_DIR,
+            ],
+        ),
+    ],
+    why_not={
+        "--workers --ray": "it runs in this process. With --memory, the arcs need not fit in it",
+        "--direction": "it reports both directions. To ignore direction, pass --undirected",
+    },
+)
+
 PAGERANK = Command(
     "pagerank",
-    "Rank the nodes by PageRank. A .vnm is not expanded for it.",
+    "Rank the nodes by PageRank. It works on a .vnm without expanding it.",
     examples=["crawl.vnm --top 20 -o ranks.csv"],
     arguments=[GRAPH],
     options=[
         own(
             value(
-                "--damping", "P", "The chance of following a link, and not jumping.", default=0.85
+                "--damping", "P", "The chance of following a link instead of jumping.", default=0.85
             ),
             value(
                 "--tolerance",
                 "L1",
-                "Stop once an iteration changes the ranks this little in all.",
+                "Stop once an iteration changes the ranks by at most this in total.",
                 default=1e-10,
             ),
-            count("--max-iterations", "Stop here at the latest, with a warning.", default=1000),
-            file("--personalize", "Jump only to these nodes: a label a line, and any weight."),
+            count("--max-iterations", "Stop after N iterations, with a warning.", default=1000),
+            file(
+                "--personalize",
+                "Jump only to these nodes. Each line has a label, and may have a weight.",
+            ),
             top("nodes"),
         ),
         writing(table("node"), plot("the listed nodes")),
@@ -47,7 +83,7 @@ PAGERANK = Command(
         SELECTING,
         RUNNING,
     ],
-    why_not={**FORWARDS, "--plan": "only anf shows a plan. This fits itself to --memory too"},
+    why_not={**FORWARDS, "--plan": "only anf shows a plan. pagerank also keeps within --memory"},
 )
 
 WALK = Command(
@@ -73,7 +109,7 @@ WALK = Command(
 COMMUNITIES = Command(
     "communities",
     "Find the sets of nodes that all link to the same targets, such as link farms.\n\n"
-    "A .vnm gives its virtual nodes, and any other graph is mined first.",
+    "They come from the virtual nodes of a .vnm. Any other graph is mined first.",
     examples=[
         "crawl.vnm --suspicious --grow -o farms.jsonl",
         "crawl.vnm --of https://example.org/",
@@ -84,7 +120,7 @@ COMMUNITIES = Command(
             value(
                 "--of",
                 "NODE",
-                "Keep those that this node is in. Twice: those that two share.",
+                "Keep the communities that have this node. If repeated, all of the nodes.",
                 multiple=True,
             ),
             count("--min-sources", "The fewest sources: 2, or 20 with --suspicious."),
@@ -142,4 +178,4 @@ CLIQUES = Command(
     why_not={"--work-dir": "groups that outgrow --memory go to the folder that TMPDIR names"},
 )
 
-COMMANDS = [PAGERANK, WALK, COMMUNITIES, CLIQUES]
+COMMANDS = [STRUCTURE, PAGERANK, WALK, COMMUNITIES, CLIQUES]

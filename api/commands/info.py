@@ -3,17 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-import numpy as np
-
 from hopscope.cluster.algorithms.structure import component_sizes
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.commands.lifecycle import invocation
-from hopscope.present.layout import Block
 from hopscope.present.results import Described
+from hopscope.present.structure import degrees_and_components
 from hopscope.storage.graph.scans import out_and_in_degrees
-from hopscope.storage.graph.source import GraphSource
-from hopscope.storage.messages import counted
-from hopscope.storage.native.arrays import Ints
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -47,50 +42,6 @@ def info(graph: Any, *, quiet: bool = True, **options: Unpack[GraphOptions]) -> 
         with call.loading():
             whole = loaded.graph.in_memory()
         with call.computing() as context:
-            context.progress.update("Finding the components")
-            figures, lines = _measure(whole)
-        return Info(**figures, **call.described(loaded, *([Block(lines)] if lines else [])))
-
-
-def _measure(graph: GraphSource) -> tuple[dict[str, Any], list[str]]:
-    out_degrees, in_degrees = out_and_in_degrees(graph)
-    isolated = int(np.count_nonzero(out_degrees + in_degrees == 0))
-    weak, strong = component_sizes(graph)
-    lines = []
-    if graph.nodes and graph.directed:
-        lines = [
-            _degree_line("Out-degree", out_degrees, graph),
-            _degree_line("In-degree", in_degrees, graph),
-            _component_line("Weak components", weak, isolated),
-            _component_line("Strong components", strong, 0),
-        ]
-    elif graph.nodes:
-        degrees = _degree_line("Degree", out_degrees, graph)
-        lines = [degrees, _component_line("Components", weak, isolated)]
-    figures = {
-        "isolated_nodes": isolated,
-        "mean_degree": graph.arcs / graph.nodes if graph.nodes else None,
-        "max_out_degree": int(out_degrees.max(initial=0)),
-        "max_in_degree": int(in_degrees.max(initial=0)),
-        "components": len(weak),
-        "largest_component": int(weak.max(initial=0)),
-        "strong_components": len(strong),
-        "largest_strong_component": int(strong.max(initial=0)),
-    }
-    return figures, lines
-
-
-def _degree_line(title: str, degrees: Ints, graph: GraphSource) -> str:
-    (hub,) = graph.labels.texts([int(degrees.argmax())])
-    return (
-        f"{title:<19}mean {degrees.mean():,.2f}, median {np.median(degrees):,g}, "
-        f"least {degrees.min():,}, most {degrees.max():,} (node {hub})"
-    )
-
-
-def _component_line(title: str, sizes: Ints, isolated: int) -> str:
-    largest = (
-        f"the largest has {counted(int(sizes.max()), 'node')} ({sizes.max() / sizes.sum():.1%})"
-    )
-    alone = f"; {counted(isolated, 'node')} without an arc" if isolated else ""
-    return f"{title:<19}{len(sizes):,}; {largest}{alone}"
+            degrees, sizes = out_and_in_degrees(whole), component_sizes(whole, context)
+            figures, blocks = degrees_and_components(whole, degrees, sizes)
+        return Info(**figures, **call.described(loaded, *blocks))

@@ -1,17 +1,22 @@
 """`links`: the links of a few nodes, by random access."""
 
+import functools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Unpack
 
 import numpy as np
+import pyarrow as pa
 
 from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
 from hopscope.commands.lifecycle import invocation
 from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.layout import Block
+from hopscope.present.node_table import NodeColumn, NodeTable
+from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict, Result
+from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
 from hopscope.storage.options import DIRECTIONS, one_of, one_or_several
 
@@ -25,6 +30,12 @@ class Links(Result):
     links: Mapping[str, tuple[str, ...]]
     """For each node asked for, the labels at the other end, in label order."""
     direction: str
+    _rows: NodeTable = field(compare=False)
+
+    @functools.cached_property
+    def table(self) -> pa.Table:
+        """A row for each link: the `node` that was asked for, and its `neighbour`."""
+        return self._rows.whole()
 
     def _blocks(self) -> list[Block]:
         noun = _NOUNS[self.direction]
@@ -40,6 +51,7 @@ def links(
     nodes: Label | Iterable[Label],
     *,
     direction: str = "out",
+    output: PathOrUrl | None = None,
     quiet: bool = True,
     **options: Unpack[GraphOptions],
 ) -> Links:
@@ -49,18 +61,24 @@ def links(
         graph: Anything that `load` takes. Of a `.vnm`, only these nodes' lists are decoded.
         nodes: A label, or several.
         direction: Successors (`out`), predecessors (`in`) or `both`.
+        output: Write the table here, as .csv, .tsv, .parquet, .arrow, .jsonl or .json.
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
     one_of("--direction", direction, DIRECTIONS)
-    with invocation(quiet) as call:
+    with invocation(quiet, outputs=Outputs(output), inputs=[graph]) as call:
         loaded = call.load(graph, options)
         with call.computing() as context:
             context.progress.update("Reading the lists")
-            asked = find_nodes(loaded, one_or_several(nodes))
+            named = find_nodes(loaded, one_or_several(nodes))
+            asked = np.array(list(dict.fromkeys(named.tolist())), np.int64)
             offsets, targets = neighbours_in(loaded).lists(asked, direction)
             labels = loaded.graph.labels
             texts = labels.texts(targets.astype(np.int64))
             ends = (tuple(texts[start:stop]) for start, stop in pairwise(offsets.tolist()))
             found = FrozenDict(dict(zip(labels.texts(asked), ends, strict=True)))
-        return Links(links=found, direction=direction, seconds=call.seconds())
+        rows = NodeTable(
+            labels, np.repeat(asked, np.diff(offsets)), {"neighbour": NodeColumn(targets)}
+        )
+        result = Links(links=found, direction=direction, _rows=rows, seconds=call.seconds())
+        return call.present(result, rows.batches())

@@ -1,15 +1,29 @@
-"""`path`: a shortest path between two nodes, by random access."""
+"""`path`: the shortest paths between two nodes, by random access."""
 
-from dataclasses import dataclass
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, Unpack
 
-from hopscope.cluster.algorithms.traversal import find_path
+from hopscope.cluster.algorithms.traversal import (
+    are_connected,
+    columns_along,
+    find_all_paths,
+    find_path,
+)
 from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
 from hopscope.commands.lifecycle import invocation
 from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.layout import Block
-from hopscope.present.results import Result
+from hopscope.present.paths import count_text, path_blocks
+from hopscope.present.results import FrozenDict, Result
+from hopscope.storage.errors import InputError
 from hopscope.storage.messages import counted
+from hopscope.storage.options import whole_number
+
+_DEFAULT_LIMIT = 10
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -22,16 +36,57 @@ class ShortestPath(Result):
     """None if the target cannot be reached."""
     path: tuple[str, ...] | None
     """The labels from the source to the target, both included."""
+    count: int | None
+    """With `all`, the exact number of shortest paths."""
+    paths: tuple[tuple[str, ...], ...] | None
+    """With `all`, the first `limit` of them, in label order."""
+    steps: tuple[Mapping[str, Any], ...]
+    """If the input has other columns: `source`, `target` and `columns` of each row on the paths."""
+    against_arcs: bool
+    """Whether a path exists only if some arcs are followed backwards."""
+    _reverse_hops: int | None = field(compare=False)
+    """The distance from the target to the source, if only that path exists."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures, as `--json` prints them. A `count` of over 4,300 digits is given as text."""
+        figures = super().to_dict()
+        # Python would refuse to write a longer number, or to read it back.
+        if self.count and self.count >= 10**sys.int_info.default_max_str_digits:
+            figures["count"] = str(Decimal(self.count))
+        return figures
 
     def _blocks(self) -> list[Block]:
-        length = "No path" if self.hops is None else counted(self.hops, "hop")
-        steps = (f"  {label}" for label in self.path or ())
-        return [Block([f"{length} from {self.source} to {self.target}", *steps])]
+        ends = f"from {self.source} to {self.target}"
+        if self.path is None:
+            return [Block([f"No path {ends}", *self._against_arcs()])]
+        length = counted(len(self.path) - 1, "hop")
+        if self.count is None or self.paths is None:
+            return path_blocks({f"{length} {ends}": self.path}, self.steps)
+        lines = [f"{count_text(self.count)} of {length} {ends}"]
+        if len(self.paths) < self.count:
+            lines.append(f"Listing {len(self.paths):,}. To see more, raise --limit.")
+        numbered = {f"Path {number:,}": each for number, each in enumerate(self.paths, 1)}
+        return [Block(lines), *path_blocks(numbered, self.steps)]
+
+    def _against_arcs(self) -> list[str]:
+        if self._reverse_hops is not None:
+            length = counted(self._reverse_hops, "hop")
+            found = f"There is one against the arcs: {length} from {self.target} to {self.source}."
+        else:
+            found = "There is one that goes against some of the arcs."
+        return [f"{found} To ignore direction, pass --undirected."] if self.against_arcs else []
 
 
 @takes_graph_options
 def path(
-    graph: Any, source: Label, target: Label, *, quiet: bool = True, **options: Unpack[GraphOptions]
+    graph: Any,
+    source: Label,
+    target: Label,
+    *,
+    all: bool = False,
+    limit: int | None = None,
+    quiet: bool = True,
+    **options: Unpack[GraphOptions],
 ) -> ShortestPath:
     """Find a shortest path along the arcs. It is the same one in whatever form the graph is.
 
@@ -40,16 +95,55 @@ def path(
             decoded, and with in-links those are far fewer.
         source: The label to start from.
         target: The label to reach.
+        all: Also count all the shortest paths, and list the first of them.
+        limit: With `all`, how many to list. By default 10.
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
+    if limit is not None and not all:
+        raise InputError("--limit says how many paths --all lists.\nAdd --all, or drop --limit.")
+    limit = _DEFAULT_LIMIT if limit is None else whole_number("--limit", limit, 0)
     with invocation(quiet) as call:
         loaded = call.load(graph, options)
-        labels = loaded.graph.labels
         with call.computing() as context:
-            ends = find_nodes(loaded, [source, target])
-            nodes = find_path(context, neighbours_in(loaded).graph, *ends.tolist())
-            steps = None if nodes is None else tuple(labels.texts(nodes))
-        start, end = labels.texts(ends)
-        hops = None if nodes is None else len(nodes) - 1
-        return ShortestPath(source=start, target=end, hops=hops, path=steps, seconds=call.seconds())
+            start, end = find_nodes(loaded, [source, target]).tolist()
+            lists = neighbours_in(loaded).graph
+            nodes = find_path(context, lists, start, end)
+            count, listed, reverse, against_arcs = 0, list[list[int]](), None, False
+            if nodes is None and lists.directed:
+                reverse = find_path(context, lists, end, start)
+                against_arcs = reverse is not None or are_connected(context, lists, start, end)
+            elif nodes is not None and all:
+                count, listed = find_all_paths(context, lists, nodes, limit)
+            found = [nodes or [], *listed]
+            columns = columns_along(loaded.graph, found)
+            named = sorted({start, end}.union(*found))
+            label = dict(zip(named, loaded.graph.labels.texts(named), strict=True))
+        first, *others = (tuple(label[node] for node in each) for each in found)
+        return ShortestPath(
+            source=label[start],
+            target=label[end],
+            hops=None if nodes is None else len(nodes) - 1,
+            path=first or None,
+            count=count if all else None,
+            paths=tuple(others) if all else None,
+            steps=tuple(
+                FrozenDict({"source": label[x], "target": label[y], "columns": _for_json(row)})
+                for (x, y), rows in columns.items()
+                for row in rows
+            ),
+            against_arcs=against_arcs,
+            _reverse_hops=None if reverse is None else len(reverse) - 1,
+            seconds=call.seconds(),
+        )
+
+
+def _for_json(value: Any) -> Any:
+    """A row or a cell as a frozen value that JSON can hold. Dates and the like become text."""
+    if isinstance(value, dict):
+        return FrozenDict({name: _for_json(cell) for name, cell in value.items()})
+    if isinstance(value, list | tuple):
+        return tuple(map(_for_json, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
