@@ -1,54 +1,57 @@
 """The first half of the external sort: number the labels of listed arcs, and write sorted runs.
 
-Small integer ids are marked in a bit set, whose ranks are the nodes. For any other ids, and for
-rows with other columns, each chunk of rows writes its distinct ids as a run, and merging those runs
-numbers them with no table of all ids in memory. Text labels are read by the driver, which holds
-each distinct one once.
+Small integer ids are marked in a bit set, whose ranks are the nodes. For other ids, for text
+labels, and for rows with other columns, each chunk of rows writes its distinct labels as a run.
+Merging those runs numbers the labels with no table of all of them in any process: see
+`workers.ingest.chunks`. The driver keeps the merged labels as pages in a temporary file of its own,
+so they outlive the work folder.
+
+The files are read as integers at first. They are read again if a label proves to be text, if the
+reader finds that it has misjudged them, or if labels such as `12.0` prove to mean integers.
 """
 
-from collections import deque
+import functools
+import math
 from collections.abc import Iterator, Sequence
-from itertools import repeat
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from hopscope.cluster.loading.pending import SortedArcs
+from hopscope.cluster.loading.suspect_labels import settle_labels
 from hopscope.cluster.loading.tasks import SortTasks
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import (
-    TO_IDS,
-    ArcBatch,
-    ArcFiles,
-    Conclusion,
-    ReadAgain,
-    TextLabels,
-)
-from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.labels.numbering import TextNumbering
+from hopscope.storage.formats.reader import ArcFiles, Conclusion, ReadAgain, TextLabels
 from hopscope.storage.labels.pages import LabelPages
-from hopscope.storage.labels.table import Labels
-from hopscope.storage.messages import size_text
-from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words
+from hopscope.storage.native.arrays import Ints, Words
+from hopscope.storage.native.arrow import to_numpy
 from hopscope.storage.native.bitsets import flags_of, no_bits, ranked
-from hopscope.storage.native.limits import MAX_NODES, TooLarge
-from hopscope.storage.spill.labels import PAGE, spooled_ids
-from hopscope.storage.spill.sorted_runs import SortedRun, Stretch, even_cuts, stretches
+from hopscope.storage.native.limits import MAX_NODES
+from hopscope.storage.spill.labels import PAGE, SpooledTexts, spooled_ids
+from hopscope.storage.spill.sorted_runs import KeyRange, SortedRun, even_cuts, stretches
+from hopscope.storage.spill.text_runs import TaggedTexts, TextRun, text_cuts, text_ranges
 from hopscope.workers.ingest.chunks import (
     CHUNK_COST,
+    TEXT_BYTES_PER_KEY,
     Chunk,
     Translating,
-    columns_table,
+    Uniting,
+    read_arcs,
     run_as_chunks,
     translate,
     unite_ids,
-    write_places,
+    unite_texts,
 )
 from hopscope.workers.ingest.collecting import Collecting, collect
 from hopscope.workers.ingest.keys import Ids
+from hopscope.workers.ingest.whole_numbers import Respelling
 
 _SURELY_SMALL = 1 << 27  # ids below this are marked in a bit set under any budget
+_IDS_PER_ROW = 16  # with more, a bit set would be mostly empty
+_ID_COST = 4  # an id that is being united needs as much memory as this many keys
+_READING, _NUMBERING = "Reading arcs", "Numbering nodes"
 
 
 class SortedInput(NamedTuple):
@@ -58,193 +61,209 @@ class SortedInput(NamedTuple):
 
 
 def sort_input(tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> SortedInput:
+    """Read the files into sorted runs, with the errors and warnings of reading them in memory."""
     reader, are_texts = tasks.reading(files.sources), False
+    respelling: Respelling | None = None
+    conclusion: Conclusion | None = None  # of the labels as they are written
     while True:
-        keeps = keeps_columns and bool(files.columns)
         try:
+            read = _read(reader, files, keeps_columns, are_texts, respelling)
+            if not read.text_chunks:
+                arcs = _sorted_by_ids(tasks, files, read)
+                conclusion = conclusion or files.finish(arcs.labels, read.rows)
+                return SortedInput(arcs, read.rows, conclusion)
+            labels, numbered = _number_texts(tasks, files, read.text_chunks)
+            if conclusion is None:
+                conclusion = files.finish(labels, read.rows, numbered.first_is_alone)
+                if (respelling := settle_labels(tasks, files, labels)) is not None:
+                    are_texts = False
             if are_texts:
-                return _sort_texts(tasks, files, keeps)
-            arcs, rows = _sort_ids(tasks, reader, files, keeps)
-            return SortedInput(arcs, rows, files.finish(arcs.labels, rows))
+                return SortedInput(numbered.sorted_arcs(labels), read.rows, conclusion)
         except TextLabels:
             are_texts = True
         except ReadAgain as doubt:
-            files = doubt.listing
+            files, are_texts = doubt.listing, False
         tasks.scratch.delete(tasks.scratch.names(r".+\.sort"))
 
 
-def _sort_texts(tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> SortedInput:
-    chunks, nodes, labels, conclusion = _read_texts(tasks, files, keeps_columns)
-    arcs = _translated(tasks, files, LabelPages.of(labels), nodes, chunks, repeat(None))
-    return SortedInput(arcs, sum(chunk.rows for chunk in chunks), conclusion)
+@dataclass
+class _Read:
+    """What one reading of all pieces has left in the work folder. See `Collected`."""
+
+    capacity: int
+    rows: int = 0
+    runs: list[SortedRun] = field(default_factory=list)
+    seen: Words = field(default_factory=lambda: no_bits(0))
+    id_chunks: list[tuple[SortedRun, Chunk]] = field(default_factory=list)
+    text_chunks: list[tuple[TextRun, Chunk]] = field(default_factory=list)
 
 
-def _sort_ids(
-    tasks: SortTasks, reader: SortTasks, files: ArcFiles, keeps_columns: bool
-) -> tuple[SortedArcs, int]:
+def _read(
+    tasks: SortTasks,
+    files: ArcFiles,
+    keeps_columns: bool,
+    are_texts: bool,
+    respelling: Respelling | None,
+) -> _Read:
+    def on_rows(rows: int) -> None:
+        tasks.watch(_READING, rows, max(rows, files.rows))
+
+    if are_texts:
+        size = sum(source.size() for source in files.sources)
+        cost = CHUNK_COST * files.rows + size // TEXT_BYTES_PER_KEY
+        capacity, row_cost = tasks.capacity(cost), cost / max(1, files.rows)
+    else:
+        capacity, row_cost = tasks.capacity(files.rows), 1 if files.directed else 2
+    # A piece is a little under a run, so that most pieces leave no small second one.
+    pieces = list(files.pieces(max(1, int(0.9 * capacity / max(1, row_cost)))))
     # Each task has a bit for every small id, and the sets of a few more tasks may be waiting.
-    small_ids = min(max(min(reader.task_memory // 2, 16 * files.rows), _SURELY_SMALL), 1 << 32)
-    capacity = reader.capacity(files.rows)
-    job = Collecting(tasks.scratch, capacity, files.directed, keeps_columns, small_ids)
-    # A little under a run, so that most pieces leave no small second one.
-    pieces = list(files.pieces(job.capacity * 9 // (10 if files.directed else 20)))
-    runs, chunks, seen, rows = list[SortedRun](), list[tuple[SortedRun, Chunk]](), no_bits(0), 0
-    with reader.results("Reading arcs", collect, job, pieces) as results:
+    affordable = min(tasks.task_memory // 2, _IDS_PER_ROW * files.rows)
+    job = Collecting(
+        tasks.scratch,
+        capacity,
+        files.directed,
+        keeps_columns and bool(files.columns),
+        min(max(affordable, _SURELY_SMALL), 1 << 32),
+        are_texts,
+        respelling,
+        # Counting finished tasks would show no progress in one large compressed file.
+        on_rows if len(pieces) == 1 and tasks.engine is tasks.driver else None,
+    )
+    read = _Read(capacity)
+    with tasks.results(_READING, collect, job, pieces) as results:
         for each in results:
             files.absorb(each.report)
-            rows += each.rows
-            runs += each.runs
-            chunks += each.chunks
-            shorter, seen = sorted((seen, each.seen.copy()), key=len)
-            seen[: len(shorter)] |= shorter
-    if not chunks:
-        labels = spooled_ids(tasks.spool(), _members(seen))
-        return SortedArcs(labels, files.directed, runs, _ids(labels, seen)), rows
-    for some in tasks.all("Numbering nodes", run_as_chunks, (tasks.scratch, job.capacity), runs):
-        chunks += some
-    tasks.discard(run.extent for run in runs)
-    return _numbered(tasks, files, chunks), rows
+            read.rows += each.rows
+            read.runs += each.runs
+            read.id_chunks += each.id_chunks
+            read.text_chunks += each.text_chunks
+            shorter, read.seen = sorted((read.seen, each.seen.copy()), key=len)
+            read.seen[: len(shorter)] |= shorter
+    return read
+
+
+def _sorted_by_ids(tasks: SortTasks, files: ArcFiles, read: _Read) -> SortedArcs:
+    if not read.id_chunks:
+        labels = spooled_ids(tasks.spool(), _members(read.seen))
+        return SortedArcs(labels, files.directed, read.runs, _small_ids(labels, read.seen))
+    more = tasks.all(_NUMBERING, run_as_chunks, (tasks.scratch, read.capacity), read.runs)
+    tasks.discard(run.extent for run in read.runs)
+    written = read.id_chunks + [each for some in more for each in some]
+    labels, numbered = _number_ids(tasks, files, written)
+    return numbered.sorted_arcs(labels)
 
 
 def _members(bits: Words) -> Iterator[Ints]:
+    """The members of a bit set, a page at a time."""
     for word in range(0, len(bits), PAGE // 64):
         some = bits[word : word + PAGE // 64]
         yield 64 * word + np.flatnonzero(flags_of(some, 64 * len(some)))
 
 
-def _ids(labels: LabelPages, seen: Words) -> Ids:
+def _small_ids(labels: LabelPages, seen: Words) -> Ids:
     if labels.kind != "range":
         return Ids(len(labels), members=ranked(seen))
     return Ids(len(labels), labels.page(0).values[0] if len(labels) else 0)
 
 
-def _numbered(
-    tasks: SortTasks, files: ArcFiles, written: Sequence[tuple[SortedRun, Chunk]]
-) -> SortedArcs:
-    def united() -> Iterator[Ints]:
-        nodes = 0
-        for ids, run in results:
-            if run is not None:
-                places.append(run)
-                firsts.append(nodes)
-            if (nodes := nodes + len(ids)) > MAX_NODES:
-                raise InputError(
-                    f"{files.sources[0].name} has more than {MAX_NODES:,} nodes, the limit.\n"
-                    "Convert a part of the graph."
-                )
-            yield ids
+class _NumberedChunks:
+    """Chunks of arcs, and the runs of ranks that give the node number of each of their places."""
 
-    scratch, runs, chunks = tasks.scratch, [run for run, _ in written], [c for _, c in written]
-    capacity = tasks.capacity(sum(chunk.rows for chunk in chunks))
-    places, firsts = list[SortedRun](), list[int]()
-    cuts = even_cuts(runs, capacity // 4)
-    ranges = stretches(runs, cuts)
-    with tasks.results("Numbering nodes", unite_ids, scratch, ranges, len(cuts) - 1) as results:
+    def __init__(self, tasks: SortTasks, files: ArcFiles, chunks: Sequence[Chunk]) -> None:
+        self._tasks, self._files, self._chunks = tasks, files, chunks
+        self.capacity = tasks.capacity(sum(chunk.rows for chunk in chunks))
+        self._ranks: list[SortedRun] = []
+        self._first_nodes: list[int] = []
+        self._nodes = 0
+
+    def add_ranks(self, ranks: SortedRun, labels: int) -> None:
+        """Add the run of ranks for the next labels, which are this many."""
+        self._ranks.append(ranks)
+        self._first_nodes.append(self._nodes)
+        self._nodes += labels
+        if self._nodes > MAX_NODES:
+            raise InputError(
+                f"{self._files.sources[0].name} has more than {MAX_NODES:,} nodes, the limit.\n"
+                "Convert a part of the graph."
+            )
+
+    def first_is_alone(self) -> bool:
+        """Whether the ends of the first arc have no other arc. The first chunk usually shows it."""
+        first: list[int] = []
+        uses = 0
+        for chunk, ranks in self._with_ranks():
+            ends = read_arcs(self._job, chunk, ranks)
+            first = first or [int(end[0]) for end in ends]
+            if (uses := uses + sum(int(np.isin(end, first).sum()) for end in ends)) > len(first):
+                return False
+        return True
+
+    def sorted_arcs(self, labels: LabelPages) -> SortedArcs:
+        """Turn the chunks into sorted runs of arcs between nodes, and delete them."""
+        tasks, files, step = self._tasks, self._files, CHUNK_COST // 2
+        groups = [self._chunks[at : at + step] for at in range(0, len(self._chunks), step)]
+        with_ranks = self._with_ranks()
+        work = (list(islice(with_ranks, step)) for _ in groups)
+        runs, tables = [], []
+        with tasks.results("Sorting arcs", translate, self._job, work, len(groups)) as results:
+            for group, (new_runs, new_tables) in zip(groups, results, strict=True):
+                runs += new_runs
+                tables += new_tables
+                tasks.discard(extent for chunk in group for extent in chunk if extent)
+        tasks.discard(run.extent for run in self._ranks)
+        return SortedArcs(labels, files.directed, runs, Ids.of_nodes(labels), files.columns, tables)
+
+    @functools.cached_property
+    def _job(self) -> Translating:
+        first_nodes = np.array(self._first_nodes, np.uint32)
+        return Translating(self._tasks.scratch, self.capacity, self._files.directed, first_nodes)
+
+    def _with_ranks(self) -> Iterator[tuple[Chunk, KeyRange]]:
+        cuts = (index << 32 for index in range(len(self._chunks) + 1))
+        return zip(self._chunks, stretches(self._ranks, cuts), strict=True)
+
+
+def _number_ids(
+    tasks: SortTasks, files: ArcFiles, written: Sequence[tuple[SortedRun, Chunk]]
+) -> tuple[LabelPages, _NumberedChunks]:
+    def united() -> Iterator[Ints]:
+        for ids, ranks in results:
+            if ranks is not None:
+                numbered.add_ranks(ranks, len(ids))
+                yield ids
+
+    runs = [run for run, _ in written]
+    numbered = _NumberedChunks(tasks, files, [chunk for _, chunk in written])
+    cuts = even_cuts(runs, numbered.capacity // _ID_COST)
+    work = stretches(runs, cuts)
+    with tasks.results(_NUMBERING, unite_ids, tasks.scratch, work, len(cuts) - 1) as results:
         labels = spooled_ids(tasks.spool(), united())
     tasks.discard(run.extent for run in runs)
-
-    own = stretches(places, (index << 32 for index in range(len(chunks) + 1)))
-    arcs = _translated(tasks, files, labels, np.array(firsts, np.uint32), chunks, own)
-    tasks.discard(run.extent for run in places)
-    return arcs
+    return labels, numbered
 
 
-def _translated(
-    tasks: SortTasks,
-    files: ArcFiles,
-    labels: LabelPages,
-    nodes: Nodes,
-    chunks: Sequence[Chunk],
-    places: Iterator[Stretch | None],
-) -> SortedArcs:
-    capacity, step = tasks.capacity(sum(chunk.rows for chunk in chunks)), CHUNK_COST // 2
-    job = Translating(tasks.scratch, capacity, files.directed, nodes)
-    groups = [chunks[at : at + step] for at in range(0, len(chunks), step)]
-    batches = ([(chunk, next(places)) for chunk in group] for group in groups)
-    runs, tables = [], []
-    with tasks.results("Sorting arcs", translate, job, batches, len(groups)) as results:
-        for group, (new_runs, new_tables) in zip(groups, results, strict=True):
-            runs += new_runs
-            tables += new_tables
-            tasks.discard(extent for chunk in group for extent in chunk if extent)
-    return SortedArcs(labels, files.directed, runs, Ids(len(labels)), files.columns, tables)
+def _number_texts(
+    tasks: SortTasks, files: ArcFiles, written: Sequence[tuple[TextRun, Chunk]]
+) -> tuple[SpooledTexts, _NumberedChunks]:
+    def united() -> Iterator[TaggedTexts]:
+        for parts in results:
+            for part in parts:
+                (table,) = tasks.scratch.get_tables([part.table])
+                numbered.add_ranks(part.ranks, len(table))
+                for batch in table.to_batches():
+                    yield TaggedTexts(batch.column(0), to_numpy(batch.column(1)))
+            tasks.discard(part.table for part in parts)
 
-
-_COPIES = 5  # of the distinct labels, while a batch is looked up among them
-_BYTES_PER_LABEL = 100  # in Arrow's hash table, as it grows
-_SPARE = 128 << 20  # beyond the budget, so that a few labels always fit
-
-
-class _TextArcs(NamedTuple):
-    chunks: list[Chunk]
-    """Their arcs are places in `nodes`."""
-    nodes: Nodes
-    labels: Labels
-    conclusion: Conclusion
-
-
-def _read_texts(tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> _TextArcs:
-    reader = _TextReader(tasks.in_driver, files, keeps_columns)
-    try:
-        for piece in files.pieces(None):
-            files.absorb(piece.read(reader.take))
-        return reader.finish()
-    except TooLarge as error:
-        problem = str(error).partition("\n")[0]
-        raise InputError(
-            f"{problem}\nText labels must fit in memory, or in --memory. {TO_IDS}"
-        ) from None
-
-
-class _TextReader:
-    def __init__(self, tasks: SortTasks, files: ArcFiles, keeps_columns: bool) -> None:
-        self._tasks, self._listing, self._keeps_columns = tasks, files, keeps_columns
-        self._name = files.sources[0].name
-        self._numbering = TextNumbering(self._name)
-        self._size = max(1, tasks.capacity(files.rows) // CHUNK_COST)
-        self._columns: deque[pa.Table] = deque()
-        self._chunks: list[Chunk] = []
-        self._rows = 0
-        self._used: list[Flags] = [np.zeros(0, np.bool_)] * 2
-        """For sources and for targets, by place."""
-        self._first: list[int] = []
-        self._first_uses = 0
-
-    def take(self, batch: ArcBatch) -> None:
-        if not len(batch.sources):
-            return
-        self._rows += len(batch.sources)
-        self._tasks.watch("Reading arcs", self._rows, max(self._rows, self._listing.rows))
-        self._columns.append(columns_table(batch.columns if self._keeps_columns else {}))
-        self._numbering.add_pair(batch.sources, batch.targets)
-        need = _COPIES * self._numbering.size + _BYTES_PER_LABEL * len(self._numbering)
-        if need > (budget := self._tasks.engine.memory) + _SPARE:
-            raise TooLarge(f"{self._name} has more labels than fit in {size_text(budget)}.")
-        self._spill()
-
-    def finish(self) -> _TextArcs:
-        self._numbering.look_up()
-        self._spill()
-        labels, nodes = self._numbering.order()
-        is_alone = self._first_uses == 2
-        conclusion = self._listing.finish(labels, self._rows, lambda: is_alone)
-        # How a label is meant depends only on the columns that it is in.
-        places = [np.flatnonzero(used) for used in self._used]
-        settled = self._listing.settled(ArcList(nodes[places[0]], nodes[places[1]], labels))
-        nodes[places[0]], nodes[places[1]] = settled.sources, settled.targets
-        return _TextArcs(self._chunks, nodes, settled.labels, conclusion)
-
-    def _spill(self) -> None:
-        if not (pieces := self._numbering.take_places()):
-            return
-        ends = [np.concatenate(pieces[end::2]) for end in (0, 1)]
-        table = pa.concat_tables([self._columns.popleft() for _ in pieces[::2]])
-        self._first = self._first or [int(end[0]) for end in ends]
-        for i, end in enumerate(ends):
-            self._first_uses += int(np.isin(end, self._first).sum())
-            self._used[i] = np.pad(self._used[i], (0, len(self._numbering) - len(self._used[i])))
-            self._used[i][end] = True
-        for at in range(0, len(ends[0]), self._size):
-            some = slice(at, at + self._size)
-            chunk = write_places(self._tasks.scratch, ends[0][some], ends[1][some], table[some])
-            self._chunks.append(chunk)
+    runs = [run for run, _ in written]
+    numbered = _NumberedChunks(tasks, files, [chunk for _, chunk in written])
+    size = sum(run.extent.stop for run in runs)
+    cost = _ID_COST * sum(run.texts for run in runs) + size // TEXT_BYTES_PER_KEY
+    loads = cost / tasks.capacity(cost)  # how many times the runs would fill a task's memory
+    # A task's memory is shared between its buffers of the runs and its part of the result.
+    job = Uniting(tasks.scratch, math.ceil(size / loads / 2))
+    cuts = text_cuts(runs, math.ceil(loads))
+    work = text_ranges(runs, cuts)
+    with tasks.results(_NUMBERING, unite_texts, job, work, len(cuts) + 1) as results:
+        labels = SpooledTexts(tasks.spool(), united())
+    tasks.discard(run.extent for run in runs)
+    return labels, numbered

@@ -13,14 +13,16 @@ from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_numpy, to_
 from hopscope.storage.native.limits import check_room
 
 _LEAST_BATCH_BYTES = 1 << 25
+_PIECE_LABELS = 1 << 18
 
 
 class Numbering:
     """Collects pieces of labels, and then gives each label its node.
 
-    Integers are kept as they are until a label comes that is not one. Texts are kept once each:
-    they wait in a batch until it outweighs the distinct texts so far, and are then looked up
-    together with them. So time is linear, and memory is four bytes a label plus the distinct ones.
+    Integers are stored as they are, until a label arrives that is not an integer. Texts are
+    dictionary-encoded in batches. A batch is encoded together with the dictionary so far, once it
+    is twice as large as that. So the time is linear, and the memory is four bytes for each label
+    plus a few times the dictionary.
     """
 
     def __init__(self, name: str = "The graph") -> None:
@@ -33,9 +35,7 @@ class Numbering:
     def add(self, labels: Ints | Texts) -> None:
         """Add one piece: integers, or texts without nulls."""
         if self._distinct is None:
-            if not isinstance(labels, np.ndarray):
-                plain, numbers = plain_integers(labels)
-                labels = numbers if plain.all() else labels
+            labels = as_integers_if_plain(labels)
             if isinstance(labels, np.ndarray):
                 small = len(labels) == 0 or (labels.min() >= 0 and labels.max() < 2**32)
                 self._pieces.append(labels.astype(np.uint32) if small else labels)
@@ -43,7 +43,8 @@ class Numbering:
             integers, self._pieces, self._distinct = self._pieces, [], to_texts([])
             for piece in integers:
                 self.add(piece)
-        self._queue(labels)
+        self._batch.append(texts := as_texts(labels))
+        self._batch_bytes += texts.nbytes
         if self._batch_bytes > max(_LEAST_BATCH_BYTES, 2 * self._distinct.nbytes):
             self._look_up_batch()
 
@@ -60,13 +61,6 @@ class Numbering:
         pieces = [to_arrow(piece.astype(np.int64, copy=False)) for piece in self._drain()]
         distinct, self._pieces = _encode(pieces)
         return self._in_order(distinct)
-
-    def _queue(self, labels: Ints | Texts) -> None:
-        texts = (
-            to_arrow(labels).cast(pa.large_string()) if isinstance(labels, np.ndarray) else labels
-        )
-        self._batch.append(texts)
-        self._batch_bytes += texts.nbytes
 
     def _look_up_batch(self) -> None:
         assert self._distinct is not None
@@ -103,49 +97,15 @@ class Numbering:
         return labels, (nodes[piece] for piece in self._drain())
 
     def _drain(self) -> Iterator[NDArray[Any]]:
-        """The pieces in order, each let go once it is used."""
+        """Yield the pieces in order, and drop each so that its memory is freed once it is used."""
         self._pieces.reverse()
         while self._pieces:
             yield self._pieces.pop()
 
 
-class TextNumbering(Numbering):
-    """For more arcs than fit in memory: their places among the distinct texts are taken away."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
-        self._distinct: Texts = to_texts([])
-
-    def __len__(self) -> int:
-        return len(self._distinct)
-
-    @property
-    def size(self) -> int:
-        """The bytes of the distinct labels so far."""
-        return int(self._distinct.nbytes)
-
-    def add_pair(self, sources: Ints | Texts, targets: Ints | Texts) -> None:
-        """Add two pieces, which are looked up together."""
-        self._queue(sources)
-        self.add(targets)
-
-    def look_up(self) -> None:
-        self._look_up_batch()
-
-    def take_places(self) -> list[NDArray[Any]]:
-        """The pieces that have been looked up since the last call."""
-        return list(self._drain())
-
-    def order(self) -> tuple[Labels, Nodes]:
-        """The distinct labels, and the node of each place."""
-        self._pieces = [np.arange(len(self))]
-        labels, (nodes,) = self._in_order(self._distinct)
-        return labels, nodes
-
-
 def number(*columns: Column, name: str = "The graph") -> tuple[Labels, list[Nodes]]:
     """The distinct labels of int64 or text columns without nulls, and each column as nodes."""
-    numbering, step = Numbering(name), 1 << 18
+    numbering, step = Numbering(name), _PIECE_LABELS
     counts = []
     for column in columns:
         chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
@@ -157,8 +117,21 @@ def number(*columns: Column, name: str = "The graph") -> tuple[Labels, list[Node
     return labels, [join_nodes([next(nodes) for _ in range(count)]) for count in counts]
 
 
+def as_texts(labels: Ints | Texts) -> Texts:
+    """Labels as text, with integers in their plain decimal form."""
+    return to_arrow(labels).cast(pa.large_string()) if isinstance(labels, np.ndarray) else labels
+
+
+def as_integers_if_plain(labels: Ints | Texts) -> Ints | Texts:
+    """Labels as integers if all of them are plain decimal int64s, and otherwise as they are."""
+    if isinstance(labels, np.ndarray):
+        return labels
+    plain, numbers = plain_integers(labels)
+    return numbers if plain.all() else labels
+
+
 def join_nodes(pieces: list[Nodes]) -> Nodes:
-    """Pieces as one array."""
+    """Concatenate pieces, of which there may be none."""
     return np.concatenate(pieces) if pieces else np.empty(0, np.uint32)
 
 

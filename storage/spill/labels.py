@@ -1,6 +1,6 @@
 """Pages of labels and names that the driver keeps in a temporary file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +8,15 @@ import pyarrow as pa
 
 from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels
-from hopscope.storage.native.arrays import Ints
-from hopscope.storage.native.arrow import arrow_stream, to_arrow, to_numpy, whole
+from hopscope.storage.native.arrays import Bytes, Ints
+from hopscope.storage.native.arrow import arrow_stream, text_buffers, to_arrow, to_numpy, whole
 from hopscope.storage.spill.file import SpillFile
+from hopscope.storage.spill.text_runs import TaggedTexts
 
 PAGE = 1 << 18
-"""The number of nodes in a page of labels."""
+"""The most nodes in a page of labels."""
+PAGE_BYTES = 1 << 23
+"""A page of text labels ends with the label that brings it to this size."""
 
 
 class SpoolEntry(NamedTuple):
@@ -56,3 +59,47 @@ def spooled_ids(spool: Spool, pieces: Iterable[Ints]) -> LabelPages:
         return Labels(np.cumsum(to_numpy(spool.get(entries[index])[0])))
 
     return LabelPages(bounds, fetch, "int64")
+
+
+class SpooledTexts(LabelPages):
+    """Text labels, given in ascending order, as pages in a spool. Their tags are kept too."""
+
+    def __init__(self, spool: Spool, pieces: Iterable[TaggedTexts]) -> None:
+        self._spool, bounds = spool, [0]
+        self._entries: list[tuple[SpoolEntry, SpoolEntry]] = []
+        self.nbytes = 0
+        for texts, tags in _in_pages(pieces):
+            bounds.append(bounds[-1] + len(texts))
+            self._entries.append((spool.put(texts), spool.put(to_arrow(tags))))
+            self.nbytes += texts.nbytes
+        super().__init__(bounds, self._read_page, "text")
+
+    def tags(self, index: int) -> Bytes:
+        """The tag of each label in a page."""
+        return to_numpy(self._spool.get(self._entries[index][1])[0])
+
+    def _read_page(self, index: int) -> Labels:
+        return Labels(self._spool.get(self._entries[index][0])[0])
+
+
+def _in_pages(pieces: Iterable[TaggedTexts]) -> Iterator[TaggedTexts]:
+    """Split and join pieces so that each but the last has `PAGE` labels or `PAGE_BYTES` bytes."""
+
+    def joined() -> TaggedTexts:
+        texts, tags = zip(*page, strict=True)
+        return TaggedTexts(pa.concat_arrays(texts), np.concatenate(tags))
+
+    page, labels_left, bytes_left = list[TaggedTexts](), PAGE, PAGE_BYTES
+    for texts, tags in pieces:
+        while len(texts):
+            offsets = text_buffers(texts)[0]
+            count = min(len(texts), labels_left, int(offsets.searchsorted(offsets[0] + bytes_left)))
+            page.append(TaggedTexts(texts[:count], tags[:count]))
+            texts, tags = texts[count:], tags[count:]
+            labels_left -= count
+            bytes_left -= int(offsets[count] - offsets[0])
+            if labels_left <= 0 or bytes_left <= 0:
+                yield joined()
+                page, labels_left, bytes_left = [], PAGE, PAGE_BYTES
+    if page:
+        yield joined()

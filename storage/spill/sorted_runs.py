@@ -1,16 +1,16 @@
 """An external sort of 64-bit keys, whose work can be shared among machines.
 
 Tasks sort as many keys as they can hold, and write each batch to the work folder as a *run*. The
-driver then cuts the key space into ranges, and a *stretch* is one range together with the bytes of
-each run that may hold its keys. A task reads one stretch and sorts it in memory. This is a sample
-sort: the stretches are disjoint and ascending, so their results only need to be concatenated.
+driver then cuts the key space into ranges. A task reads one range from every run, and sorts it in
+memory. This is a sample sort: the ranges are disjoint and ascending, so their results only need to
+be concatenated.
 
 A run's index has the first key of each of its blocks. Those keys are the sample from which the cuts
-are chosen, so stretches are about equal however skewed the keys are. They also say which blocks a
-stretch needs. Each key is written once and read once, except in the blocks that span a cut.
+are chosen, so ranges are about equal however skewed the keys are. They also say which blocks a
+range needs. Each key is written once and read once, except in the blocks that span a cut.
 
-Every block has a checksum, which is verified when it is read. Rows that are wider than one key are
-sorted by `rows`, which says why the two sorts are separate.
+Every block has a checksum, which is verified when it is read. Texts are sorted by `text_runs`, and
+rows that are wider than one key by `rows`. Each says why it is a separate sort.
 """
 
 import secrets
@@ -45,6 +45,12 @@ class Extent(NamedTuple):
     stop: int
     block: int
     checksums: Words
+
+    def blocks(self, start: int, stop: int) -> "Extent":
+        """The blocks that hold the bytes from `start` up to `stop`, counted from its own start."""
+        first, last = start // self.block, -(-stop // self.block)
+        span = self.start + first * self.block, min(self.start + last * self.block, self.stop)
+        return Extent(self.name, *span, self.block, self.checksums[first:last])
 
 
 class Scratch(WorkFolder):
@@ -128,7 +134,7 @@ class SortedRun(NamedTuple):
         return self.extent.stop // _KEY_BYTES
 
 
-class Stretch(NamedTuple):
+class KeyRange(NamedTuple):
     """The keys from `low` up to `high`. For each run, it has the blocks that may hold some."""
 
     low: int
@@ -172,7 +178,7 @@ def write_run(scratch: Scratch, keys: Words) -> SortedRun:
 
 
 def even_cuts(runs: Sequence[SortedRun], size: int) -> list[int]:
-    """Bounds from 0 to `END` that cut the runs into stretches of about `size` keys each."""
+    """Bounds from 0 to `END` that cut the runs into ranges of about `size` keys each."""
     if not runs:
         return [0, END]
     firsts = np.concatenate([run.firsts for run in runs])
@@ -186,39 +192,35 @@ def even_cuts(runs: Sequence[SortedRun], size: int) -> list[int]:
     return sorted({0, *firsts[order[np.searchsorted(before, goals)]].tolist(), END})
 
 
-def stretches(runs: Sequence[SortedRun], cuts: Iterable[int]) -> Iterator[Stretch]:
-    """The stretch between each two consecutive cuts."""
+def stretches(runs: Sequence[SortedRun], cuts: Iterable[int]) -> Iterator[KeyRange]:
+    """The key range between each two consecutive cuts."""
     for low, high in pairwise(cuts):
-        yield Stretch(low, high, [_blocks_between(run, low, high) for run in runs])
+        yield KeyRange(low, high, [_blocks_between(run, low, high) for run in runs])
 
 
-def read_stretch(scratch: Scratch, stretch: Stretch) -> tuple[Words, Ints]:
-    """Return the stretch's keys, run after run, and the number that came from each run."""
-    keys = np.empty(
-        sum(each.stop - each.start for each in stretch.extents) // _KEY_BYTES, np.uint64
-    )
-    counts, filled = np.zeros(len(stretch.extents), np.int64), 0
-    present = [i for i, each in enumerate(stretch.extents) if each.start < each.stop]
-    for i, content in zip(present, scratch.get([stretch.extents[i] for i in present]), strict=True):
+def read_stretch(scratch: Scratch, key_range: KeyRange) -> tuple[Words, Ints]:
+    """Return the range's keys, run after run, and the number that came from each run."""
+    low, high, extents = key_range
+    keys = np.empty(sum(each.stop - each.start for each in extents) // _KEY_BYTES, np.uint64)
+    counts, filled = np.zeros(len(extents), np.int64), 0
+    present = [i for i, each in enumerate(extents) if each.start < each.stop]
+    for i, content in zip(present, scratch.get([extents[i] for i in present]), strict=True):
         run_keys = content.view(np.uint64)
-        run_keys = run_keys[
-            _count_below(run_keys, stretch.low) : _count_below(run_keys, stretch.high)
-        ]
+        run_keys = run_keys[_count_below(run_keys, low) : _count_below(run_keys, high)]
         keys[filled : filled + len(run_keys)] = run_keys
         counts[i], filled = len(run_keys), filled + len(run_keys)
     return keys[:filled], counts
 
 
-def count_distinct(scratch: Scratch, stretch: Stretch) -> int:
-    return len(sort_distinct(read_stretch(scratch, stretch)[0]))
+def count_distinct(scratch: Scratch, key_range: KeyRange) -> int:
+    return len(sort_distinct(read_stretch(scratch, key_range)[0]))
 
 
 def _blocks_between(run: SortedRun, low: int, high: int) -> Extent:
     """The blocks of a run that may hold keys from `low` up to `high`."""
-    name, _, size, block, checksums = run.extent
     stop = _count_below(run.firsts, high) if low <= run.last else 0
     start = min(max(0, _count_below(run.firsts, low + 1) - 1), stop)
-    return Extent(name, start * block, min(stop * block, size), block, checksums[start:stop])
+    return run.extent.blocks(start * run.extent.block, stop * run.extent.block)
 
 
 def _count_below(keys: Words, bound: int) -> int:

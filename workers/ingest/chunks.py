@@ -1,14 +1,15 @@
-"""Numbering 64-bit ids without holding all of them in memory.
+"""Numbering 64-bit ids or text labels without holding all of them in memory.
 
-1. `write_chunk` takes as many rows as fit in memory. It writes their distinct ids as a sorted run,
-   and the rows as arcs between *places*, which are positions in that run.
-2. `unite_ids` merges one range of ids from all those runs. This gives the range's labels, and for
-   each chunk the rank of each of its ids in the range.
+1. `write_chunk` or `write_text_chunk` takes as many rows as fit in memory. It writes their distinct
+   labels as a sorted run, and the rows as arcs between *places*, which are positions in that run.
+2. `unite_ids` or `unite_texts` merges one range of labels from all those runs. This gives the
+   range's distinct labels, and a *run of ranks*: for each chunk, the rank of each of its labels
+   among those.
 3. `translate` replaces each place by its node number, and writes sorted runs of arcs.
 
-A node's number is the rank of its id among all ids, so it does not depend on how the rows were
-divided into chunks. The cost is one external sort of the chunks' ids, and one more pass over the
-arcs.
+A node's number is the rank of its label among all labels, so it does not depend on how the rows
+were divided into chunks. The cost is one external sort of the chunks' labels, and one more pass
+over the arcs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,19 +23,32 @@ from hopscope.storage.graph.arc_keys import HALF, LOW_HALF, arc_keys, ends, flip
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes, Words
+from hopscope.storage.native.arrow import Texts, to_arrow
 from hopscope.storage.spill.sorted_runs import (
     Extent,
+    KeyRange,
     Scratch,
     SortedRun,
     Sorter,
-    Stretch,
     read_stretch,
     sort_distinct,
     write_run,
 )
+from hopscope.storage.spill.text_runs import (
+    TaggedTexts,
+    TextRange,
+    TextRun,
+    merge_texts,
+    sort_texts,
+    write_text_run,
+)
 
 CHUNK_COST = 8
 """A row of a chunk needs as much memory as this many keys of a run."""
+TEXT_BYTES_PER_KEY = 4
+"""This many bytes of text, in all the copies that sorting makes, need as much memory as a key."""
+END_TAGS = (1, 2)
+"""The bits of a text label's tag, which say that it is the source or the target of some arc."""
 
 _SIGN_BIT = np.uint64(1 << 63)  # flipping this bit makes unsigned order agree with signed order
 
@@ -56,8 +70,24 @@ class Translating(NamedTuple):
     scratch: Scratch
     capacity: int
     directed: bool
-    nodes: Nodes
-    """The first node of each stretch of ids. For chunks without ids, the node of each place."""
+    first_nodes: Nodes
+    """For each run of ranks, the node that has rank 0."""
+
+
+class Uniting(NamedTuple):
+    """What all `unite_texts` tasks share."""
+
+    scratch: Scratch
+    buffer_bytes: int
+    """How much text a task may hold from the runs, and how much from the result."""
+
+
+class UnitedTexts(NamedTuple):
+    """Consecutive distinct labels in the work folder, with their run of ranks."""
+
+    table: Extent
+    """The labels and their tags."""
+    ranks: SortedRun
 
 
 def columns_table(columns: Mapping[str, pa.Array]) -> pa.Table:
@@ -70,14 +100,18 @@ def write_chunk(scratch: Scratch, ends: Ints, columns: pa.Table) -> tuple[Sorted
     `ends` has the rows' sources followed by their targets.
     """
     ids, places = _distinct(ends)
-    chunk = write_places(scratch, places[: len(ends) // 2], places[len(ends) // 2 :], columns)
+    chunk = _write_places(scratch, places[: len(ends) // 2], places[len(ends) // 2 :], columns)
     return write_run(scratch, ids.view(np.uint64) ^ _SIGN_BIT), chunk
 
 
-def write_places(scratch: Scratch, sources: Ints, targets: Ints, columns: pa.Table) -> Chunk:
-    """Write a chunk whose sources and targets are already places."""
-    table = scratch.put_tables([columns])[0] if columns.num_columns else None
-    return Chunk(scratch.put(arc_keys(sources, targets)), table)
+def write_text_chunk(
+    scratch: Scratch, ends: list[Texts], columns: pa.Table
+) -> tuple[TextRun, Chunk]:
+    """The same as `write_chunk` for text labels, which come in pieces. Empties `ends`."""
+    rows = sum(map(len, ends)) // 2
+    distinct, places = sort_texts(ends, np.repeat(np.array(END_TAGS, np.uint8), rows))
+    chunk = _write_places(scratch, places[:rows], places[rows:], columns)
+    return write_text_run(scratch, distinct), chunk
 
 
 def run_as_chunks(job: tuple[Scratch, int], run: SortedRun) -> list[tuple[SortedRun, Chunk]]:
@@ -88,34 +122,54 @@ def run_as_chunks(job: tuple[Scratch, int], run: SortedRun) -> list[tuple[Sorted
     return [write_chunk(scratch, np.concatenate(ends(part)), columns_table({})) for part in parts]
 
 
-def unite_ids(scratch: Scratch, stretch: Stretch) -> tuple[Ints, SortedRun | None]:
-    """Return the distinct ids of a stretch, and a run that locates each chunk's ids among them.
-
-    A key of that run is a chunk's index times 2^32 plus the rank of one of its ids in the stretch.
-    """
-    listed, counts = read_stretch(scratch, stretch)
+def unite_ids(scratch: Scratch, key_range: KeyRange) -> tuple[Ints, SortedRun | None]:
+    """Return the distinct ids of a range and, unless there are none, their run of ranks."""
+    listed, counts = read_stretch(scratch, key_range)
     ids = sort_distinct(listed.copy())
-    places = ids.searchsorted(listed).view(np.uint64)
-    places |= np.repeat(np.arange(len(counts), dtype=np.uint64) << HALF, counts)
-    return (ids ^ _SIGN_BIT).view(np.int64), write_run(scratch, places) if len(places) else None
+    ranks = _rank_keys(ids.searchsorted(listed), counts)
+    return (ids ^ _SIGN_BIT).view(np.int64), write_run(scratch, ranks) if len(ranks) else None
+
+
+def unite_texts(job: Uniting, text_range: TextRange) -> list[UnitedTexts]:
+    """Write the distinct labels of a range, in as many parts as the memory requires."""
+
+    def write_part() -> UnitedTexts:
+        texts = pa.chunked_array([each.texts for each in labels])
+        tags = pa.chunked_array([to_arrow(each.tags) for each in labels])
+        (table,) = job.scratch.put_tables([pa.Table.from_arrays([texts, tags], ["label", "tag"])])
+        return UnitedTexts(table, write_run(job.scratch, sort_distinct(np.concatenate(ranks))))
+
+    parts, labels, ranks, count, size = [], list[TaggedTexts](), list[Words](), 0, 0
+    for merged in merge_texts(job.scratch, text_range, job.buffer_bytes):
+        labels.append(merged.distinct)
+        ranks.append(_rank_keys(merged.places.astype(np.int64) + count, merged.counts))
+        count += len(merged.distinct.texts)
+        size += merged.distinct.texts.nbytes + ranks[-1].nbytes
+        if size >= job.buffer_bytes:
+            parts.append(write_part())
+            labels, ranks, count, size = [], [], 0, 0
+    return [*parts, write_part()] if labels else parts
+
+
+def read_arcs(job: Translating, chunk: Chunk, own_ranks: KeyRange) -> tuple[Nodes, Nodes]:
+    """Return the node numbers of a chunk's sources and of its targets, in the order of its rows."""
+    ranks, counts = read_stretch(job.scratch, own_ranks)
+    nodes = (ranks & LOW_HALF).astype(np.uint32) + np.repeat(job.first_nodes, counts)
+    sources, targets = ends(next(job.scratch.get([chunk.arcs])).view(np.uint64))
+    return nodes[sources], nodes[targets]
 
 
 def translate(
-    job: Translating, chunks: Sequence[tuple[Chunk, Stretch | None]]
+    job: Translating, chunks: Sequence[tuple[Chunk, KeyRange]]
 ) -> tuple[list[SortedRun], list[Extent]]:
     """Turn chunks into runs of arcs between node numbers, and into tables of their columns.
 
-    Each chunk comes with its stretch of the runs from `unite_ids`, or with None if it has no ids.
+    Each chunk comes with its own range of the runs of ranks.
     """
     scratch, tables = job.scratch, []
     sorter = Sorter(scratch, job.capacity)
-    for chunk, stretch in chunks:
-        nodes = job.nodes
-        if stretch is not None:
-            places, counts = read_stretch(scratch, stretch)
-            nodes = (places & LOW_HALF).astype(np.uint32) + np.repeat(job.nodes, counts)
-        listed: Words = next(scratch.get([chunk.arcs])).view(np.uint64)
-        sources, targets = (nodes[end] for end in ends(listed))
+    for chunk, own_ranks in chunks:
+        sources, targets = read_arcs(job, chunk, own_ranks)
         sorter.add(keys := arc_keys(sources, targets))
         if not job.directed:
             sorter.add(flipped(keys))
@@ -125,6 +179,23 @@ def translate(
             rows = ArcList(sources, targets, Labels(range(0)), job.directed, columns)
             tables += scratch.put_tables([as_table(rows)])
     return sorter.flush(), tables
+
+
+def _write_places(
+    scratch: Scratch, sources: Ints | Nodes, targets: Ints | Nodes, columns: pa.Table
+) -> Chunk:
+    table = scratch.put_tables([columns])[0] if columns.num_columns else None
+    return Chunk(scratch.put(arc_keys(sources, targets)), table)
+
+
+def _rank_keys(ranks: Ints, counts: Ints) -> Words:
+    """The keys for a run of ranks: a chunk's index times 2^32, plus the rank of one of its labels.
+
+    `ranks` lists them chunk after chunk, and is overwritten. `counts` says how many each chunk has.
+    """
+    keys = ranks.view(np.uint64)
+    keys |= np.repeat(np.arange(len(counts), dtype=np.uint64) << HALF, counts)
+    return keys
 
 
 def _distinct(values: Ints) -> tuple[Ints, Ints]:

@@ -11,9 +11,9 @@ from hopscope.storage.graph.arc_keys import among, flipped
 from hopscope.storage.graph.generators import EdgeSequence, Lattice
 from hopscope.storage.native.arrays import Flags, Words
 from hopscope.storage.spill.sorted_runs import (
+    KeyRange,
     Scratch,
     SortedRun,
-    Stretch,
     read_stretch,
     sort_distinct,
     write_run,
@@ -37,10 +37,10 @@ def write_edges(scratch: Scratch, keys: Words) -> tuple[SortedRun, SortedRun]:
     return forward, write_run(scratch, keys)
 
 
-def look_up(scratch: Scratch, task: tuple[Stretch, Words]) -> Flags:
-    """For each of some ascending keys, whether a run of the stretch has it."""
-    stretch, sought = task
-    keys, counts = read_stretch(scratch, stretch)
+def look_up(scratch: Scratch, task: tuple[KeyRange, Words]) -> Flags:
+    """For each of some ascending keys, whether a run of the key range has it."""
+    key_range, sought = task
+    keys, counts = read_stretch(scratch, key_range)
     found = np.zeros(len(sought), np.bool_)
     for run in np.split(keys, np.cumsum(counts)[:-1]):
         found |= among(sought, run)

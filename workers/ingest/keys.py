@@ -1,11 +1,13 @@
 """From the integer ids in sorted arc keys to node numbers."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hopscope.storage.graph.arc_keys import HALF
 from hopscope.storage.graph.transform import renumber_by_rank
+from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.native.arrays import Ints, Words, frozen
 from hopscope.storage.native.bitsets import Ranked, mask_of, word_of
 from hopscope.storage.native.jit import kernel
@@ -18,6 +20,13 @@ class Ids(NamedTuple):
     nodes: int
     first: int = 0
     members: Ranked | None = None
+    page_starts: Sequence[int] = ()
+    """The ids at which a partition must start, so that it has at most a page of text labels."""
+
+    @classmethod
+    def of_nodes(cls, labels: LabelPages) -> "Ids":
+        """The ids of keys that already hold the node numbers of these labels."""
+        return cls(len(labels), page_starts=labels.bounds[1:-1] if labels.kind == "text" else ())
 
     def before(self, bound: int) -> int:
         """How many nodes have a lower id."""
@@ -29,9 +38,11 @@ class Ids(NamedTuple):
         return int(earlier + (word & ((1 << bound % 64) - 1)).bit_count())
 
     def every(self, step: int) -> list[int]:
-        """Ids that are about this many nodes apart."""
+        """Ids at which to cut, so that no range has many more nodes than `step`."""
         if self.members is None:
-            return list(range(self.first + step, self.first + self.nodes, step))
+            return sorted(
+                {*range(self.first + step, self.first + self.nodes, step), *self.page_starts}
+            )
         words = np.searchsorted(
             self.members[:, 1], np.arange(step, self.nodes, step, dtype=np.uint64)
         )
@@ -47,7 +58,7 @@ class Ids(NamedTuple):
 
 @kernel
 def pack_and_mark(sources: Ints, targets: Ints, keys: Words, seen: Words) -> None:
-    """Make keys, and add both ends to a set of ids."""
+    """Pack each arc into a key, and add both of its ends to the bit set `seen`."""
     for i in range(len(keys)):
         x, y = sources[i], targets[i]
         keys[i] = unsigned(x) << HALF | unsigned(y)

@@ -1,6 +1,6 @@
 """The last tasks of the external sort, which write the partitions of a `.hop`.
 
-`merge` turns a stretch of the sorted runs into successor lists. If the graph keeps its other
+`merge` turns a key range of the sorted runs into successor lists. If the graph keeps its other
 columns, `deal_rows` splits each table by partition, and `gather_rows` joins a partition's shares.
 """
 
@@ -13,7 +13,7 @@ from hopscope.storage.formats.hop.manifest import HopPartition
 from hopscope.storage.formats.hop.reading import by_source
 from hopscope.storage.formats.hop.writing import HopWriter, Written, write_lists
 from hopscope.storage.graph.adjacency import any_mutual, from_keys
-from hopscope.storage.spill.sorted_runs import Extent, Scratch, Stretch, read_stretch
+from hopscope.storage.spill.sorted_runs import Extent, KeyRange, Scratch, read_stretch
 from hopscope.workers.ingest.keys import Ids
 
 
@@ -26,13 +26,13 @@ class Merging(NamedTuple):
     seeks_mutual: bool
 
 
-def merge(job: Merging, stretch: Stretch) -> tuple[Written, bool]:
+def merge(job: Merging, key_range: KeyRange) -> tuple[Written, bool]:
     """Write the successor lists of a range of sources.
 
     Also returns whether two of these sources link to each other, if the job asks for that.
     """
-    low, high = job.ids.before(stretch.low >> 32), job.ids.before(stretch.high >> 32)
-    keys = read_stretch(job.scratch, stretch)[0]
+    low, high = job.ids.before(key_range.low >> 32), job.ids.before(key_range.high >> 32)
+    keys = read_stretch(job.scratch, key_range)[0]
     keys.sort()
     job.ids.renumber(keys, low)
     lists = from_keys(keys, high - low)

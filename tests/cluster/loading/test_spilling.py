@@ -268,11 +268,9 @@ def test_what_only_memory_can_read_is_read_there(tmp_path, converted, content):
     converted(write(tmp_path, content), spills=False)
 
 
-def test_text_labels_that_do_not_fit_point_to_ids(tmp_path, monkeypatch):
-    source = write(tmp_path, lines((f"n{x}", f"n{y}") for x, y in ARCS))
-    monkeypatch.setattr("hopscope.cluster.loading.sorting._SPARE", 0)
-    with pytest.raises(InputError, match=r"(?s)than fit in 8.0 KiB.*integer ids.*--labels"):
-        hopscope.convert(source, tmp_path / "g.hop", **TINY)
+def test_text_labels_need_not_fit(tmp_path, converted):
+    arcs = [(f"{'n' * 100}{x}", f"{'n' * 100}{y}") for x, y in ARCS]
+    assert arcs_of(converted(write(tmp_path, lines(arcs)))) == set(arcs)
 
 
 def test_with_no_budget_given_it_spills_when_the_machine_is_small(tmp_path, stages, monkeypatch):
