@@ -2,8 +2,8 @@
 
 import functools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,11 +13,11 @@ from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_op
 from hopscope.commands.lifecycle import invocation
 from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.layout import Block
-from hopscope.present.node_table import NodeColumn, NodeTable
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict, Result
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
+from hopscope.storage.native.arrow import to_texts
 from hopscope.storage.options import DIRECTIONS, one_of, one_or_several
 
 _NOUNS = {"out": "successor", "in": "predecessor", "both": "neighbour"}
@@ -30,12 +30,13 @@ class Links(Result):
     links: Mapping[str, tuple[str, ...]]
     """For each node asked for, the labels at the other end, in label order."""
     direction: str
-    _rows: NodeTable = field(compare=False)
 
     @functools.cached_property
     def table(self) -> pa.Table:
         """A row for each link: the `node` that was asked for, and its `neighbour`."""
-        return self._rows.whole()
+        nodes = to_texts(node for node, ends in self.links.items() for _ in ends)
+        neighbours = to_texts(chain.from_iterable(self.links.values()))
+        return pa.Table.from_arrays([nodes, neighbours], names=["node", "neighbour"])
 
     def _blocks(self) -> list[Block]:
         noun = _NOUNS[self.direction]
@@ -70,15 +71,10 @@ def links(
         loaded = call.load(graph, options)
         with call.computing() as context:
             context.progress.update("Reading the lists")
-            named = find_nodes(loaded, one_or_several(nodes))
-            asked = np.array(list(dict.fromkeys(named.tolist())), np.int64)
+            asked = find_nodes(loaded, one_or_several(nodes))
             offsets, targets = neighbours_in(loaded).lists(asked, direction)
             labels = loaded.graph.labels
             texts = labels.texts(targets.astype(np.int64))
             ends = (tuple(texts[start:stop]) for start, stop in pairwise(offsets.tolist()))
             found = FrozenDict(dict(zip(labels.texts(asked), ends, strict=True)))
-        rows = NodeTable(
-            labels, np.repeat(asked, np.diff(offsets)), {"neighbour": NodeColumn(targets)}
-        )
-        result = Links(links=found, direction=direction, _rows=rows, seconds=call.seconds())
-        return call.present(result, rows.batches())
+        return call.present(Links(links=found, direction=direction, seconds=call.seconds()))

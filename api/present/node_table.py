@@ -9,17 +9,17 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hopscope.storage.labels.table import LabelTable
-from hopscope.storage.native.arrays import Bytes, Flags, Ints, Nodes
+from hopscope.storage.native.arrays import Bytes, Flags, Nodes
 from hopscope.storage.native.arrow import to_arrow, to_texts
 
 _ROWS_AT_ONCE = 1 << 18
 
 
 class NodeColumn(NamedTuple):
-    """Other nodes, which are shown by their labels."""
+    """Other nodes, which are shown by their labels. The `missing` rows are null."""
 
     nodes: Nodes
-    missing: Flags | None = None
+    missing: Flags
 
 
 class CodedColumn(NamedTuple):
@@ -34,7 +34,7 @@ class NodeTable:
     """The column `node`, and then the others. A column given as an Arrow type is all null."""
 
     labels: LabelTable
-    nodes: Nodes | Ints | range
+    nodes: Nodes | range
     columns: Mapping[str, NDArray[Any] | NodeColumn | CodedColumn | pa.DataType]
 
     def whole(self) -> pa.Table:
@@ -56,11 +56,9 @@ class NodeTable:
         if isinstance(column, CodedColumn):
             return to_texts(column.words).take(to_arrow(column.codes[rows]))
         if isinstance(column, NodeColumn):
-            texts = self.labels.take(column.nodes[rows].astype(np.int64))
-            if column.missing is None:
-                return texts
             import pyarrow.compute as pc
 
+            texts = self.labels.take(column.nodes[rows].astype(np.int64))
             return pc.if_else(to_arrow(column.missing[rows]), pa.nulls(1, texts.type)[0], texts)
         values = column[rows]
         return to_arrow(values.astype(np.int64) if values.dtype.kind == "u" else values)
