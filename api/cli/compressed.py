@@ -34,7 +34,7 @@ FORWARDS = {"--direction": "it follows arcs forwards. With --undirected they run
 
 COMPRESS = Command(
     "compress",
-    "Write a graph as one small file that can be queried without unpacking it.",
+    "Write a graph as one small file. It can be queried without unpacking it.",
     examples=["crawl.tsv crawl.vnm --in-links"],
     arguments=[GRAPH, argument("output", "OUT.vnm", "A path or URL.")],
     options=[
@@ -82,10 +82,10 @@ LINKS = Command(
 
 REACH = Command(
     "reach",
-    "Find everything that some nodes reach, or that reaches them, and how far away it is.",
+    "Find what some nodes reach, or what reaches them. Each node has its distance.",
     examples=[
         "crawl.vnm https://example.org/ -o depth.csv",
-        "depends.tsv liblzma5 --direction in --max-hops 2",
+        "links.tsv 15 --direction in --max-hops 2",
     ],
     arguments=[GRAPH, NODES],
     options=[
@@ -110,7 +110,7 @@ PATH = Command(
     "Find a shortest path from one node to another.",
     examples=[
         "crawl.vnm https://example.org/ https://example.com/",
-        "metro.csv Nation Opera --all",
+        "links.tsv 0 15 --all",
     ],
     arguments=[
         GRAPH,
@@ -120,7 +120,7 @@ PATH = Command(
     options=[
         own(
             switch("--all", "Count all the shortest paths, and list the first of them."),
-            count("--limit", "How many paths --all lists.", default=10),
+            count("--limit", "How many paths --all lists. By default 10."),
         ),
         writing(),
         READING,

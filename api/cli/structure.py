@@ -1,5 +1,7 @@
 """The commands that describe and rank nodes, and those that find groups of them."""
 
+import click
+
 from hopscope.cli.command import Command
 from hopscope.cli.compressed import BY_RANDOM_ACCESS, FORWARDS
 from hopscope.cli.options import (
@@ -27,13 +29,14 @@ from hopscope.cli.options import (
 STRUCTURE = Command(
     "structure",
     "Find the degrees, components, bow tie, cores and clustering.",
-    examples=["crawl.tsv -o nodes.csv --plot structure.png", "crawl.hop --memory 4G"],
+    examples=["crawl.tsv -o nodes.csv --plot structure.png", "crawl.vnm --memory 4G"],
     arguments=[GRAPH],
     options=[
         own(
-            switch(
-                "--triangles/--no-triangles",
-                "Count triangles for the clustering, which costs the most. On by default.",
+            click.Option(
+                ["--triangles/--no-triangles"],
+                default=True,
+                help="Count triangles for the clustering, which costs the most. On by default.",
             ),
             top("of the largest cycles"),
         ),

@@ -175,11 +175,11 @@ def _sorted_arcs_between(
         sorter.add(batch)
     runs = sorter.flush()
 
-    def read(stretch: sorted_runs.Stretch) -> Words:
-        return sorted_runs.sort_distinct(sorted_runs.read_stretch(scratch, stretch)[0])
+    def read(key_range: sorted_runs.KeyRange) -> Words:
+        return sorted_runs.sort_distinct(sorted_runs.read_stretch(scratch, key_range)[0])
 
-    stretches = sorted_runs.stretches(runs, sorted_runs.even_cuts(runs, capacity))
-    return [functools.partial(read, stretch) for stretch in stretches]
+    key_ranges = sorted_runs.stretches(runs, sorted_runs.even_cuts(runs, capacity))
+    return [functools.partial(read, key_range) for key_range in key_ranges]
 
 
 def _cores_and_clustering(
