@@ -15,8 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.formats.files import Files
-from hopscope.storage.formats.reader import ReadOptions
-from hopscope.storage.formats.tables.column_names import choose_ends
+from hopscope.storage.formats.reader import Parsed
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrow import Column
 
@@ -66,9 +65,9 @@ def label_of(value: Any) -> str:
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
-def types_in_files(files: Files, labels: LabelTable) -> LabelTypes:
+def types_in_files(files: Files, parsed: Parsed) -> LabelTypes:
     """Labels that all look like integers are integers, unless the file declares them as text."""
-    if labels.kind == "text":
+    if parsed.content.labels.kind == "text":
         return TEXT
     if files.format.name not in ("parquet", "arrow"):
         return INTEGERS
@@ -82,22 +81,18 @@ def types_in_files(files: Files, labels: LabelTable) -> LabelTypes:
         else:
             is_feather = source.head.startswith(b"ARROW1")
             schema = (pa.ipc.open_file if is_feather else pa.ipc.open_stream)(file).schema
-    ends = choose_ends(source.name, schema.names, files.options.columns)
-    return TEXT if all(_is_text(schema.types[end]) for end in ends) else INTEGERS
+    stored = [end for end in parsed.ends or () if end < len(schema)]  # not in a folder's name
+    return TEXT if stored and all(_is_text(schema.types[end]) for end in stored) else INTEGERS
 
 
-def types_in_object(given: Any, kind: str, options: ReadOptions, labels: LabelTable) -> LabelTypes:
+def types_in_object(given: Any, kind: str, parsed: Parsed) -> LabelTypes:
     """The label types of a Python object, which the reader has found to be of this `kind`."""
-    values = itertools.chain.from_iterable(_label_columns(given, kind, options))
-    return LabelTypes.of_values(values, labels)
+    values = itertools.chain.from_iterable(_label_columns(given, kind, parsed.ends or ()))
+    return LabelTypes.of_values(values, parsed.content.labels)
 
 
-def _label_columns(given: Any, kind: str, options: ReadOptions) -> list[Iterable[Any]]:
+def _label_columns(given: Any, kind: str, ends: Iterable[int]) -> list[Iterable[Any]]:
     """The values that name the object's nodes. They are read only as far as they are used."""
-
-    def ends(names: Iterable[Any]) -> tuple[int, int]:
-        return choose_ends(kind, list(map(str, names)), options.columns)
-
     if kind == "NetworkX graph":
         return [given]
     if kind == "igraph graph":
@@ -107,14 +102,17 @@ def _label_columns(given: Any, kind: str, options: ReadOptions) -> list[Iterable
     if kind == "adjacency matrix":
         return [getattr(given, "index", ())]
     if kind == "pandas table":
-        return [_cells(given.iloc[:, end]) for end in ends(given.columns)]
+        from hopscope.storage.formats.tables.objects import pandas_columns
+
+        columns = pandas_columns(given)
+        return [_cells(columns[end][1]) for end in ends]
     if kind == "Polars table":
         names = given.collect_schema().names()
-        return [_cells(given[names[end]]) for end in ends(names)]
+        return [_cells(given[names[end]]) for end in ends]
     if isinstance(given, pa.Table):
-        return [_cells(given.column(end)) for end in ends(given.column_names)]
+        return [_cells(given.column(end)) for end in ends]
     if kind == "table":
-        return [_cells(list(given.values())[end]) for end in ends(given)]
+        return [_cells(list(given.values())[end]) for end in ends]
     if kind == "pair of arrays":
         return list(map(_cells, given))
     if kind == "array of pairs":

@@ -146,7 +146,7 @@ def _in_memory(opened: Input) -> LoadedGraph:
 
 def _read_files(files: Files) -> LoadedGraph:
     loaded = files.read()
-    return _built(loaded, types_in_files(files, loaded.parsed.content.labels))
+    return _built(loaded, types_in_files(files, loaded.parsed))
 
 
 def _read_object(given: Any, options: ReadOptions) -> LoadedGraph:
@@ -156,8 +156,7 @@ def _read_object(given: Any, options: ReadOptions) -> LoadedGraph:
     is_used_up = isinstance(given, Iterator) and not hasattr(given, "__arrow_c_stream__")
     given, again = itertools.tee(given) if is_used_up else (given, given)
     loaded = read_graph(given, options)
-    labels = loaded.parsed.content.labels
-    return _built(loaded, types_in_object(again, loaded.format, options, labels))
+    return _built(loaded, types_in_object(again, loaded.format, loaded.parsed))
 
 
 def _built(loaded: Loaded, types: LabelTypes) -> LoadedGraph:
@@ -223,7 +222,8 @@ def _pending(
     arcs, rows, conclusion = sort_input(sort.tasks, arc_files, keeps_columns)
 
     def origin_of(graph: HopGraph) -> Origin:
-        columns, types = tuple(arc_files.columns), types_in_files(given, graph.labels)
-        return Origin.of(given.loaded(conclusion(graph)), columns, rows - graph.links, types)
+        parsed = conclusion(graph)
+        columns, types = tuple(arc_files.columns), types_in_files(given, parsed)
+        return Origin.of(given.loaded(parsed), columns, rows - graph.links, types)
 
     return arcs, origin_of

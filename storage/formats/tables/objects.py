@@ -70,6 +70,19 @@ def _from_igraph(graph: Any) -> Parsed:
     return described(rows, [])
 
 
+def pandas_columns(given: Any) -> list[tuple[str, Any]]:
+    """The name and series of each column of a frame or series, and then of each named index level.
+
+    An index may hold the ends. It goes last, where pandas itself stores it in a file.
+    """
+    frame = given.to_frame() if given.ndim == 1 else given
+    named = [(str(name), frame.iloc[:, place]) for place, name in enumerate(frame.columns)]
+    for level, name in enumerate(frame.index.names):
+        if name is not None and str(name) not in dict(named) and not is_index(str(name)):
+            named.append((str(name), frame.index.get_level_values(level).to_series()))
+    return named
+
+
 def _from_pandas(frame: Any, options: ReadOptions) -> tuple[str, Parsed]:
     if _is_labelled_matrix(frame, options) or _is_cross_table(frame, options):
         if not options.bipartite and not frame.index.equals(frame.columns):
@@ -78,14 +91,9 @@ def _from_pandas(frame: Any, options: ReadOptions) -> tuple[str, Parsed]:
             )
         matrix = frame.fillna(0).to_numpy(float)
         return "adjacency matrix", _from_dense(matrix, options.bipartite, frame.axes)
-    names = list(map(str, frame.columns))
-    columns = [_column(frame.iloc[:, place]) for place in range(len(names))]
-    # A named index may hold the ends. It goes last, where pandas itself stores it in a file.
-    for level, name in enumerate(frame.index.names):
-        if name is not None and str(name) not in names and not is_index(str(name)):
-            names.append(str(name))
-            columns.append(_column(frame.index.get_level_values(level).to_series()))
-    table, keys = in_classic_layouts(_table(columns, names)), range(frame.shape[1], len(names))
+    named = pandas_columns(frame)
+    table = _table([_column(column) for _, column in named], [name for name, _ in named])
+    table, keys = in_classic_layouts(table), range(frame.shape[1], len(named))
     return "pandas table", read_table("the pandas table", table, options, first_row=0, keys=keys)
 
 

@@ -60,6 +60,12 @@ def test_partition_columns_select_arcs(tmp_path, loaded, format):
     assert arcs_of(loaded(folder, where=["kind=road", "year=2023"])) == spelled(arcs=ARCS[::6])
 
 
+def test_a_partitioned_file_may_store_only_one_column(tmp_path, loaded):
+    folder = partitioned(tmp_path, {"src": SOURCES, "dst": TARGETS}, ["src"])
+    assert arcs_of(loaded(folder)) == spelled()
+    assert set(hopscope.load(folder).to_networkx().edges) == set(ARCS)
+
+
 def test_a_null_partition_is_a_missing_end(tmp_path):
     folder = partitioned(tmp_path, {"src": ["a", None], "dst": ["b", "c"]}, ["src"])
     with pytest.raises(InputError, match="no source or no target"):
