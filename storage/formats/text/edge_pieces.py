@@ -64,6 +64,7 @@ class TextListing:
         if len(sources) == 1 and other_layout(text, sample, options) is not None:
             raise NeedsMemory("does not have one arc in each row", "Write it as such an edge list.")
         self._files = EdgeFiles(sources, options, sample)
+        self._options = replace(options, bipartite=self._files.two_sided)
         self._scan = Scan(self._files.layout, options)
         self.directed = self._files.directed
         self.columns: Sequence[str] = list(self._scan.others.values())
@@ -73,8 +74,6 @@ class TextListing:
         self._markers: Counter[str] = Counter()
 
     def pieces(self, rows: int | None) -> Iterator[Piece]:
-        if self._files.two_sided and not self._options.bipartite:
-            raise NeedsMemory("declares two kinds of node", "Pass --bipartite.")
         self._scan = Scan(self._files.layout, self._options)
         self._lines, self._encodings, self._markers = 0, {}, Counter()
         most = max(_LEAST_PIECE, int((rows or 0) * self._row_bytes))

@@ -256,15 +256,12 @@ def test_skipped_lines_are_counted_over_all_pieces(tmp_path, converted):
     assert arcs_of(converted(write(tmp_path, text), skip_bad_lines=True)) == as_texts(ARCS)
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        "% bip unweighted\n" + lines(ARCS, " "),
-        "Source,Target,Type\n" + lines([(*arc, "Undirected") for arc in ARCS], ","),
-    ],
-    ids=["bipartite", "directions"],
-)
-def test_what_only_memory_can_read_is_read_there(tmp_path, converted, content):
+def test_the_two_sides_that_konect_declares_go_through_files(tmp_path, converted):
+    converted(write(tmp_path, "% bip unweighted\n" + lines(ARCS, " ")))
+
+
+def test_what_only_memory_can_read_is_read_there(tmp_path, converted):
+    content = "Source,Target,Type\n" + lines([(*arc, "Undirected") for arc in ARCS], ",")
     converted(write(tmp_path, content), spills=False)
 
 
