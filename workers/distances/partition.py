@@ -23,6 +23,7 @@ from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.counters.rows import SCALE
 from hopscope.workers.distances.curves import Curves
 from hopscope.workers.distances.hop import SUMS, Tally, Targets, merge_bucket, seed_rows
+from hopscope.workers.distances.readings import Probe, Reading, read_tally
 from hopscope.workers.distances.rows import RowSlice, RowTable, carry_over, table_in
 from hopscope.workers.distances.window import MERGE_ONLY, Sweep, new_queue
 from hopscope.workers.supersteps.buckets import Bucket, split, whole_bucket
@@ -78,6 +79,8 @@ class HopSummary(NamedTuple):
     sources that first reached each of the pass's targets."""
     changed: int
     """How many rows changed."""
+    reading: Reading | None = None
+    """The counts that the driver's probe asked for, if there was one and any count grew."""
 
 
 class Partition:
@@ -91,6 +94,8 @@ class Partition:
         """The number of rows in the table, which includes those of virtual nodes."""
         self.sources = _members(self._query.sources, self.nodes)
         self.curves: Curves | None = None
+        self.probe: Probe | None = None
+        """The counts to report at the end of the hop under way."""
         self._targets = _members(self._query.targets, self.nodes)
         self._queues = [new_queue() for _ in range(thread_pool.size)]
         self._columns: ColumnTotals | None = None
@@ -164,7 +169,8 @@ class Partition:
     def _end_hop(self) -> HopSummary:
         columns = self._columns
         growth = sum(self.tally.growth.tolist()) if columns is None else columns.end_hop()
-        summary = HopSummary(growth, count_bits(self.table.marks))
+        reading = self.probe and read_tally(self.probe, self.tally, self._chunks, self._spec.low)
+        summary = HopSummary(growth, count_bits(self.table.marks), reading)
         self.tally.growth.fill(0)
         self.table, self._changed = self.table.next_hop(), summary.changed
         return summary

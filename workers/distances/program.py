@@ -24,6 +24,7 @@ from hopscope.workers.distances.partition import (
     new_buffers,
     new_partition,
 )
+from hopscope.workers.distances.readings import Probe
 from hopscope.workers.distances.rows import RowSlice, copied, pack, whole_slice
 from hopscope.workers.supersteps.buckets import Bucket, bucket_from, targets_of
 from hopscope.workers.supersteps.program import (
@@ -106,13 +107,15 @@ class DistanceProgram(Program):
         if self.partition.curves is not None:
             self.partition.curves.begin_pass(settings.ends_run)
 
-    def start(self, inputs: Inputs, arguments: None) -> tuple[Slices, HopSummary]:
+    def start(self, inputs: Inputs, probe: Probe | None) -> tuple[Slices, HopSummary]:
+        self.partition.probe = probe
         if self._pass.is_first:
             self.partition.tally.sums.fill(0)
         summary, self._has_rows = self.partition.seed(self._pass.counter), True
         return self._to_files(inputs) if self._in_files else self._to_engine(), summary
 
-    def step(self, inputs: Inputs, arguments: None) -> tuple[Slices, HopSummary]:
+    def step(self, inputs: Inputs, probe: Probe | None) -> tuple[Slices, HopSummary]:
+        self.partition.probe = probe
         if not self._has_rows:
             inputs.store.replay(inputs.last, self._spec.pieces, "values", self._restore_rows)
             self._has_rows = True

@@ -5,12 +5,13 @@ and runs hops until no row changes.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import xxhash
 
 from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery, members_before
+from hopscope.cluster.algorithms.anf.sample import Sample
 from hopscope.cluster.supersteps.checkpoints import are_counts
 from hopscope.cluster.supersteps.planner import MemoryNeeds
 from hopscope.cluster.supersteps.runner import Job, Supersteps
@@ -19,6 +20,11 @@ from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.hop import TALLY_BYTES
 from hopscope.workers.distances.partition import HopSummary, PartitionQuery
 from hopscope.workers.distances.program import DistanceProgram, Pass
+from hopscope.workers.distances.readings import Probe, Reading
+
+# A checkpoint is rewritten after each hop, so its sample must stay small beside the rows.
+_SAMPLE_BYTES_FOR_A_NODE = 32
+_LEAST_SAMPLE_BYTES = 1 << 20
 
 
 class Position(NamedTuple):
@@ -54,6 +60,8 @@ class Place:
     """For each run so far and each hop, the total `HopSummary.growth`."""
     complete: list[bool] = field(default_factory=list)
     """For each run so far, whether all its passes went on until no row changed."""
+    sample: Sample | None = None
+    """The sources drawn for refinement, if they have been followed since the first hop."""
 
     def add_hop(self, run: int, summaries: Sequence[HopSummary]) -> None:
         if run == len(self.growth):
@@ -70,6 +78,16 @@ class Place:
         self.passes_done, self.hop = self.passes_done + 1, -1
 
 
+class Recorder(Protocol):
+    """Follows single sources' counts from hop to hop."""
+
+    def probe(self, place: Place) -> Probe | None:
+        """Which counts the partitions should report after the next hop."""
+
+    def record(self, place: Place, readings: Sequence[Reading]) -> None:
+        """Take in their answers, in node order. `place` already includes the hop."""
+
+
 class Schedule(NamedTuple):
     """The passes of a count."""
 
@@ -79,18 +97,23 @@ class Schedule(NamedTuple):
     """Makes the counter for a run and a pass within it."""
     max_hops: int | None
     tracing: bool = False
+    recorder: Recorder | None = None
 
 
 def run_passes(steps: Supersteps[Place], schedule: Schedule, watch: Watch) -> None:
     """Run the passes and hops that are left, from wherever `steps.state` has got to."""
-    place, in_a_run = steps.state, schedule.passes_in_a_run
+    place, in_a_run, recorder = steps.state, schedule.passes_in_a_run, schedule.recorder
     passes = schedule.runs * in_a_run
     while place.passes_done < passes:
         run, block = divmod(place.passes_done, in_a_run)
         settings = Pass(schedule.counter(run, block), not place.passes_done, block == in_a_run - 1)
         steps.call(DistanceProgram.begin, settings)
         while place.hop < 0 or (place.changed and place.hop != schedule.max_hops):
-            place.add_hop(run, steps.start() if place.hop < 0 else steps.step())
+            probe = recorder.probe(place) if recorder else None
+            summaries = steps.start(probe) if place.hop < 0 else steps.step(probe)
+            place.add_hop(run, summaries)
+            if recorder:
+                recorder.record(place, [each.reading for each in summaries if each.reading])
             steps.commit()
             watch(Position(place.passes_done, passes, place.hop, place.changed, schedule.tracing))
         if schedule.tracing:
@@ -145,7 +168,10 @@ class CountCheckpoints:
         }
 
     def dump(self, state: Place) -> Any:
-        return asdict(state)
+        stored = {name: value for name, value in vars(state).items() if name != "sample"}
+        most = max(_LEAST_SAMPLE_BYTES, _SAMPLE_BYTES_FOR_A_NODE * self.query.graph.nodes)
+        sample = state.sample and state.sample.dump(most)
+        return {**stored, "sample": sample} if sample else stored
 
     def parse(self, stored: Any, step: int) -> Place:
         place = Place(**stored)
@@ -157,10 +183,15 @@ class CountCheckpoints:
             and step == place.hop < len(place.growth[-1])
         ):
             raise ValueError
+        if "sample" in stored:
+            hops = [len(run) for run in place.growth]
+            place.sample = Sample.parse(stored["sample"], self.counting.seeds[0], hops)
         return place
 
     def fits(self, state: Place) -> bool:
         in_a_run = self.counting.passes_in_a_run(self.query.target_count)
+        if state.sample and state.sample.nodes.max(initial=0) >= self.query.graph.nodes:
+            return False
         return state.passes_done // in_a_run + 1 == len(state.growth) <= len(self.counting.seeds)
 
     def progress(self, state: Place) -> tuple[int, ...]:
