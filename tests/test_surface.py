@@ -43,8 +43,11 @@ RUNS = {
     "communities": f"communities crawl.vnm --suspicious --of {ORG} -o t.parquet",
     "cliques": "cliques crawl.tsv --hits --limit 1 --contract t.hop -o t.parquet",
     "compress": "compress crawl.tsv t.vnm",
-    "links": f"links crawl.vnm {ORG}",
-    "path": f"path crawl.vnm {ORG} {COM}",
+    "links": f"links crawl.vnm {ORG} -o t.parquet",
+    "path": "path cast.csv Ann Up --all",
+    "reach": f"reach crawl.vnm {ORG} --max-hops 2 -o t.parquet",
+    "structure": "structure crawl.tsv -o t.parquet",
+    "diameter": "diameter crawl.tsv --direction in --time-limit 1e-9 -o t.parquet",
     "update": "update t.vnm --add-edges new.tsv --compact",
     "verify": "verify crawl.vnm --against links.tsv",
     "info": "info links.tsv",
@@ -161,7 +164,9 @@ def command_promises(cli):
 def json_promises(value, path=""):
     if isinstance(value, dict):
         for key, member in value.items():
-            name = {"links": "LABEL", "curves": "STRATEGY"}.get(path, key)
+            name = {"links": "LABEL", "curves": "STRATEGY", "steps[].columns": "COLUMN"}.get(
+                path, key
+            )
             yield from json_promises(member, f"{path}.{name}".lstrip("."))
     elif isinstance(value, list):
         yield from (promise for member in value for promise in json_promises(member, f"{path}[]"))

@@ -8,14 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.cliques import Stop
 from hopscope.cluster.algorithms.diameter import UNSETTLED, Span, find_diameter, prepare
+from hopscope.cluster.algorithms.stopping import Stop
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.commands.lifecycle import invocation
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
-from hopscope.present.results import Described, FrozenDict
+from hopscope.present.results import FrozenDict, NodeResult
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.table import PAGE, LabelTable
@@ -29,7 +29,7 @@ _STOPS = {"time_limit": "Stopped at the time limit", "interrupt": "Interrupted"}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Diameter(Described):
+class Diameter(NodeResult):
     """A graph's diameter and radius. `table` has every `node` and its `eccentricity`."""
 
     diameter: int | None

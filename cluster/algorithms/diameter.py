@@ -28,7 +28,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.cliques import Stop
+from hopscope.cluster.algorithms.stopping import Stop
 from hopscope.cluster.context import Context
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, from_arcs, symmetrise, transpose
 from hopscope.storage.graph.source import GraphSource, MemoryGraph

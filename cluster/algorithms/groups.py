@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.cliques import Search, Stop, buffer_bytes, warm_up
+from hopscope.cluster.algorithms.cliques import Search, buffer_bytes, warm_up
 from hopscope.cluster.algorithms.group_table import GroupCollector, GroupColumns
+from hopscope.cluster.algorithms.stopping import Stop
 from hopscope.cluster.context import Context
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl

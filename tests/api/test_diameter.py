@@ -14,8 +14,8 @@ from oracles import distances_from, graph_of, random_arcs, successors
 
 import hopscope
 from hopscope.cluster.algorithms import diameter as driver
-from hopscope.cluster.algorithms.cliques import Stop
 from hopscope.cluster.algorithms.diameter import DiameterSolver, OpenNodes
+from hopscope.cluster.algorithms.stopping import Stop
 from hopscope.commands.lifecycle import invocation
 from hopscope.present.progress import Progress
 from hopscope.storage.formats.vnm.graph import VnmGraph

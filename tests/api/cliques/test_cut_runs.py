@@ -14,7 +14,7 @@ from servers import kill_tree, wait_for
 
 import hopscope
 from hopscope.cluster.algorithms import cliques as driver
-from hopscope.cluster.algorithms import cliques as stopping
+from hopscope.cluster.algorithms import stopping
 from hopscope.present.progress import Progress
 
 ENDLESS = dense_arcs(0, 120, 0.5)
