@@ -6,7 +6,14 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.cluster.loading.loader import load_graph, open_input
-from hopscope.cluster.loading.options import ArcSet, GraphOptions, NodeSet, takes_graph_options
+from hopscope.cluster.loading.options import (
+    ArcSet,
+    GraphOptions,
+    Groups,
+    NodeSet,
+    check_selecting,
+    takes_graph_options,
+)
 from hopscope.cluster.loading.origin import LoadedGraph
 from hopscope.cluster.loading.selection import select
 from hopscope.interop import igraph_graph, networkx_graph, scipy_matrix
@@ -17,8 +24,8 @@ from hopscope.storage.messages import counted
 class Graph:
     """A graph in memory, from `load` or `generate`. It never changes.
 
-    `where`, `without_nodes` and `without_edges` give views: new graphs that read no file again,
-    and share with this one whatever is the same.
+    The methods that select give new graphs. They read no file again, and share with this one
+    whatever is the same.
     """
 
     def __init__(self, loaded: LoadedGraph | None = None) -> None:
@@ -68,7 +75,11 @@ class Graph:
         return scipy_matrix(self._stored)
 
     def where(self, *conditions: str) -> "Graph":
-        """The arcs that meet every `COLUMN=VALUE` and `COLUMN!=VALUE`. All nodes stay."""
+        """The arcs that meet every condition, such as `kind=road` or `year<2020`. All nodes stay.
+
+        The operators are `=`, `!=`, `^=` for a prefix, and `<`, `<=`, `>` and `>=` for numbers and
+        ISO dates. The two ends are the columns `source` and `target`.
+        """
         return self._selected({"where": conditions}) if conditions else self
 
     def without_nodes(self, nodes: NodeSet) -> "Graph":
@@ -79,11 +90,31 @@ class Graph:
         """The graph without some arcs, or in an undirected graph edges. All nodes stay."""
         return self._selected({"without_edges": _required(edges, "without_edges")})
 
+    def only_nodes(self, nodes: NodeSet) -> "Graph":
+        """These nodes, and the arcs between them."""
+        return self._selected({"only_nodes": _required(nodes, "only_nodes")})
+
+    def group_by(self, groups: Groups) -> "Graph":
+        """The graph of the nodes' groups: by `"host"`, by `"domain"`, or from a file or mapping.
+
+        Arcs within a group are dropped. The column `weight` counts the arcs that each one joins.
+        """
+        return self._selected({"group_by": _required(groups, "group_by")})
+
+    def drop_isolated(self) -> "Graph":
+        """The graph without the nodes that have no arc."""
+        return self._selected({"drop_isolated": True})
+
+    def largest(self, kind: str = "weak") -> "Graph":
+        """The largest `"weak"` or `"strong"` component. Of several, it has the first label."""
+        return self._selected({"largest": str(kind)})
+
     def __repr__(self) -> str:
         sizes = f"{counted(self.nodes, 'node')}, {counted(self.arcs, 'arc')}"
         return f"<hopscope.Graph: {sizes}, {'directed' if self.directed else 'undirected'}>"
 
     def _selected(self, options: GraphOptions) -> "Graph":
+        check_selecting(options)
         return Graph(select(unwrapped(self), options))
 
 
@@ -105,9 +136,17 @@ def load(graph: Any, **options: Unpack[GraphOptions]) -> Graph:
         skip_bad_lines: Skip malformed lines with a warning, instead of refusing the file.
         bipartite: Whether sources and targets, or a matrix's rows and columns, are two kinds of
             node. Their labels then start with `L` and `R`, and the graph is undirected.
-        where: Keep the arcs that meet `"COLUMN=VALUE"` or `"COLUMN!=VALUE"`, or all of several.
-        without_nodes: Remove these nodes: a file with one label a line, or the labels.
+        node_list: Add these nodes, even if they have no arc: a file with one label a line, the
+            labels, or the same file or mapping as `labels`.
+        where: Keep the arcs that meet a condition such as `"kind=road"`, or all of several. See
+            `Graph.where`.
         without_edges: Remove these arcs: an edge list, or pairs of labels.
+        without_nodes: Remove these nodes: a file with one label a line, or the labels.
+        only_nodes: Keep only these nodes, and the arcs between them.
+        group_by: Join the nodes of each `"host"` or `"domain"`, or of each group in a file or a
+            mapping from nodes to groups.
+        drop_isolated: Remove the nodes that have no arc.
+        largest: Keep only the largest `"weak"` or `"strong"` component.
 
     Raises:
         InputError: If the input is missing, malformed, ambiguous or too large.
@@ -123,7 +162,7 @@ def unwrapped(given: Any) -> Any:
 
 
 def _required(given: Any, method: str) -> Any:
-    """As an option, None means that nothing is to be removed. A method has no use for that."""
+    """As an option, None means that it is not given. A method has no use for that."""
     if given is None:
         raise InputError(f"{method} takes labels or the name of a file, not None.")
     return given

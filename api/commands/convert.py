@@ -65,8 +65,11 @@ def convert(
     outputs = Outputs(check_other=functools.partial(checked_target, output))
     inputs = [graph, *side_inputs(options)]
     with invocation(quiet, running, work_dir, outputs=outputs, inputs=inputs) as call:
-        hop = output if target_of(output).format == "hop" else None
-        loaded, is_written = call.load_within_budget(graph, options, hop=hop)
+        target = target_of(output)
+        hop = output if target.format == "hop" else None
+        loaded, is_written = call.load_within_budget(
+            graph, options, hop=hop, keeps_columns=target.holds_columns
+        )
         if not is_written:
             with call.computing():
                 write_graph(loaded.graph, output, loaded.origin.columns)

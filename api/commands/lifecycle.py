@@ -51,13 +51,18 @@ class Invocation:
             return loaded
 
     def load_within_budget(
-        self, graph: Any, options: GraphOptions, growth: int = 1, hop: PathOrUrl | None = None
+        self,
+        graph: Any,
+        options: GraphOptions,
+        growth: int = 1,
+        hop: PathOrUrl | None = None,
+        keeps_columns: bool = False,
     ) -> tuple[LoadedGraph, bool]:
         """Load a graph, through files if it does not fit. See `load_graph`."""
         with self.loading():
             opened = open_input(unwrapped(graph), options)
             self.outputs.check(opened.paths)  # such as the .properties beside a .graph
-            loaded, is_written = load_graph(opened, self.context, growth, hop)
+            loaded, is_written = load_graph(opened, self.context, growth, hop, keeps_columns)
             if not is_written:
                 self.outputs.check(loaded.origin.paths)
             return loaded, is_written

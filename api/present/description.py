@@ -43,6 +43,11 @@ def describe(loaded: LoadedGraph) -> list[str]:
     ]
     if origin.steps:
         lines.append(f"Using: {', '.join(origin.steps)}")
+    if origin.isolated:
+        lines.append(
+            f"Hint: --where leaves {counted(origin.isolated, 'node')} with no arc. To remove such "
+            "nodes, pass --drop-isolated."
+        )
     if loaded.may_be_undirected():
         lines.append("Hint: each pair is listed one way only. For mutual links, pass --undirected.")
     return [printable(line) for line in lines]

@@ -1,6 +1,7 @@
 """From what a user gives to a graph that workers can use, within the memory budget.
 
-`loader` reads the graph, `selection` turns the selecting options into transforms, and `apply` runs
-a transform. Both reading and transforming work in memory if the graph fits, and otherwise through
-`external_sort`. `placement` then puts the arcs where a run's workers can get them.
+`loader` reads the graph, `node_list` adds listed nodes and names, `selection` and `grouping` turn
+the selecting options into transforms, and `apply` runs a transform. Both reading and transforming
+work in memory if the graph fits, and otherwise through `external_sort`. `placement` then puts the
+arcs where a run's workers can get them.
 """

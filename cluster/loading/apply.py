@@ -16,8 +16,9 @@ from hopscope.storage.graph.adjacency import (
 )
 from hopscope.storage.graph.arc_keys import key_batches, union
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.conditions import Tally
 from hopscope.storage.graph.source import GraphSource, MemoryGraph
-from hopscope.storage.graph.transform import Transform
+from hopscope.storage.graph.transform import Transform, weighted_rows
 from hopscope.storage.labels.table import Labels, LabelTable
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.limits import check_fits
@@ -28,8 +29,8 @@ if TYPE_CHECKING:
 
 class Applied(NamedTuple):
     graph: GraphSource
-    matched: Flags
-    """For each condition, whether any row had its value."""
+    tallies: list[Tally]
+    """What each condition found."""
     removed: Flags
     """Which of the transform's `without_arcs` the graph had."""
 
@@ -39,27 +40,31 @@ def apply(
     change: Transform,
     context: Context | None = None,
     writer: "HopWriter | None" = None,
+    keeps_columns: bool = False,
 ) -> Applied:
     """Transform a graph: in memory if it fits the budget or there is no `context`.
 
     Otherwise the external sort leaves the result in the work folder. Given a `writer`, it always
-    does the work, and writes the result there with all its columns.
+    does the work, and writes the result there. With a `context` and no `writer`, the result is
+    sure to have its other columns only if `keeps_columns` asks for them.
     """
+    keeps_columns = keeps_columns or context is None or writer is not None
     if context is None or not (writer or stays_in_files(graph, change.direction, context)):
-        return _in_memory(graph, change)
+        return _in_memory(graph, change, keeps_columns)
     # A graph that fits in memory need not wait for this import.
     from hopscope.cluster.loading.external_sort import ExternalSort
 
-    return Applied(*ExternalSort(context).transform(graph, change, writer))
+    return Applied(*ExternalSort(context).transform(graph, change, writer, keeps_columns))
 
 
-def _in_memory(graph: GraphSource, change: Transform) -> Applied:
-    rows, matched = None, np.zeros(0, np.bool_)
-    if change.conditions:
-        listed = graph.rows()
-        assert listed is not None
-        rows, matched = change.meeting_conditions(listed)
+def _in_memory(graph: GraphSource, change: Transform, keeps_columns: bool) -> Applied:
+    rows, tallies = graph.rows() if change.conditions else None, [Tally()] * len(change.conditions)
+    if rows is not None:
+        rows, tallies = change.meeting_conditions(rows)
     lists = graph.adjacency if rows is None else rows.adjacency()
+    if change.ends is not None:
+        batches = map(change.allowed, key_batches([(0, lists)]))
+        lists = from_key_batches(batches, lists.nodes, lists.arcs)
     if change.direction == "both":
         check_fits(graph.name, lists.nodes, lists.arcs)
     if change.direction != "out":
@@ -68,16 +73,17 @@ def _in_memory(graph: GraphSource, change: Transform) -> Applied:
     removed = np.zeros(len(change.without_arcs), np.bool_)
     if change.removes:
         lists = _remaining(lists, change, len(labels), removed)
-    directed = change.keeps_directed(graph.directed)
-    if not graph.columns:
-        return Applied(MemoryGraph(lists, labels, directed), matched, removed)
+    directed, columns = change.keeps_directed(graph.directed), change.columns_after(graph.columns)
+    if not (columns and keeps_columns):  # so that the old graph's memory can be freed
+        return Applied(MemoryGraph(lists, labels, directed), tallies, removed)
 
     def changed_rows() -> ArcList | None:
+        if change.joins:
+            return weighted_rows(map(change.on_keys, key_batches(graph.scan())), labels, directed)
         selected = graph.rows() if rows is None else rows
         return None if selected is None else change.on_rows(selected, labels)
 
-    result = _WithLazyRows(lists, labels, directed, graph.columns, changed_rows)
-    return Applied(result, matched, removed)
+    return Applied(_WithLazyRows(lists, labels, directed, columns, changed_rows), tallies, removed)
 
 
 class _WithLazyRows(MemoryGraph):

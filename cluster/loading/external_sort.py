@@ -25,10 +25,12 @@ from hopscope.storage.formats.hop.manifest import HopPartition
 from hopscope.storage.formats.hop.reading import HopReader
 from hopscope.storage.formats.hop.writing import HopWriter
 from hopscope.storage.formats.side_files.spilled_names import with_spooled_names
+from hopscope.storage.graph.conditions import Tally
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.graph.transform import Transform
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.pages import LabelPages
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.limits import MAX_NODES, check_declared, check_room
 from hopscope.storage.spill.sorted_runs import count_distinct, even_cuts, stretches
@@ -61,11 +63,14 @@ class ExternalSort:
                 "Give --work-dir a URL that all can reach: s3://BUCKET/PATH."
             )
 
+    def scratch_writer(self) -> HopWriter:
+        return ScratchWriter(self.tasks.scratch.url)
+
     def write(
         self, pending: PendingGraph, labels: LabelPages, writer: HopWriter | None = None
     ) -> SortedGraph:
         """Write all of a graph but its manifest, by default into the work folder."""
-        writer = writer or ScratchWriter(self.tasks.scratch.url)
+        writer = writer or self.scratch_writer()
         manifest, saw_mutual = pending.write(self.tasks, writer, labels)
         return SortedGraph(HopReader(writer.folder, manifest), labels, saw_mutual)
 
@@ -75,34 +80,34 @@ class ExternalSort:
         return self.write(pending, pending.labels.without_names())
 
     def transform(
-        self, graph: GraphSource, change: Transform, writer: HopWriter | None = None
-    ) -> tuple[SortedGraph, Flags, Flags]:
-        """The fields of `Applied`. The other columns are kept only if there is a `writer`."""
+        self, graph: GraphSource, change: Transform, writer: HopWriter | None, keeps_columns: bool
+    ) -> tuple[SortedGraph, list[Tally], Flags]:
+        """The fields of `Applied`."""
         stored = graph if isinstance(graph, HopGraph) else self.copy(graph)
-        if not change.conditions and change.node_map is None:
+        if not change.conditions and change.ends is None and change.node_map is None:
             self.tasks.check_disk(graph.arcs)
         growth = 2 if change.direction == "both" else 1
         tasks, capacity, readers = self._split(stored, growth)
-        keeps_columns = writer is not None and bool(stored.columns)
+        columns = change.columns_after(stored.columns) if keeps_columns else ()
         # The tasks do not need the labels, which may be large.
         job = TransformJob(
-            self.tasks.scratch, capacity, replace(change, labels=None), keeps_columns
+            self.tasks.scratch, capacity, replace(change, labels=None), bool(columns)
         )
-        matched = np.zeros(len(change.conditions), np.bool_)
+        tallies = [Tally()] * len(change.conditions)
         removed = np.zeros(len(change.without_arcs), np.bool_)
         runs, tables = [], []
         for each in tasks.all("Sorting arcs", transform_partitions, job, readers):
             runs += each.runs
             tables += each.tables
-            matched |= each.matched
+            tallies = list(map(Tally.plus, tallies, each.tallies))
             removed[each.removed] = True
         labels = LabelPages.of(graph.labels if change.labels is None else change.labels)
         directed = change.keeps_directed(graph.directed)
-        arcs = SortedArcs(labels, directed, runs, Ids(len(labels)), stored.columns, tables)
+        arcs = SortedArcs(labels, directed, runs, Ids(len(labels)), columns, tables, change.joins)
         result = self.write(arcs, labels, writer)
         if stored is not graph:
             self.discard(stored, result)
-        return result, matched, removed
+        return result, tallies, removed
 
     def discard(self, old: GraphSource, new: GraphSource) -> None:
         """Delete a graph if it is temporary, but for the objects that it shares with a new one."""
@@ -111,9 +116,9 @@ class ExternalSort:
             names = {each.name for each in old.reader.manifest.objects}
             self.tasks.scratch.delete(names - {each.name for each in kept})
 
-    def named(self, labels: LabelPages, names: Any) -> LabelPages:
+    def named(self, table: LabelTable, names: Any) -> LabelPages:
         """The labels with the names of `--labels`. Only integer labels stay out of memory."""
-        tasks = self.tasks.in_driver
+        tasks, labels = self.tasks.in_driver, LabelPages.of(table)
         tasks.watch("Reading names", 0, None)
         if labels.kind != "text":
             capacity = tasks.capacity(len(labels))

@@ -15,21 +15,25 @@ from hopscope.cluster.loading.label_types import (
     types_in_files,
     types_in_object,
 )
+from hopscope.cluster.loading.node_list import listing_of
 from hopscope.cluster.loading.options import (
     GraphOptions,
-    changes_arcs,
     check_loaded,
+    check_selecting,
     conditions_in,
     reading_options,
 )
 from hopscope.cluster.loading.origin import LoadedGraph, Origin
-from hopscope.cluster.loading.selection import renamed, select
+from hopscope.cluster.loading.selection import Placing, changes_arcs, select
 from hopscope.storage.formats.files import Files, Loaded, find_files, read_graph
 from hopscope.storage.formats.hop.graph import HopGraph
 from hopscope.storage.formats.reader import ArcFiles, NeedsMemory, Parsed, ReadOptions
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import MemoryGraph
+from hopscope.storage.graph.views import Renamed
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.labels.pages import LabelPages
+from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import warn
 from hopscope.storage.native.limits import TooLarge, check_fits
 
@@ -39,7 +43,6 @@ if TYPE_CHECKING:
 
 _BYTES_PER_CELL = 24  # of a table's other columns
 _COPIES_OF_TEXT = 3  # the block that was read, its cells, and the distinct labels
-_NAMED = "names from --labels"
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Input:
 
 def open_input(given: Any, options: GraphOptions, sized: bool = True) -> Input:
     """Find a graph's files and their format. Unless `sized`, it is to be read into memory."""
+    check_selecting(options)
     files = find_files(given, reading_options(options))
     if files is not None and files.format.name == "hop":
         given = _read_files(files)  # which reads only the manifest
@@ -77,29 +81,35 @@ def open_input(given: Any, options: GraphOptions, sized: bool = True) -> Input:
 
 
 def load_graph(
-    opened: Input, context: Context | None, growth: int = 1, output: PathOrUrl | None = None
+    opened: Input,
+    context: Context | None,
+    growth: int = 1,
+    output: PathOrUrl | None = None,
+    keeps_columns: bool = False,
 ) -> tuple[LoadedGraph, bool]:
     """The graph that the options select, and whether it has been written to `output`.
 
     With no `context` it is read into memory. `growth` says how many times as many arcs the caller
     will make of it. A graph that goes through files ends up in `output`, a `.hop`, or else in the
-    work folder, where its arcs last as long as the context and its labels for good.
+    work folder, where its arcs last as long as the context and its labels for good. With a
+    `context`, the arcs are sure to have their other columns only if `keeps_columns` asks for them.
     """
+    placing = Placing(context, keeps_columns=keeps_columns or output is not None)
     given, options, need = opened.given, opened.options, opened.need
     if need is None or context is None or (output is None and _is_used_as_stored(opened)):
-        return _in_memory(opened), False
+        return _in_memory(opened, placing), False
     if not must_spill(need * (2 if options.get("undirected") else growth), context):
         with contextlib.suppress(TooLarge):  # the size of a packed file was only a guess
-            return _in_memory(opened), False
+            return _in_memory(opened, placing), False
     try:
-        return _through_files(opened, context, output), output is not None
+        return _through_files(opened, context, output, placing), output is not None
     except NeedsMemory as refusal:
         reason, advice = refusal.args
     name = given.found.name if isinstance(given, Files) else given.name
     if context.running.memory is not None and need > context.running.budget() + SLACK:
         warn(f"{name} {reason}, so it is read in memory, beyond --memory. {advice}")
     try:
-        return _in_memory(opened), False
+        return _in_memory(opened, placing), False
     except TooLarge as error:
         problem = str(error).partition("\n")[0]
         raise TooLarge(f"{problem}\nIt {reason}, so it must fit. {advice}") from None
@@ -107,7 +117,8 @@ def load_graph(
 
 def _is_used_as_stored(opened: Input) -> bool:
     given, options = opened.given, opened.options
-    if not isinstance(given, LoadedGraph) or options.get("labels") is not None:
+    lists_nodes = any(options.get(key) is not None for key in ("labels", "node_list"))
+    if not isinstance(given, LoadedGraph) or lists_nodes:
         return False
     return not changes_arcs(options, given.graph.directed)
 
@@ -133,15 +144,24 @@ def _size_of(files: Files) -> tuple[Any, ...]:
     return ()
 
 
-def _in_memory(opened: Input) -> LoadedGraph:
+def _in_memory(opened: Input, placing: Placing) -> LoadedGraph:
+    """A stored graph stays in its file, and `placing` may yet send its selection through files."""
     loaded, options = opened.given, opened.options
     if isinstance(loaded, Files):
         loaded = _read_files(loaded)
     elif not isinstance(loaded, LoadedGraph):
         loaded = _read_object(loaded, reading_options(options))
-    if (names := options.get("labels")) is not None:
-        loaded = LoadedGraph(renamed(loaded.graph, names), loaded.origin.after(_NAMED, names))
-    return select(loaded, options)
+    graph, listing = loaded.graph, listing_of(loaded.graph.labels, options, _named_in_memory)
+    if (origin := listing.noted_in(loaded.origin, options)) is not loaded.origin:
+        is_renamed = listing.labels is not graph.labels
+        loaded = LoadedGraph(Renamed(graph, listing.labels) if is_renamed else graph, origin)
+    return select(loaded, options, placing, listing.addition)
+
+
+def _named_in_memory(labels: LabelTable, names: Any) -> LabelTable:
+    from hopscope.storage.formats.side_files.names import with_names
+
+    return with_names(labels.whole(), names)
 
 
 def _read_files(files: Files) -> LoadedGraph:
@@ -170,7 +190,9 @@ def _built(loaded: Loaded, types: LabelTypes) -> LoadedGraph:
     return LoadedGraph(graph, Origin.of(loaded, tuple(content.columns), repeats, types))
 
 
-def _through_files(opened: Input, context: Context, output: PathOrUrl | None) -> LoadedGraph:
+def _through_files(
+    opened: Input, context: Context, output: PathOrUrl | None, placing: Placing
+) -> LoadedGraph:
     # A graph that fits in memory need not wait for these imports.
     from hopscope.cluster.loading.external_sort import ExternalSort, SortedGraph
     from hopscope.cluster.loading.pending import CopiedGraph
@@ -179,20 +201,18 @@ def _through_files(opened: Input, context: Context, output: PathOrUrl | None) ->
     options = opened.options
     arc_files = opened.arc_files() if opened.arc_files else None
     sort = ExternalSort(context)
-    keeps_columns = output is not None or bool(conditions_in(options))
+    keeps_columns = placing.keeps_columns or bool(conditions_in(options))
     pending, origin_of = _pending(sort, opened.given, arc_files, keeps_columns)
-    selects, labels = changes_arcs(options, pending.directed), pending.labels
-    if (names := options.get("labels")) is not None:
-        labels = sort.named(labels, names)
+    listing = listing_of(pending.labels, options, sort.named)
+    labels = LabelPages.of(listing.labels)
+    selects = changes_arcs(options, pending.directed) or listing.addition is not None
     with contextlib.nullcontext() if output is None else replacing_graph(output) as writer:
         if isinstance(pending, CopiedGraph) and (selects or writer is None):
             graph = HopGraph(pending.graph.reader, labels)
         else:
             graph = sort.write(pending, labels, None if selects else writer)
-        origin = origin_of(graph) if names is None else origin_of(graph).after(_NAMED, names)
-        result, origin = select(LoadedGraph(graph, origin), options, context, writer)
-        if result is not graph:
-            sort.discard(graph, result)
+        loaded = LoadedGraph(graph, listing.noted_in(origin_of(graph), options))
+        result, origin = select(loaded, options, replace(placing, writer=writer), listing.addition)
         if isinstance(result, SortedGraph) and result.directed and not origin.direction_known:
             # The summary needs this, and would otherwise load all the arcs to find it out.
             origin = replace(origin, one_way=sort.is_one_way(result))

@@ -1,13 +1,16 @@
 """The options, shared by every command, that say how to read a graph and which part to use."""
 
 import inspect
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypedDict, TypeVar
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.options import read_options
 from hopscope.storage.formats.reader import ReadOptions
+from hopscope.storage.graph.conditions import Condition
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.options import one_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -16,6 +19,8 @@ NodeSet: TypeAlias = PathOrUrl | Iterable[Label]
 """A file with one label a line, or the labels themselves."""
 ArcSet: TypeAlias = PathOrUrl | Iterable[tuple[Label, Label]]
 """An edge list, or pairs of labels."""
+Groups: TypeAlias = PathOrUrl | Mapping[Any, Any]
+"""`host`, `domain`, a file with a node and its group in each row, or a mapping of the same."""
 
 
 class GraphOptions(TypedDict, total=False):
@@ -33,6 +38,11 @@ class GraphOptions(TypedDict, total=False):
     where: str | Sequence[str] | None
     without_nodes: NodeSet | None
     without_edges: ArcSet | None
+    node_list: NodeSet | None
+    only_nodes: NodeSet | None
+    group_by: Groups | None
+    drop_isolated: bool
+    largest: str | None
 
 
 _LAYOUT_OPTIONS = ("format", "columns", "delimiter", "encoding", "header")
@@ -72,12 +82,26 @@ def conditions_in(options: GraphOptions) -> Sequence[Any]:
     return where if isinstance(where, list | tuple) else [where]
 
 
-def changes_arcs(options: GraphOptions, directed: bool) -> bool:
-    """Whether the options make other arcs of a graph that is `directed`, or is not."""
-    removes = any(options.get(key) is not None for key in ("without_nodes", "without_edges"))
-    return removes or bool(conditions_in(options)) or bool(directed and options.get("undirected"))
+def check_selecting(options: GraphOptions) -> None:
+    """Refuse what is wrong whatever the graph is, before time is spent on reading it."""
+    for text in conditions_in(options):
+        Condition.readings(text)
+    if options.get("largest") is not None:
+        one_of("--largest", options["largest"], ("weak", "strong"))
+    if not isinstance(by := options.get("group_by"), str | os.PathLike | Mapping | None):
+        raise InputError(
+            "--group-by takes host, domain, a file or a mapping from nodes to groups, not a "
+            f"{type(by).__name__}."
+        )
+
+
+def group_file(options: GraphOptions) -> object:
+    """The value of `group_by`, unless it is one of the two words that name no file."""
+    by = options.get("group_by")
+    return None if isinstance(by, str) and by in ("host", "domain") else by
 
 
 def side_inputs(options: GraphOptions) -> list[object]:
     """The options that may name a file to read beside the graph. No output may replace one."""
-    return [options.get(key) for key in ("labels", "without_nodes", "without_edges")]
+    keys = ("labels", "node_list", "without_edges", "without_nodes", "only_nodes")
+    return [*map(options.get, keys), group_file(options)]

@@ -1,6 +1,7 @@
 """A loaded graph, and its origin: what was read, what was found in it and what was done to it."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,9 @@ from hopscope.storage.formats.side_files.nodes import named_nodes
 from hopscope.storage.graph.adjacency import any_mutual
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.native.arrays import Ints
+
+# How a reader notes the columns of the two ends: by name in quotes, or by position.
+_ENDS_NOTE = re.compile(r'columns ("?)(.+?)\1 and \1(.+)\1')
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Origin:
     """Whether no arc has its reverse, if the external sort has found that out."""
     label_types: LabelTypes = INTEGERS
     """The types that the labels had in the input."""
+    isolated: int | None = None
+    """The number of nodes with no arc, once `--where` has been applied."""
 
     @classmethod
     def of(
@@ -52,6 +58,13 @@ class Origin:
             direction_known=parsed.direction_known,
             label_types=label_types,
         )
+
+    def end_names(self) -> dict[str, int]:
+        """The names by which `--where` knows the source (0) and the target (1)."""
+        found = next(filter(None, map(_ENDS_NOTE.fullmatch, self.notes)), None)
+        names = {found[2]: 0, found[3]: 1} if found else {}
+        taken = {name.casefold() for name in names}
+        return names | {n: end for end, n in enumerate(("source", "target")) if n not in taken}
 
     def after(self, step: str, argument: object = None) -> "Origin":
         """The origin after one more step. If the step's argument is a file, that is an input."""

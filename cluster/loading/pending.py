@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
@@ -36,6 +37,7 @@ from hopscope.storage.spill.sorted_runs import (
 from hopscope.workers.ingest.drawing import draw, look_up, write_edges, write_lattice
 from hopscope.workers.ingest.keys import Ids
 from hopscope.workers.ingest.merging import Merging, deal_rows, gather_rows, merge, schema_of
+from hopscope.workers.ingest.transform import gather_weights
 
 # Memory, as a number of sort keys.
 _ROW_COST = 8  # a row's two ends and its place in the order, in a few copies
@@ -70,6 +72,8 @@ class SortedArcs:
     columns: Sequence[str] = ()
     tables: Sequence[Extent] = ()
     """The rows in the order of the input, if they have other columns."""
+    adds_weights: bool = False
+    """Whether the rows are partial counts of a grouped graph's arcs, which are to be added up."""
 
     def write(self, tasks: SortTasks, writer: HopWriter, labels: LabelPages) -> WrittenGraph:
         def written() -> Iterator[Written]:
@@ -113,7 +117,8 @@ class SortedArcs:
                 tasks.discard([table])
         own = [list(filter(None, extents)) for extents in zip(*dealt, strict=True)]
         work = list(zip(manifest.partitions, own, strict=True))
-        partitions = tasks.all("Writing columns", gather_rows, (scratch, writer, schema), work)
+        gather = partial(gather_weights, self.directed) if self.adds_weights else gather_rows
+        partitions = tasks.all("Writing columns", gather, (scratch, writer, schema), work)
         tasks.discard(extent for extents in own for extent in extents)
         return tuple(partitions)
 

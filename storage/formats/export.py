@@ -107,7 +107,7 @@ def checked_target(path: PathOrUrl, inputs: Iterable[object] = ()) -> Target:
 
 def _losses(graph: GraphSource, columns: Sequence[str], target: Target) -> Iterator[str]:
     """What the format cannot hold of the graph, as sentences that follow the output's name."""
-    if not target.holds_isolated and (isolated := _count_isolated(graph)):
+    if not target.holds_isolated and (isolated := count_isolated(graph)):
         yield (
             f"cannot hold isolated nodes, so it lacks {counted(isolated, 'node')}. "
             "A .hop keeps them."
@@ -136,7 +136,7 @@ def linked_nodes(graph: GraphSource) -> Flags:
     return linked
 
 
-def _count_isolated(graph: GraphSource) -> int:
+def count_isolated(graph: GraphSource) -> int:
     if graph.directed:
         return graph.nodes - int(np.count_nonzero(linked_nodes(graph)))
     return graph.nodes - sum(int(np.count_nonzero(np.diff(p.offsets))) for _, p in graph.scan())

@@ -5,71 +5,41 @@ for a graph in memory, for a task of the external sort and for a lazy view.
 `cluster/loading/apply.py` chooses where a transform runs.
 """
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from hopscope.storage.errors import InputError
 from hopscope.storage.graph.arc_keys import HALF, LOW_HALF, among, arc_keys, ends, flipped
-from hopscope.storage.graph.arc_list import ArcList, find_column
-from hopscope.storage.labels.pages import labels_without
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.conditions import Condition, Tally
+from hopscope.storage.labels.pages import labels_kept
 from hopscope.storage.labels.table import Labels, LabelTable
-from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words, frozen
-from hopscope.storage.native.arrow import Column, to_numpy, to_texts
-from hopscope.storage.native.bitsets import Ranked, mask_of, no_bits, rank, ranked, word_of
+from hopscope.storage.native.arrow import to_arrow
+from hopscope.storage.native.bitsets import Ranked, bits_of, mask_of, rank, ranked, word_of
 from hopscope.storage.native.jit import kernel
 from hopscope.storage.native.words import signed
 
+WEIGHT = "weight"
+"""The column of a grouped graph that says how many arcs each of its arcs stands for."""
 
-@dataclass(frozen=True)
-class Condition:
-    """A test of one of the arcs' columns: `COLUMN=VALUE` or `COLUMN!=VALUE`."""
 
-    column: str
-    value: str
-    equal: bool
+class EndFilter(NamedTuple):
+    """The conditions on the arcs' two ends, as the sets of nodes that meet them."""
 
-    @classmethod
-    def parse(cls, text: object) -> "Condition":
-        match = re.fullmatch(r"([^=]+?)(!=|==?)(.*)", text, re.S) if isinstance(text, str) else None
-        if match is None or match[1].endswith(("<", ">")):
-            raise InputError(f"--where must be COLUMN=VALUE or COLUMN!=VALUE, not {text!r}.")
-        return cls(match[1].strip(), match[3].strip(), match[2] != "!=")
+    sources: Words
+    targets: Words
+    either_way: bool
+    """In an undirected graph an edge stays if one of its two arcs meets the conditions."""
 
-    def __str__(self) -> str:
-        return f"{self.column}{'=' if self.equal else '!='}{self.value}"
-
-    def for_columns(self, columns: Sequence[str], graph_name: str) -> "Condition":
-        """The condition with its column spelled as the graph spells it."""
-        if (place := find_column(columns, self.column)) is None:
-            listed = ", ".join(map(quoted, columns[:20]))
-            raise InputError(
-                f"--where: {graph_name} has no column {quoted(self.column)}. "
-                + (f"Beside the two ends, it has {listed}." if columns else "Its arcs have none.")
-            )
-        return replace(self, column=columns[place])
-
-    def has_value(self, column: Column) -> Flags:
-        """Which cells hold the value: as text or, in a column of numbers, as a number."""
-        import pyarrow.compute as pc
-
-        try:
-            texts = column.cast(pa.large_string())
-        except pa.ArrowException:
-            raise InputError(
-                f"--where: column {quoted(self.column)} holds {column.type}, not numbers or text."
-            ) from None
-        value = self.value.lower() if pa.types.is_boolean(column.type) else self.value
-        spellings = [value]
-        if re.fullmatch(r"-?(0|[1-9][0-9]*)(\.0+)?", value):  # tools write 3 as 3.0, and 3.0 as 3
-            spellings += [value.partition(".")[0], value.partition(".")[0] + ".0"]
-        matches = to_numpy(pc.is_in(texts, value_set=to_texts(spellings)))
-        return matches if value else matches | to_numpy(texts.is_null())
+    def allows(self, keys: Words) -> Flags:
+        x, y = ends(keys)
+        ahead = _are_in(self.sources, x) & _are_in(self.targets, y)
+        if not self.either_way:
+            return ahead
+        return ahead | (_are_in(self.sources, y) & _are_in(self.targets, x))
 
 
 class NodeMap(NamedTuple):
@@ -84,16 +54,18 @@ class NodeMap(NamedTuple):
     """
 
     @classmethod
+    def keeping(cls, kept: Flags, places: Nodes | None = None) -> "NodeMap":
+        return cls(ranked(bits_of(kept)), places)
+
+    @classmethod
     def without(cls, nodes: int, removed: Ints) -> "NodeMap":
         """The map that keeps all of this many nodes but the removed ones."""
-        bits = ~no_bits(nodes)
-        gone = np.append(removed, np.arange(nodes, 64 * len(bits))).astype(np.uint64)
-        np.bitwise_and.at(bits, gone // 64, ~(np.uint64(1) << gone % 64))
-        return cls(ranked(bits))
+        kept = np.ones(nodes, np.bool_)
+        kept[removed] = False
+        return cls.keeping(kept)
 
     def keeps(self, nodes: Nodes) -> Flags:
-        is_kept: Flags = self.kept[:, 0][nodes >> 6] >> (nodes & 63) & 1 == 1
-        return is_kept
+        return _are_in(self.kept[:, 0], nodes)
 
     def between_kept(self, keys: Words) -> Words:
         """The arcs with both ends kept, in their old numbers. It overwrites `keys`."""
@@ -113,6 +85,7 @@ class Transform:
 
     conditions: Sequence[Condition] = ()
     """Keep the rows that meet all of these."""
+    ends: EndFilter | None = None
     direction: str = "out"
     """Leave the arcs as they are (`out`), reverse them (`in`) or add their reverses (`both`)."""
     without_arcs: Words = field(default_factory=lambda: np.empty(0, np.uint64))
@@ -120,12 +93,16 @@ class Transform:
     node_map: NodeMap | None = None
     labels: LabelTable | None = None
     """The labels of the result, which go with a node map."""
+    joins: bool = False
+    """Whether the node map gives groups. Arcs within a group go, and so do the other columns.
 
-    def without_nodes(self, labels: LabelTable, removed: Ints) -> "Transform":
-        """Also remove some ascending nodes from a graph with these labels."""
-        left, places = labels_without(labels, removed)
-        node_map = NodeMap.without(len(labels), removed)._replace(places=places)
-        return replace(self, node_map=node_map, labels=left)
+    The arcs that become one are counted, so such a transform has no step but its node map.
+    """
+
+    def keeping(self, labels: LabelTable, kept: Flags) -> "Transform":
+        """Also remove all but the marked nodes from a graph with these labels."""
+        left, places = labels_kept(labels, kept)
+        return replace(self, node_map=NodeMap.keeping(kept, places), labels=left)
 
     @property
     def removes(self) -> bool:
@@ -136,14 +113,25 @@ class Transform:
         """Whether the result of a graph that is `directed`, or is not, is directed."""
         return directed and self.direction != "both"
 
-    def meeting_conditions(self, rows: ArcList) -> tuple[ArcList, Flags]:
-        """The rows that meet the conditions, and for each whether any row had its value."""
-        matched = np.zeros(len(self.conditions), np.bool_)
-        for index, condition in enumerate(self.conditions):
-            has_value = condition.has_value(rows.columns[condition.column])
-            matched[index] = has_value.any()
-            rows = rows.filter(has_value == condition.equal)
-        return rows, matched
+    def columns_after(self, columns: Sequence[str]) -> Sequence[str]:
+        """The other columns of the result, for a graph that has these."""
+        return [WEIGHT] if self.joins else columns
+
+    def meeting_conditions(self, rows: ArcList) -> tuple[ArcList, list[Tally]]:
+        """The rows that meet the conditions. Each tests the rows that those before it have left."""
+        tallies = []
+        for condition in self.conditions:
+            meets, tally = condition.test(rows.columns[condition.column])
+            rows = rows.filter(meets)
+            tallies.append(tally)
+        return rows, tallies
+
+    def on_keys(self, keys: Words, removed: Flags | None = None) -> Words:
+        """Apply the steps after the conditions to a batch of arcs. It may overwrite `keys`."""
+        return self.renumbered(self.remaining(self.oriented(self.allowed(keys)), removed))
+
+    def allowed(self, keys: Words) -> Words:
+        return keys if self.ends is None else keys[self.ends.allows(keys)]
 
     def oriented(self, keys: Words) -> Words:
         if self.direction == "out":
@@ -163,16 +151,19 @@ class Transform:
         return keys if self.node_map is None else self.node_map.between_kept(keys)
 
     def renumbered(self, keys: Words) -> Words:
-        return keys if self.node_map is None else self.node_map.renumbered(keys)
+        keys = keys if self.node_map is None else self.node_map.renumbered(keys)
+        return keys[np.not_equal(*ends(keys))] if self.joins else keys
 
     def on_rows(self, rows: ArcList, labels: Labels) -> ArcList:
         """Apply the steps after the conditions to listed arcs. `labels` are the result's."""
+        if self.ends is not None:
+            rows = _rows_where(rows, self.ends.allows)
         if self.direction == "in":
             rows = replace(rows, sources=rows.targets, targets=rows.sources)
         elif self.direction == "both":
             rows = replace(rows, directed=False, mutual=None)
         if len(self.without_arcs):
-            rows = _rows_without(rows, self.without_arcs)
+            rows = _rows_where(rows, lambda keys: ~among(keys, self.without_arcs))
         if self.node_map is not None:
             rows = rows.filter(
                 self.node_map.keeps(rows.sources) & self.node_map.keeps(rows.targets)
@@ -183,12 +174,35 @@ class Transform:
         return replace(rows, labels=labels)
 
 
-def _rows_without(rows: ArcList, removed: Words) -> ArcList:
+def weighted_rows(
+    batches: Iterable[Words], labels: Labels, directed: bool, weights: Ints | None = None
+) -> ArcList:
+    """A row for each distinct arc or edge, in node order, with the sum of its keys' weights.
+
+    By default each key weighs 1. Of an undirected graph, the arcs from the lower end count.
+    """
+    keys = np.concatenate([np.empty(0, np.uint64), *batches])
+    if weights is None:
+        keys, totals = np.unique(keys, return_counts=True)
+    else:
+        keys, places = np.unique(keys, return_inverse=True)
+        np.add.at(totals := np.zeros(len(keys), np.int64), places, weights)
+    sources, targets = (end.astype(np.uint32) for end in ends(keys))
+    rows = ArcList(sources, targets, labels, directed, {WEIGHT: to_arrow(totals)})
+    return rows if directed else rows.filter(sources <= targets)
+
+
+def _are_in(bits: Words, nodes: Ints | Nodes) -> Flags:
+    found: Flags = bits[nodes >> 6] >> (nodes & 63).astype(np.uint8) & 1 == 1
+    return found
+
+
+def _rows_where(rows: ArcList, keeps: Callable[[Words], Flags]) -> ArcList:
     """In a list of both arcs and edges, an edge that loses one of its arcs keeps the other."""
-    ahead = ~among(arc_keys(rows.sources, rows.targets), removed)
+    ahead = keeps(arc_keys(rows.sources, rows.targets))
     if rows.mutual is None:
         return rows.filter(ahead)
-    back = rows.mutual & ~among(arc_keys(rows.targets, rows.sources), removed)
+    back = rows.mutual & keeps(arc_keys(rows.targets, rows.sources))
     sources = np.where(ahead, rows.sources, rows.targets)
     targets = np.where(ahead, rows.targets, rows.sources)
     return replace(rows, sources=sources, targets=targets, mutual=ahead & back).filter(ahead | back)

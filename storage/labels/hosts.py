@@ -1,7 +1,12 @@
-"""The hosts and top-level domains of nodes whose labels are URLs."""
+"""The hosts and domains of nodes whose labels are URLs, host names or reversed host names.
 
+A host is in lower case, with no port or user. Its domain is the registrable one by the ICANN
+section of the Public Suffix List, as the package `publicsuffixlist` carries it. Nothing is fetched.
+"""
+
+import functools
 import re
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,17 +15,31 @@ import pyarrow.compute as pc
 from hopscope.storage.graph.adjacency import from_arcs
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Nodes
-from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy
+from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts
+
+if TYPE_CHECKING:
+    from publicsuffixlist import PublicSuffixList
 
 _HOST = r"^[A-Za-z][A-Za-z0-9+.-]*://(?:[^/?#]*@)?(?P<name>\[[^\]/]+\]|[^/?#:]*[^/?#:.])"
 _TOP_LEVEL = r"\.(?P<name>[^.\]]*[^.\]0-9][^.\]]*)$"  # an address has none
-_DOMAIN = r"[^.]+\.(?:(?:ac|com?|edu|go[bv]?|net?|org?)\.[a-z]{2}|[^.\]]*[^.\]0-9][^.\]]*)$"
-_SAMPLE = 1000
+_PLAIN_NAME = r"^[a-z0-9_-]+(\.[a-z0-9_-]+)+$"
+_BARE_HOST = (
+    r"^(?://)?(?:[^/?#\s]*@)?(?P<name>\[[0-9A-Fa-f:.]+\]|[^\s/?#:@.]+(?:\.[^\s/?#:@.]+)+)"
+    r"\.?(?::[0-9]*)?(?:[/?#]|$)"
+)
+_DECIMAL = r"^[-+]?[0-9]+\.[0-9]+$"
+_ADDED_ID = r" \([^()]*\)$"  # `--labels` adds the id to a name that several nodes have
+_ADDRESS = re.compile(r"\[.*|[0-9]+(\.[0-9]+){3}")
+_OLDEST_TOP_LEVEL = {"com", "org", "net", "edu", "gov"}
+_HOSTS_AT_ONCE = 1 << 15  # as Python strings
+_SAMPLE = 1000  # labels that show whether most are URLs
 
 
 class Sites(NamedTuple):
+    """The host, or the top-level domain, of each node."""
+
     names: Texts
-    """Distinct, ascending."""
+    """The distinct sites, ascending."""
     codes: Ints
     """Each node's place in `names`, or -1."""
 
@@ -55,10 +74,75 @@ def site_columns(labels: Labels) -> dict[str, Sites]:
     return {"hosts": hosts, "top_level_domains": Sites(names, np.append(codes, -1)[hosts.codes])}
 
 
+def sites_in(names: Texts, level: str, is_reversed: bool) -> Texts:
+    """The `host` or `domain` in each name, or null if it has none. Reversed names stay reversed."""
+    hosts = _hosts_in(names, is_reversed)
+    if level == "host":
+        return hosts
+    coded = hosts.dictionary_encode()
+    distinct, find = coded.dictionary, _reversed_domain_of if is_reversed else domain_of
+    batches = (distinct[at : at + _HOSTS_AT_ONCE] for at in range(0, len(distinct), _HOSTS_AT_ONCE))
+    domains = [to_texts(map(find, batch.to_pylist())) for batch in batches]
+    return pa.concat_arrays([to_texts([]), *domains]).take(coded.indices)
+
+
+def are_reversed(sample: Texts) -> bool:
+    """Whether host names start with their top-level domain, as `org.example.www` does."""
+    is_bare = pc.invert(pc.match_substring_regex(sample, _HOST))
+    hosts = _hosts_in(sample.filter(is_bare), False).drop_null().to_pylist()
+    if len(hosts) <= is_bare.false_count:  # a URL is never reversed
+        return False
+    parts = [host.split(".") for host in hosts]
+    return sum(_top_level_score(each[0]) - _top_level_score(each[-1]) for each in parts) > 0
+
+
 def domain_of(host: str) -> str:
-    """The last two parts of a host's name, or three if it ends like `.co.uk`. It is a guess."""
-    match = re.search(_DOMAIN, host)
-    return match[0] if match else host
+    """A host's registrable domain. An address, or a host that is itself a suffix, is its own."""
+    return host if _ADDRESS.fullmatch(host) else _suffix_list().privatesuffix(host) or host
+
+
+def _hosts_in(names: Texts, is_reversed: bool) -> Texts:
+    # Matching is several times as fast as extracting, which a plain name does not need.
+    are_others = pc.invert(pc.match_substring_regex(names, _PLAIN_NAME))
+    others = names.filter(are_others)
+    if pc.ends_with(others, ")").true_count:
+        others = pc.replace_substring_regex(others, _ADDED_ID, "")
+    found = _extracted(others, _HOST)
+    if is_reversed:
+        in_urls = to_texts(map(_reversed, found.drop_null().to_pylist()))
+        found = pc.replace_with_mask(found, found.is_valid(), in_urls)
+    bare = _extracted(others.filter(found.is_null()), _BARE_HOST)
+    found = pc.utf8_lower(pc.replace_with_mask(found, found.is_null(), bare))
+    hosts = pc.replace_with_mask(names, are_others, found)
+    return pc.if_else(pc.match_substring_regex(names, _DECIMAL), pa.nulls(1, names.type)[0], hosts)
+
+
+def _reversed_domain_of(host: str) -> str:
+    if host.startswith("["):  # an IPv6 address
+        return host
+    parts = host.split(".")
+    domain = domain_of(".".join(parts[::-1]))
+    return ".".join(parts[: domain.count(".") + 1])
+
+
+def _reversed(host: str) -> str:
+    return host if _ADDRESS.fullmatch(host) else ".".join(host.split(".")[::-1])
+
+
+def _top_level_score(part: str) -> int:
+    """How likely a part of a name is its top-level domain. Many words, such as `blog`, are one."""
+    if part in _OLDEST_TOP_LEVEL:
+        return 3
+    if _suffix_list().publicsuffix(part, accept_unknown=False) is None:
+        return 0
+    return 2 if len(part) == 2 else 1
+
+
+@functools.cache
+def _suffix_list() -> "PublicSuffixList":
+    from publicsuffixlist import PublicSuffixList
+
+    return PublicSuffixList(only_icann=True)
 
 
 def _extracted(texts: Texts, pattern: str) -> Texts:

@@ -1,6 +1,7 @@
 """A label table that is read a page at a time, since all of it may not fit in memory."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from hopscope.storage.labels.numbering import number
 from hopscope.storage.labels.table import PAGE, Labels, LabelTable, plain_integers
-from hopscope.storage.native.arrays import Ints, Nodes, frozen
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
 from hopscope.storage.native.arrow import Texts, to_arrow, to_texts
 
 
@@ -110,33 +111,31 @@ class LabelPages(LabelTable):
         return self._whole is not None or (self.kind == "range" and not self.named)
 
 
-def labels_without(table: LabelTable, removed: Ints) -> tuple[LabelTable, Nodes | None]:
-    """The labels that are left without some ascending nodes. A paged table stays paged.
+def labels_kept(table: LabelTable, is_kept: Flags) -> tuple[LabelTable, Nodes | None]:
+    """The labels of the marked nodes. A paged table stays paged.
 
-    Those that are left keep their order, unless they were sorted as text and are now all integers.
+    They keep their order, unless they were sorted as text and are now all integers.
     The second result then gives the new number of each, and is otherwise None.
     """
     if isinstance(table, LabelPages):
-        left = _pages_without(table, removed)
+        left = _pages_kept(table, is_kept)
         if left.kind != "text" or not all(plain_integers(p.values)[0].all() for p in left.pages()):
             return left, None
-    whole, kept = table.whole(), np.delete(np.arange(len(table)), removed)
+    whole, kept = table.whole(), np.flatnonzero(is_kept)
     labels, (places,) = number(whole.column().take(to_arrow(kept)))
     if whole.named:
         labels = Labels(labels.values, whole.take(kept[np.argsort(places)]))
     return labels, None if labels.kind == whole.kind or whole.kind != "text" else places
 
 
-def _pages_without(table: LabelPages, removed: Ints) -> LabelPages:
-    cuts = np.searchsorted(removed, table.bounds)
-    sizes = np.diff(table.bounds) - np.diff(cuts)
+def _pages_kept(table: LabelPages, is_kept: Flags) -> LabelPages:
+    flags = [is_kept[low:high] for low, high in pairwise(table.bounds)]
+    sizes = np.array([np.count_nonzero(each) for each in flags], np.int64)
     old_indices = np.flatnonzero(sizes).tolist()
 
     def fetch(index: int) -> Labels:
         old = old_indices[index]
-        page = table.page(old)
-        gone = removed[cuts[old] : cuts[old + 1]] - table.bounds[old]
-        kept = np.delete(np.arange(len(page)), gone)
+        page, kept = table.page(old), np.flatnonzero(flags[old])
         values = page.column().take(to_arrow(kept)) if page.kind == "text" else page.numbers(kept)
         return Labels(values, page.take(kept) if page.named else None)
 

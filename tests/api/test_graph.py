@@ -53,7 +53,7 @@ def test_where_explains_what_it_cannot_find(tmp_path):
     with pytest.raises(InputError, match='no column "kind"'):
         read(tmp_path, "1 2\n", where="kind=road")
     with pytest.raises(InputError, match="COLUMN=VALUE"):
-        read(tmp_path, TYPED, where="year>=2021")
+        read(tmp_path, TYPED, where="year 2021")
     with pytest.warns(HopscopeWarning, match='no arc has "Road"'):
         assert read(tmp_path, TYPED, where="kind=Road").arcs == 0
 

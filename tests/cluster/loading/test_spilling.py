@@ -6,6 +6,7 @@ import json
 import pickle
 import random
 import warnings
+from collections import Counter
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -202,6 +203,80 @@ def test_selections(tmp_path, converted, selection, stored):
     if stored:
         hopscope.convert(source, source := tmp_path / "in.hop")
     converted(source, **SELECTIONS[selection])
+
+
+TAIL = [(7 * x, 7 * x + 7) for x in range(700, 720)]  # a second component
+GROUPS = {7 * x: f"g{x % 290}" for x in range(590)}
+PARTS = {
+    "order": {"where": ["year>1990", "year<=1991", "from<3000", "target^=1"], "largest": "weak"},
+    "listed": {"node_list": [1, 7, 10**12, -5], "where": "year=1990", "largest": "strong"},
+    "listed text": {"node_list": ["x", 3], "only_nodes": ["x", 3, *range(0, 4000, 7)]},
+    "nothing to drop": {"drop_isolated": True, "node_list": [7]},
+    "groups": {"group_by": GROUPS, "without_nodes": [35], "drop_isolated": True},
+    "undirected groups": {"group_by": GROUPS, "undirected": True, "where": "year!=1990"},
+}
+
+
+@pytest.mark.parametrize(("part", "stored"), [*((p, False) for p in PARTS), ("groups", True)])
+def test_parts_of_a_graph(tmp_path, converted, part, stored):
+    rows = [*with_years(ARCS), *((x, y, "n/a") for x, y in TAIL)]
+    source = write(tmp_path, "from,to,year\n" + lines(rows, ","))
+    if stored:
+        hopscope.convert(source, source := tmp_path / "in.hop")
+    assert converted(source, **PARTS[part]).arcs
+
+
+@pytest.mark.filterwarnings("ignore::hopscope.HopscopeWarning")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("g.csv", {"node_list": [1], "where": "year>1990", "largest": "strong"}),
+        ("g.csv", {"group_by": GROUPS, "drop_isolated": True}),
+        ("g.vnm", {"where": "source>=700", "group_by": GROUPS}),
+    ],
+)
+def test_graphml_has_the_same_edges_from_files(tmp_path, stages, name, options):
+    source = write(tmp_path, "from,to,year\n" + lines(with_years(ARCS), ","), "g.csv")
+    if name == "g.vnm":
+        hopscope.compress(source, source := tmp_path / name, passes=0)
+    stages.clear()
+    hopscope.convert(source, tmp_path / "a.graphml", **options)
+    hopscope.convert(source, tmp_path / "b.graphml", **options, **TINY)
+    a, b = (sorted((tmp_path / f"{each}.graphml").read_text().splitlines()) for each in "ab")
+    assert stages and a == b and any('<data key="d0">' in line for line in a)
+
+
+@pytest.mark.parametrize("keeps_orphans", [False, True])
+def test_a_common_crawl_folder_is_grouped_by_domain(
+    tmp_path, converted, monkeypatch, keeps_orphans
+):
+    domains = [f"{('com', 'uk.co', 'org')[x % 3]}.site{x % 301}" for x in range(640)]
+    hosts = [(x, f"{domain}.www{x}") for x, domain in enumerate(domains)]
+    arcs = listed(6, int)
+    for part in range(3):
+        for kind, rows in ("edges", arcs), ("vertices", hosts):
+            packed = gzip.compress(lines(rows[part::3]).encode())
+            write(tmp_path, packed, f"{kind}/part-0000{part}-4f1c-c000.txt.gz")
+    edges, options = tmp_path / "edges", {"labels": tmp_path / "vertices", "group_by": "domain"}
+    options |= {"node_list": tmp_path / "vertices"} if keeps_orphans else {}
+    graph = converted(edges, **options)
+    assert set(graph.labels.to_pylist()) == set(domains[: 640 if keeps_orphans else 600])
+    joined = Counter((domains[x], domains[y]) for x, y in set(arcs) if domains[x] != domains[y])
+    assert {(x, y): n for x, y, n in graph.to_networkx().edges(data="weight")} == joined
+
+    def without_names(labels):
+        assert not labels.named, "all names were loaded"
+        return labels.between(0, len(labels))
+
+    asked = {"method": "ull", "k": 16, "max_hops": 3, "direction": "in"}
+    wanted = hopscope.anf(graph, **asked)
+    monkeypatch.setattr(HopGraph, "adjacency", property(lambda _: pytest.fail("all was loaded")))
+    monkeypatch.setattr(LabelPages, "_read_whole", without_names)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        found = hopscope.anf(edges, **asked, **options, memory="40K", work_dir=tmp_path / "work")
+    assert found.table == wanted.table
+    assert any("lists 40 nodes with no arc" in str(each.message) for each in said) != keeps_orphans
 
 
 def test_a_stored_graph_of_text_labels_is_copied_named_and_cut(tmp_path, converted):
