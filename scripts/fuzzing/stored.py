@@ -1,4 +1,4 @@
-"""Targets for the binary formats. Checksums are made anew, or no change would reach a decoder."""
+"""Targets for the binary formats. Checksums are recomputed, so that changes reach a decoder."""
 
 import contextlib
 import json

@@ -17,7 +17,7 @@ CHECKPOINT, HEAD = "checkpoint.json", ("magic", "version", "checksum")
 
 
 class Work(Target):
-    """Unless its checksums are made anew, no damage may change the result."""
+    """Damage must not change the result, unless the checksums are recomputed to match it."""
 
     def __init__(self, resealed):
         self.resealed = resealed

@@ -5,7 +5,7 @@ A label that the graph has exactly is always that node. Failing that, these diff
 
 - spaces at either end, zero-width spaces anywhere, and a no-break space for a plain one;
 - the apostrophe that `-o` puts before a cell that a spreadsheet would run as a formula;
-- a fraction of zero, as in `3.0` for `3`;
+- how a whole number is written, as in `3.0` for `3` or `1.2E+03` for `1200`;
 - whether accents are composed or decomposed (Unicode's NFC and NFD).
 """
 
@@ -35,6 +35,8 @@ _NO_BREAK_SPACES, _ZERO_WIDTH_SPACES = "\u00a0\u2007\u202f", "\u200b\u2060\ufeff
 _INVISIBLE_SPACES = f"{_NO_BREAK_SPACES}{_ZERO_WIDTH_SPACES}\u2009\u3000"
 # `1,000` is a thousand and not one, so a decimal comma may have at most two zeros after it.
 _WHOLE_DECIMAL = r"\A(-?[0-9]+)(?:\.0+|,00?)\z"
+# With a larger exponent, a spreadsheet may have rounded the id.
+_SCIENTIFIC = r"\A-?[1-9](\.[0-9]{1,20})?[eE]\+(0?[0-9]|10)\z"
 
 
 def find_labels(labels: LabelTable, texts: Texts) -> Ints:
@@ -55,7 +57,7 @@ def graph_spelling(labels: LabelTable, texts: Texts) -> Texts:
 
     trimmed = pc.utf8_trim(texts, _INVISIBLE_SPACES)
     spelled = pc.if_else(to_arrow(to_numpy(pc.binary_length(trimmed)) > 0), trimmed, texts)
-    if _differs(integers := _without_fraction(spelled), spelled).any():
+    if _differs(integers := _as_plain_integers(spelled), spelled).any():
         spelled = integers if has_integer_labels(labels) else spelled
     others = _find_other_spellings(labels, texts)
     doubtful = (others >= 0) | _differs(spelled, texts)
@@ -82,7 +84,7 @@ def as_integer_labels(texts: Texts) -> tuple[Flags, Ints]:
     is_integer, integers = plain_integers(texts)
     if is_integer.all():
         return is_integer, integers
-    return plain_integers(_without_fraction(without_formula_guard(_trimmed(texts))))
+    return plain_integers(_as_plain_integers(without_formula_guard(_trimmed(texts))))
 
 
 def has_integer_labels(labels: LabelTable) -> bool:
@@ -112,7 +114,7 @@ def _other_spellings(texts: Texts) -> Iterator[Texts]:
     yield without_formula_guard(texts)
     yield (texts := _trimmed(texts))
     yield (texts := without_formula_guard(texts))
-    yield (integers := _without_fraction(texts))
+    yield (integers := _as_plain_integers(texts))
     decimals = pc.binary_join_element_wise(integers, text_scalar(".0"), text_scalar(""))
     yield pc.if_else(to_arrow(plain_integers(integers)[0]), decimals, texts)
     if _is_ascii(texts):
@@ -137,10 +139,16 @@ def _trimmed(texts: Texts) -> Texts:
     return pc.utf8_trim(texts, f" \t{_INVISIBLE_SPACES}")
 
 
-def _without_fraction(texts: Texts) -> Texts:
+def _as_plain_integers(texts: Texts) -> Texts:
     import pyarrow.compute as pc
 
-    return pc.replace_substring_regex(texts, _WHOLE_DECIMAL, r"\1")
+    texts = pc.replace_substring_regex(texts, _WHOLE_DECIMAL, r"\1")
+    is_scientific = pc.match_substring_regex(texts, _SCIENTIFIC)
+    if not is_scientific.true_count:
+        return texts
+    written = texts.filter(is_scientific).to_pylist()
+    plain = (str(int(float(each))) if float(each).is_integer() else each for each in written)
+    return pc.replace_with_mask(texts, is_scientific, to_texts(plain))
 
 
 def _differs(texts: Texts, others: Texts) -> Flags:

@@ -33,7 +33,8 @@ NODE_HEADING = re.compile(r"(node|vertex)s?|((node|vertex)[ _]?)?(id|label|name)
 PADDING = ",; \t"
 """What a spreadsheet writes for the empty cells beside a column."""
 
-_NO_DATA = re.compile(r'[\s,;]*|\s*"?#(\s.*|"?[\s,;]*)|"?sep=.?"?')  # the last is a hint to Excel
+# Empty cells, a comment, or the line that tells Excel the delimiter.
+_NO_DATA = re.compile(r'(?:[\s,;]|"")*+|\s*"?#(\s.*|"?[\s,;]*)|"?sep=.?"?')
 _MAX_NODE_COLUMNS = 4
 
 

@@ -13,6 +13,7 @@ from hopscope.storage.formats.reader import ReadOptions
 from hopscope.storage.formats.side_files.matching import (
     find_labels,
     graph_spelling,
+    has_integer_labels,
     warn_of_new_spellings,
     without_formula_guard,
 )
@@ -25,10 +26,12 @@ from hopscope.storage.formats.side_files.node_layout import (
 from hopscope.storage.formats.side_files.pairs import listed_pairs
 from hopscope.storage.formats.side_files.side_file import SideFile
 from hopscope.storage.io.locate import locate_file
-from hopscope.storage.labels.table import LabelTable
+from hopscope.storage.labels.table import LabelTable, plain_integers
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_texts
+
+_SPOILED_INTEGER = re.compile(r"(?i).*\d.*|\W+|#.*|n/?a|nan|inf|null|none")
 
 
 class _UnknownLabel(NamedTuple):
@@ -77,6 +80,8 @@ def listed_labels(labels: LabelTable, given: Any, flag: str) -> Texts:
     new = to_texts(each.label for each in unknown)
     new = graph_spelling(labels, new if file.has_header else without_formula_guard(new))
     warn_of_new_spellings(file.name, labels, new)
+    if has_integer_labels(labels):
+        _warn_of_spoiled_integers(file.name, unknown, new)
     return pa.concat_arrays([labels.take(nodes), new])
 
 
@@ -131,6 +136,17 @@ def _check_new_labels(name: str, unknown: list[_UnknownLabel], flag: str) -> Non
             f"{name}, line {unknown[0].line} is read as one label: {quoted(unknown[0].label)}."
             ' If these are columns, give the file a header that calls one of them "node".'
         )
+
+
+def _warn_of_spoiled_integers(name: str, unknown: list[_UnknownLabel], new: Texts) -> None:
+    """In a graph of integers, warn of a new label such as `1,200` or `NaN`."""
+    for at in np.flatnonzero(~plain_integers(new)[0]).tolist():
+        if _SPOILED_INTEGER.fullmatch(unknown[at].label):
+            warn(
+                f"{name}, line {unknown[at].line}: {quoted(unknown[at].label)} is read as a label "
+                "of text, although the graph's labels are integers."
+            )
+            return
 
 
 def _arcs_in_file(labels: LabelTable, location: Any, flag: str) -> tuple[Ints, Ints]:

@@ -5,7 +5,9 @@ used, since it allocates whatever size a header claims. SciPy need not be instal
 """
 
 import functools
+import io
 import math
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -37,6 +39,7 @@ Arrays = Mapping[str, Callable[[], Array]]
 
 _NUMBERS, _TEXTS = "biuf", "SU"  # kinds of dtype
 _BLOCK_BYTES = 1 << 24
+_BYTES_PER_TEXT_LABEL = 150  # while the labels of two sides are made and sorted
 _SPARSE_PREFIXES = ("", "adj_", "adj_matrix.")  # SciPy's, and those of graph-learning data sets
 _GRAPH_KEYS = ("edge_index", "edges", "edge_list", "edgelist", "adjacency", "adj")
 
@@ -64,31 +67,42 @@ def read(source: Source, options: ReadOptions) -> Parsed:
 
 
 def _read_array(source: Source) -> Array:
+    start = io.BytesIO(source.head)  # a header is far shorter, whatever length it claims
+    try:
+        with warnings.catch_warnings(action="ignore"):  # NumPy warns of Python 2's headers
+            is_first_version = npy.read_magic(start) == (1, 0)
+            read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+            shape, is_fortran, dtype = read(start)
+    except Exception:  # NumPy parses the header as Python, which can fail in many ways
+        raise _damaged(source.name, "its header is not that of a NumPy array") from None
+    if dtype.hasobject:
+        raise InputError(
+            f"{source.name} holds Python objects as a pickle, which hopscope never loads.\n"
+            "Save an array of numbers or text, or a SciPy matrix with scipy.sparse.save_npz."
+        )
+    size, content = math.prod(shape) * dtype.itemsize, bytearray()
     with source.open() as stream:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # NumPy warns of Python 2's headers
-                is_first_version = npy.read_magic(stream) == (1, 0)
-                read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-                shape, is_fortran, dtype = read(stream)
-        except InputError:
-            raise
-        except Exception:  # NumPy parses the header as Python, which can fail in many ways
-            raise _damaged(source.name, "its header is not that of a NumPy array") from None
-        if dtype.hasobject:
-            raise InputError(
-                f"{source.name} holds Python objects as a pickle, which hopscope never loads.\n"
-                "Save an array of numbers or text, or a SciPy matrix with scipy.sparse.save_npz."
-            )
-        size, content = math.prod(shape) * dtype.itemsize, bytearray()
+        stream.read(start.tell())
         while len(content) <= size and (block := stream.read(_BLOCK_BYTES)):
             content += block
             check_room(source.name, 2 * len(content))
     if len(content) != size:
         raise _damaged(source.name, f"its header declares {size:,} bytes of data")
     try:
-        return np.frombuffer(content, dtype).reshape(shape, order="F" if is_fortran else "C")
+        array = np.frombuffer(content, dtype).reshape(shape, order="F" if is_fortran else "C")
     except (ValueError, TypeError):
         raise _damaged(source.name, "its header declares an impossible array") from None
+    if any(map(_has_invalid_text, [array, *(array[key] for key in array.dtype.names or ())])):
+        raise _damaged(source.name, "its text is not Unicode")
+    return array
+
+
+def _has_invalid_text(array: Array) -> bool:
+    """NumPy stores text as 32-bit code points, and makes Python strings of them unchecked."""
+    if array.dtype.kind != "U":
+        return False
+    codes = np.frombuffer(array.tobytes(), f"{array.dtype.str[0]}u4")
+    return bool(codes.max(initial=0) > sys.maxunicode)
 
 
 def _from_array(name: str, array: Array, options: ReadOptions) -> Parsed:
@@ -193,8 +207,10 @@ def _from_sparse(name: str, arrays: Arrays, options: ReadOptions) -> Parsed:
     ends = rows.astype(np.uint32), columns.astype(np.uint32)
     arcs = ArcList(*ends, Labels(range(height)), columns=weights)
     parsed = Parsed(arcs, is_weighted, [f"SciPy {layout.upper()} matrix"], direction_known=False)
-    sides = Labels(range(height)), Labels(range(width))
-    return as_bipartite(parsed, sides) if options.bipartite else parsed
+    if not options.bipartite:
+        return parsed
+    check_room(name, nodes * _BYTES_PER_TEXT_LABEL)
+    return as_bipartite(parsed, (Labels(range(height)), Labels(range(width))))
 
 
 def _sparse_layout(arrays: Arrays) -> str:

@@ -69,6 +69,7 @@ def test_one_commands_output_is_the_next_ones_input(tmp_path):
         ("@ash", "'@ash"),
         ("4", "4.0"),
         ("4.0", "4"),
+        ("1200", "1.200E+03"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*all labels are integers but")
@@ -110,6 +111,8 @@ def test_new_labels_are_spelled_as_the_graphs_are(tmp_path):
     path = compressed(tmp_path, [(1, 2), (2, 3)])
     hopscope.update(path, add_nodes=write(tmp_path, "4.0\n5\xa0\n"), add_edges=[("6.0", "1")])
     assert hopscope.load(path).labels.to_pylist() == list("123456")
+    with pytest.warns(HopscopeWarning, match='line 2: "NaN" is read as a label of text'):
+        hopscope.update(path, add_nodes=write(tmp_path, "7\nNaN\n"))
 
 
 @pytest.mark.parametrize(
@@ -118,6 +121,7 @@ def test_new_labels_are_spelled_as_the_graphs_are(tmp_path):
         "Seeds for 2024\nnode\nann\ncy\n",
         "Seeds, by name;;\n;;\nnode;age;\nann;3;\ncy;4;\n",
         "Seeds\nExported today\n\nid,note\nann,x\ncy,y\n",
+        'Seeds\n""\nnode\nann\ncy\n',
         ",Seeds\n,node\n,ann\n,cy\n",
     ],
 )

@@ -95,6 +95,12 @@ def test_the_size_in_a_header_is_not_trusted(tmp_path):
             read(tmp_path, damaged)
 
 
+def test_text_that_is_not_unicode_is_refused(tmp_path):
+    np.save(tmp_path / "g.npy", np.full((4, 2), 0x110000, np.uint32).view("U1"))
+    with pytest.raises(InputError, match="not Unicode"):
+        hopscope.load(tmp_path / "g.npy")
+
+
 @pytest.mark.parametrize(
     "change",
     [{"indices": [1, 2]}, {"indices": [1, -1]}, {"indptr": [0, 3, 2]}, {"format": "lil"}],
