@@ -8,25 +8,27 @@ time, so such an archive is first decompressed into one temporary file.
 import io
 import posixpath
 import tarfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import IO, Any, NamedTuple, cast
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.io.source import Source, temporary_copy
+from hopscope.storage.io.source import HEAD_BYTES, Source, temporary_copy
 
 _MAX_HEADER_BYTES = 1 << 20  # of a long name or of extended attributes
 _SKIP_BYTES = 1 << 20
 _MAX_FILES_IN_PLACE = 8
 
 
-class _Extent(NamedTuple):
+class _TarEntry(NamedTuple):
     start: int
     size: int
+    head: bytes
+    """The first bytes, or none. With them, recognising the file needs no pass over the archive."""
 
 
 class TarArchive:
-    def __init__(self, source: Source, files: dict[str, _Extent]) -> None:
+    def __init__(self, source: Source, files: dict[str, _TarEntry]) -> None:
         self._source, self._files = source, files
         self._content = source
 
@@ -45,15 +47,13 @@ class TarArchive:
 
     def stored_sizes(self) -> dict[str, int]:
         """Each file's share of the bytes that the archive takes where it is stored."""
-        stored, total = self._source.size(), sum(size for _, size in self._files.values())
-        return {path: stored * size // max(1, total) for path, (_, size) in self._files.items()}
+        stored, total = self._source.size(), sum(file.size for file in self._files.values())
+        return {path: stored * file.size // max(1, total) for path, file in self._files.items()}
 
     @contextmanager
     def open_member(self, path: str) -> Iterator[Any]:
-        start, size = self._files[path]
-        with self._content.open() as stream:
-            _ForwardReader(stream).seek(start)
-            yield _Member(stream, size)
+        with ExitStack() as stack:
+            yield _Member(self._files[path], lambda: stack.enter_context(self._content.open()))
 
 
 def is_archive(source: Source) -> bool:
@@ -65,8 +65,8 @@ def is_archive(source: Source) -> bool:
     return True
 
 
-def _list_files(source: Source) -> dict[str, _Extent]:
-    files = {}
+def _list_files(source: Source) -> dict[str, _TarEntry]:
+    files: dict[str, _TarEntry] = {}
     with source.open() as stream:
         reader = _ForwardReader(stream)
         try:
@@ -75,7 +75,9 @@ def _list_files(source: Source) -> dict[str, _Extent]:
                     raise InputError(f"{source.name} holds a sparse file. Unpack it first.")
                 if each.isfile():
                     path = posixpath.normpath(each.name).lstrip("/")
-                    files[path] = _Extent(each.offset_data, each.size)
+                    keeps_head = not source.seekable and len(files) < _MAX_FILES_IN_PLACE
+                    head = reader.read(min(each.size, HEAD_BYTES)) if keeps_head else b""
+                    files[path] = _TarEntry(each.offset_data, each.size, head)
             # `tarfile` stops without an error at a header that is missing or damaged.
             if reader.last_read != bytes(tarfile.BLOCKSIZE):
                 raise tarfile.ReadError
@@ -115,14 +117,21 @@ class _ForwardReader:
 
 
 class _Member:
-    """The next `size` bytes of a stream."""
+    """One file's bytes. The archive is opened only when more than the stored head is read."""
 
-    def __init__(self, stream: IO[bytes], size: int) -> None:
-        self._stream, self._left = stream, size
+    def __init__(self, entry: _TarEntry, open_archive: Callable[[], IO[bytes]]) -> None:
+        self._entry, self._open_archive = entry, open_archive
+        self._stream: IO[bytes] | None = None
+        self._position = 0
 
     def read(self, size: int) -> bytes:
-        data = self._stream.read(min(size, self._left))
-        if size and self._left and not data:
-            raise EOFError("the archive ends inside this file")
-        self._left -= len(data)
+        size = min(size, self._entry.size - self._position)
+        data = self._entry.head[self._position : self._position + size]
+        if size and not data:
+            if self._stream is None:
+                self._stream = self._open_archive()
+                _ForwardReader(self._stream).seek(self._entry.start + self._position)
+            if not (data := self._stream.read(size)):
+                raise EOFError("the archive ends inside this file")
+        self._position += len(data)
         return data

@@ -26,7 +26,7 @@ from hopscope.storage.formats.tables.objects import read_object
 from hopscope.storage.formats.tables.two_sided import NOT_SQUARE, SIDES_NOTE, as_bipartite
 from hopscope.storage.graph.arc_list import ArcList, find_column
 from hopscope.storage.io.packing import zip_members
-from hopscope.storage.io.source import Source
+from hopscope.storage.io.source import Source, temporary_copy
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Ints
@@ -55,6 +55,9 @@ class _Entries(NamedTuple):
 def read(source: Source, options: ReadOptions) -> Parsed:
     if not source.head.startswith(b"PK"):
         return _from_array(source.name, _read_array(source), options)
+    if not source.seekable:  # or each array would fetch or decompress the whole file again
+        with source.open() as stream:
+            source = temporary_copy(stream, source.name)
     arrays = {
         path.removesuffix(".npy"): functools.cache(functools.partial(_read_array, member))
         for path, member in zip_members(source).items()

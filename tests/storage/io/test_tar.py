@@ -1,5 +1,6 @@
 import gzip
 import io
+import random
 import tarfile
 
 import pytest
@@ -50,6 +51,14 @@ def test_parts_are_joined_and_can_be_sent_to_a_worker(tmp_path, count):
     assert arcs_of(hopscope.load(path)) == {(str(x), str(x + 1)) for x in range(count)}
     sent = cloudpickle.dumps(locate(path).files())  # and any temporary copy is deleted
     assert [source.read() for source in cloudpickle.loads(sent)] == texts
+
+
+@pytest.mark.parametrize("size", [512, 65_535, 65_536, 65_537, 200_000])
+def test_each_file_has_exactly_its_own_bytes(tmp_path, size):
+    files = {f"part-{seed}": b"1" + random.Random(seed).randbytes(size - 1) for seed in range(2)}
+    for compression in ("", "gz"):
+        sources = locate(write(tmp_path, tarred(files, compression))).files()
+        assert [source.read() for source in sources] == list(files.values())
 
 
 def test_a_bv_graph_finds_its_properties_in_the_archive(tmp_path):

@@ -46,7 +46,7 @@ def test_each_sparse_layout_gives_scipys_entries(tmp_path, layout):
     matrix = scipy.sparse.csr_array(dense)
     matrix = matrix.tobsr((2, 3)) if layout == "bsr" else matrix.asformat(layout)
     scipy.sparse.save_npz(tmp_path / "g.npz", matrix)
-    graph = hopscope.load(tmp_path / "g.npz")
+    graph = read(tmp_path, gzip.compress((tmp_path / "g.npz").read_bytes()))
     assert graph.nodes == 12
     for some, wanted in ((graph, dense), (graph.where("weight=2"), dense == 2)):
         assert arcs_of(some) == {(str(x), str(y)) for x, y in np.argwhere(wanted)}
