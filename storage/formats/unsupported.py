@@ -158,6 +158,27 @@ UNSUPPORTED = (
         magic_bytes(b"SQLite format 3\0"),
         "Export the table of edges as CSV, with sqlite3 -header -csv.",
     ),
+    UnsupportedFormat(
+        "an old or locked Excel workbook",
+        magic_bytes(b"\xd0\xcf\x11\xe0"),
+        "Save it as .xlsx or .csv, without a password.",
+    ),
+    UnsupportedFormat(
+        "a web page", opening_text("<!doctype html|<html"), "Check the address that it came from."
+    ),
+    UnsupportedFormat(
+        "XML, but neither GraphML nor GEXF", opening_text(r"<\?xml"), "Export it as one of those."
+    ),
+    UnsupportedFormat(
+        "a Git LFS pointer",
+        opening_text("version https://git-lfs"),
+        "Fetch the file itself with `git lfs pull`.",
+    ),
+    UnsupportedFormat(
+        "the description of a BV graph",
+        opening_text("#BVGraph properties"),
+        "Name the .graph file beside it.",
+    ),
     UnsupportedFormat("a 7z archive", magic_bytes(b"7z\xbc\xaf\x27\x1c"), _UNPACK),
     UnsupportedFormat("a RAR archive", magic_bytes(b"Rar!\x1a\x07"), _UNPACK),
 )

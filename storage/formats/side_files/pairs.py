@@ -129,11 +129,14 @@ def _format_of_few_arcs(source: Source, options: ReadOptions) -> Format:
 
     A few arcs can happen to look like a small matrix, a METIS file or an adjacency list.
     """
+    from hopscope.storage.formats.text.shapes import has_marked_nodes
+
     start = head_text(source, options.encoding)
     is_rows = "\0" not in start and not start.lstrip().startswith(("[", "<"))
     if is_rows and format_by_extension(source) is None:
-        rows = sample_graph(Text(source, options.encoding), options).plain
-        if all(len(row.cells) <= _MAX_ARC_CELLS for row in rows):
+        sample = sample_graph(Text(source, options.encoding), options)
+        is_narrow = all(len(row.cells) <= _MAX_ARC_CELLS for row in sample.plain)
+        if is_narrow and not has_marked_nodes(sample.plain, sample.delimiter):
             return EDGE_LIST
     return recognised_format(source, options)
 

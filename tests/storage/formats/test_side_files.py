@@ -207,6 +207,8 @@ def test_an_update_knows_the_formats_that_load_does(tmp_path):
     path = compressed(tmp_path, FRIENDS)
     hopscope.update(path, add_edges=write(tmp_path, "ann cy dee\n", "more.adjlist"))
     hopscope.update(path, add_edges=write(tmp_path, "bob knows dee\n", "more.sif"))
-    assert arcs_of(hopscope.load(path)) == {*FRIENDS, *pairs("ann>cy ann>dee bob>dee")}
+    hopscope.update(path, add_edges=write(tmp_path, "cy: ann bob\ndee: bob cy\n"))
+    added = pairs("ann>cy ann>dee bob>dee cy>ann cy>bob dee>bob dee>cy")
+    assert arcs_of(hopscope.load(path)) == {*FRIENDS, *added}
     with pytest.raises(InputError, match="GDF"):
         hopscope.update(path, add_edges=write(tmp_path, "nodedef>name,label\nx,y\n"))
