@@ -38,7 +38,9 @@ _SMALL_FILE_BYTES = 1 << 24  # in a larger file, finding the layout is a negligi
 _MAX_ARC_CELLS = 3  # a source, a target and a weight
 _ROWS_THAT_SHOW_A_HEADER = 3
 # A reader warns that it keeps such spellings apart, but here they are matched afterwards.
-_SPELLING_WARNINGS = r".*(an invisible space|spells a number in two ways)"
+_SPELLING_WARNINGS = (
+    r'.*(an invisible space|spells a number in two ways|integers but for 1, such as "\d+\.0+")'
+)
 
 
 class Pairs(NamedTuple):

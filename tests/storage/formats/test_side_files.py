@@ -72,7 +72,6 @@ def test_one_commands_output_is_the_next_ones_input(tmp_path):
         ("1200", "1.200E+03"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*all labels are integers but")
 def test_every_side_file_accepts_the_same_spellings(tmp_path, label, written):
     def file(text):
         return write(tmp_path, text.replace("_", written))
@@ -110,9 +109,10 @@ def test_an_exact_label_comes_before_any_other_spelling(tmp_path):
 def test_new_labels_are_spelled_as_the_graphs_are(tmp_path):
     path = compressed(tmp_path, [(1, 2), (2, 3)])
     hopscope.update(path, add_nodes=write(tmp_path, "4.0\n5\xa0\n"), add_edges=[("6.0", "1")])
-    assert hopscope.load(path).labels.to_pylist() == list("123456")
+    hopscope.update(path, add_edges=write(tmp_path, "1,7.0\n2,7\n"))
+    assert hopscope.load(path).labels.to_pylist() == list("1234567")
     with pytest.warns(HopscopeWarning, match='line 2: "NaN" is read as a label of text'):
-        hopscope.update(path, add_nodes=write(tmp_path, "7\nNaN\n"))
+        hopscope.update(path, add_nodes=write(tmp_path, "8\nNaN\n"))
 
 
 @pytest.mark.parametrize(
