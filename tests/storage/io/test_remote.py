@@ -307,6 +307,8 @@ def test_ctrl_c_does_not_wait_for_a_store_that_is_down(
             recovered.wait()
         reply(request, *((503,) if down.is_set() and not recovered.is_set() else (200, b"1 2\n")))
 
+    # Importing Polars sets a handler under which Ctrl-C does not wake a thread that waits.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     down, pressed, recovered = (threading.Event() for _ in range(3))
     monkeypatch.setenv("AWS_ENDPOINT_URL", url := serve(answer))
     directory, source = WorkDirectory(s3 if store == "s3" else tmp_path), locate_file(f"{url}/g")
