@@ -23,24 +23,21 @@ from hopscope.cluster.loading.tasks import SortTasks
 from hopscope.storage.formats.reader import ArcFiles
 from hopscope.storage.formats.tables.two_sided import SIDES
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.labels.numbering import whole_numbers
 from hopscope.storage.labels.table import Labels, plain_integers
 from hopscope.storage.native.arrays import Bytes, Flags, Ints
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy, to_texts
 from hopscope.storage.spill.labels import SpooledTexts
 from hopscope.storage.spill.sorted_runs import even_cuts, stretches, write_run
 from hopscope.workers.ingest.chunks import END_TAGS
-from hopscope.workers.ingest.whole_numbers import (
-    Respelling,
-    as_written,
-    first_repeat,
-    whole_numbers,
-)
+from hopscope.workers.ingest.whole_numbers import Respelling, as_written, first_repeat
 
 _SPREAD_LABELS = 1 << 15
 _SPREAD_BYTES = 1 << 22
 _MOST_SUSPECT_BYTES = 1 << 23
 
-# The kinds of label. The readers' rules look at no more examples of each than these.
+# Every label is of one basic kind, and may also be of one other kind: digits such as 007, a rounded
+# id, or an unclosed bracket. The readers' rules look at no more examples of each than these.
 _WORD, _PLAIN_INTEGER, _WHOLE_DECIMAL = 0, 1, 2
 _WORD_EXAMPLES, _NUMBER_EXAMPLES = 11, 100
 _OTHER_KINDS = {
@@ -51,7 +48,7 @@ _OTHER_KINDS = {
     r"\A\{[^}]*\z": 1,
 }
 _BASIC_KINDS = 3
-_TAGS = 4
+_TAGS = 1 + sum(END_TAGS)
 _STARTS_OF_NON_WORDS = np.frombuffer(b"+-0123456789([{", np.uint8)
 _INVISIBLE = "\u00a0\u2007\u202f\u3000\u200b\u2060\ufeff"
 _CHECKING = "Checking labels"
@@ -165,10 +162,12 @@ def _invisibly_different(pages: _Pages) -> Ints:
     import pyarrow.compute as pc
 
     def is_unusual(texts: Texts) -> Flags:
-        if text_buffers(texts)[1].max(initial=0) < 128:
-            return np.zeros(len(texts), np.bool_)
-        is_decomposed = pc.not_equal(pc.utf8_normalize(texts, "NFC"), texts)
-        return to_numpy(pc.or_(is_decomposed, pc.match_substring_regex(texts, f"[{_INVISIBLE}]")))
+        flags = ~to_numpy(pc.string_is_ascii(texts))
+        some = texts.filter(to_arrow(flags))
+        is_decomposed = pc.not_equal(pc.utf8_normalize(some, "NFC"), some)
+        is_spaced = pc.match_substring_regex(some, f"[{_INVISIBLE}]")
+        flags[np.flatnonzero(flags)] = to_numpy(pc.or_(is_decomposed, is_spaced))
+        return flags
 
     def is_padded(texts: Texts) -> Flags:
         return to_numpy(pc.or_(pc.starts_with(texts, " "), pc.ends_with(texts, " ")))

@@ -8,12 +8,15 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hopscope.storage.labels.table import Labels, plain_integers
-from hopscope.storage.native.arrays import Ints, Nodes, frozen
+from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
 from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.limits import check_room
 
 _LEAST_BATCH_BYTES = 1 << 25
 _PIECE_LABELS = 1 << 18
+# An exponent needs a point or a sign with it, since 1e5 may be a hexadecimal id.
+_DECIMAL = r"\A-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+]?[0-9]{1,3})?|[eE]\+[0-9]{1,3})\z"
+_EXACT_FLOATS = 2**53
 
 
 class Numbering:
@@ -128,6 +131,18 @@ def as_integers_if_plain(labels: Ints | Texts) -> Ints | Texts:
         return labels
     plain, numbers = plain_integers(labels)
     return numbers if plain.all() else labels
+
+
+def whole_numbers(texts: Texts) -> tuple[Flags, Ints]:
+    """Which texts are whole numbers in any spelling, and their values (else 0)."""
+    import pyarrow.compute as pc
+
+    decimals = np.flatnonzero(to_numpy(pc.match_substring_regex(texts, _DECIMAL)))
+    values = to_numpy(texts.take(to_arrow(decimals)).cast(pa.float64()))
+    exact = (np.abs(values) < _EXACT_FLOATS) & (np.floor(values) == values)
+    whole, numbers = plain_integers(texts)
+    whole[decimals[exact]], numbers[decimals[exact]] = True, values[exact]
+    return whole, numbers
 
 
 def join_nodes(pieces: list[Nodes]) -> Nodes:

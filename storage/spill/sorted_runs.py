@@ -56,6 +56,9 @@ class Extent(NamedTuple):
 class Scratch(WorkFolder):
     """A work folder whose objects are written once, and read back in verified extents."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scratch, (self.url, self.patience)
+
     def put(self, data: Any, block: int | None = None) -> Extent:
         """Write an array or buffer, with a checksum for every `block` bytes.
 

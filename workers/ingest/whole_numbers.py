@@ -7,18 +7,13 @@ replace in memory, so the files are read again, and each batch is respelled.
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from hopscope.storage.formats.reader import ArcBatch
 from hopscope.storage.formats.tables.two_sided import two_sided_batch
-from hopscope.storage.labels.table import plain_integers
-from hopscope.storage.native.arrays import Flags, Ints
-from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy
+from hopscope.storage.labels.numbering import whole_numbers
+from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrow import Texts
 from hopscope.storage.spill.sorted_runs import KeyRange, Scratch, read_stretch
-
-# An exponent needs a point or a sign with it, since 1e5 may be a hexadecimal id.
-_DECIMAL = r"\A-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+]?[0-9]{1,3})?|[eE]\+[0-9]{1,3})\z"
-_EXACT_FLOATS = 2**53
 
 
 class Respelling(NamedTuple):
@@ -47,18 +42,6 @@ def as_written(labels: Texts, has_sides: bool) -> Texts:
     import pyarrow.compute as pc
 
     return pc.utf8_slice_codeunits(labels, 1) if has_sides else labels
-
-
-def whole_numbers(texts: Texts) -> tuple[Flags, Ints]:
-    """Which texts are whole numbers in any spelling, and their values (else 0)."""
-    import pyarrow.compute as pc
-
-    decimals = np.flatnonzero(to_numpy(pc.match_substring_regex(texts, _DECIMAL)))
-    values = to_numpy(texts.take(to_arrow(decimals)).cast(pa.float64()))
-    exact = (np.abs(values) < _EXACT_FLOATS) & (np.floor(values) == values)
-    whole, numbers = plain_integers(texts)
-    whole[decimals[exact]], numbers[decimals[exact]] = True, values[exact]
-    return whole, numbers
 
 
 def first_repeat(scratch: Scratch, key_range: KeyRange) -> int | None:

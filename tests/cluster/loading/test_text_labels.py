@@ -1,5 +1,6 @@
 """Text labels that go through the external sort must come out as they do in memory."""
 
+import contextlib
 import gzip
 import random
 import warnings
@@ -8,8 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from reading import arcs_of, facts_of, write
+from servers import objects
 
 import hopscope
+from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.cluster.loading import suspect_labels
 from hopscope.present.progress import Progress
 from hopscope.storage.labels.pages import LabelPages
@@ -188,7 +191,22 @@ def test_one_compressed_file_shows_progress_as_it_is_read(tmp_path, monkeypatch)
     assert {"Numbering nodes", "Checking labels", "Sorting arcs"} < {each[0] for each in shown}
 
 
-def test_a_work_folder_on_s3(tmp_path, s3):
-    source = write(tmp_path, lines(URLS))
-    hopscope.convert(source, tmp_path / "g.hop", memory="300K", work_dir=f"{s3}/work")
+class PicklingEngine(ThreadEngine):
+    """Sends tasks and their results as Ray does, and runs each task twice as after a failure."""
+
+    def run_tasks(self, function, shared, tasks):
+        from ray.cloudpickle import dumps, loads
+
+        for task in tasks:
+            sent = dumps((function, shared, task))
+            outcomes = [work(*arguments) for work, *arguments in (loads(sent), loads(sent))]
+            yield loads(dumps(outcomes[1]))
+
+
+def test_tasks_run_in_other_processes_with_a_work_folder_on_s3(tmp_path, s3, monkeypatch):
+    engine = contextlib.nullcontext(PicklingEngine(1, 300_000))
+    monkeypatch.setattr("hopscope.cluster.context.open_engine", lambda _: engine)
+    source, place = write(tmp_path, lines(URLS)), {"memory": "300K", "work_dir": f"{s3}/work"}
+    hopscope.convert(source, tmp_path / "g.hop", ray="auto", **place)
+    assert objects(f"{s3}/work") == []
     assert arcs_of(hopscope.load(tmp_path / "g.hop")) == set(URLS)
