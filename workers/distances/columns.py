@@ -8,19 +8,34 @@ the cache, in place of estimating them, and costs about a dozen vector instructi
 
 A table of one side has lost the previous values. There all rows are counted in each hop, and the
 hop before is subtracted. Such a partition is read back from files anyway, which costs far more.
+
+The totals can also be kept apart for each block of 1,024 sources. The `exact` method adds up a
+harmonic centrality block by block, so only these let a search round its sum in the same way.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hopscope.storage.native.arrays import Bytes, Ints, Words
+from hopscope.storage.native.bitsets import Ranked, count_bits, ranked
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.threads import CHUNKS_PER_CALL, ThreadPool
 from hopscope.storage.native.vectors import LINE, Lanes, Line, aligned_rows, load, of_lines, store
-from hopscope.storage.native.words import ONE, address_of, claim, trailing_zeros, unsigned
+from hopscope.storage.native.words import (
+    ONE,
+    address_of,
+    claim,
+    popcount,
+    signed,
+    trailing_zeros,
+    unsigned,
+)
 from hopscope.workers.distances.counters.counter import Counter
+from hopscope.workers.distances.counters.exact import BLOCK
 from hopscope.workers.distances.hop import merge_lists
 from hopscope.workers.distances.rows import RowTable, carry_over, row_at
 from hopscope.workers.distances.window import Queue, Sweep, fill
@@ -42,25 +57,65 @@ class BitCounts(NamedTuple):
     """A row of zeros."""
 
 
-class ColumnTotals:
-    """Counts the new bits in each column of the rows of a partition's sources, hop by hop."""
+class BlockCounts(NamedTuple):
+    """Space for a sweep's counts by block of sources. It has no rows if they are not wanted."""
 
-    def __init__(self, width: int, sources: Words, thread_pool: ThreadPool) -> None:
+    sources: Ranked
+    skipped: int
+    """How many sources of the partition's first block belong to earlier partitions."""
+    rows: NDArray[np.uint16]
+    """Row c + b has chunk c's part of block b, in the order of `BitCounts.totals`."""
+    blocks: Ints
+    """The block of each row, or -1 if the row was not written."""
+
+
+@dataclass(frozen=True)
+class BlockTotals:
+    """A hop's new bits in each column, for each block of sources that has any."""
+
+    blocks: Ints
+    """Ascending. A block that lies in several partitions is repeated."""
+    counts: NDArray[np.uint16]
+
+    def __add__(self, later: "BlockTotals") -> "BlockTotals":
+        blocks = np.concatenate([self.blocks, later.blocks])
+        return BlockTotals(blocks, np.concatenate([self.counts, later.counts]))
+
+    def __radd__(self, zero: int) -> "BlockTotals":
+        return self
+
+
+class ColumnTotals:
+    """Counts the new bits in each column of the rows of a partition's sources, hop by hop.
+
+    Given the number of sources in the earlier partitions, it keeps the blocks of sources apart.
+    """
+
+    def __init__(
+        self, width: int, sources: Words, thread_pool: ThreadPool, sources_before: int | None = None
+    ) -> None:
         self._sources, self._thread_pool = sources, thread_pool
         self._counts = [_new_counts(width) for _ in range(thread_pool.size)]
+        self._keeps_blocks = sources_before is not None
+        self._first_block, skipped = divmod(sources_before or 0, BLOCK)
+        self._block_count = (skipped + count_bits(sources)) // BLOCK + 1
+        ranks = ranked(sources if self._keeps_blocks else sources[:0])
+        no_rows = np.zeros((0, 8 * width), np.uint16)
+        self._no_blocks = self._blocks = BlockCounts(ranks, skipped, no_rows, np.zeros(0, np.int64))
         self._recounts = False
-        self._so_far: Ints | None = None
+        self._so_far: NDArray[Any] | None = None
         """If all rows are counted in each hop, the totals after the last, unless unknown."""
 
     def count_seeds(self, table: RowTable) -> None:
         """Count the rows of hop 0."""
         self._recounts, self._so_far = table.old is table.new, None
-        _count_rows(self._counts[0], table.new, table.marks & _padded(self._sources, table))
+        chosen = table.marks[: len(self._sources)] & self._sources
+        _count_rows(self._counts[0], self._space(chunks=1), table.new, chosen)
 
     def begin_hop(self, table: RowTable) -> None:
         self._recounts = table.old is table.new
         if self._recounts and self._so_far is None:  # the rows were restored on a new worker
-            _count_rows(self._counts[0], table.old, self._sources)
+            _count_rows(self._counts[0], self._space(chunks=1), table.old, self._sources)
             self._so_far = self._collect()
 
     def sweep(
@@ -73,27 +128,49 @@ class ColumnTotals:
         alone: bool,
     ) -> None:
         """Merge a bucket, and if it is the hop's last, count the bits."""
-        work = counter, sweep, table, self._sources, chunks
+        blocks = self._space(len(chunks)) if sweep.final else self._no_blocks
+        work = counter, sweep, table, self._sources, blocks, chunks
         self._thread_pool.run(
             lambda cursor, i: _merge_and_count(*work, cursor, queues[i], self._counts[i]), alone
         )
 
-    def end_hop(self) -> Ints:
-        """The number of sources whose rows gained each bit in this hop."""
+    def end_hop(self) -> Any:
+        """How many sources' rows gained each bit in this hop, as an array or `BlockTotals`."""
         counted = self._collect()
-        if not self._recounts:
+        if self._recounts:
+            before, self._so_far = self._so_far, counted
+            counted = counted if before is None else counted - before
+        if not self._keeps_blocks:
             return counted
-        before, self._so_far = self._so_far, counted
-        return counted if before is None else counted - before
+        grown = np.flatnonzero(counted.max(axis=1))
+        return BlockTotals(self._first_block + grown, counted[grown])
 
-    def _collect(self) -> Ints:
+    def _space(self, chunks: int) -> BlockCounts:
+        if self._keeps_blocks:
+            size = chunks + self._block_count
+            rows = np.empty((size, self._no_blocks.rows.shape[1]), np.uint16)
+            self._blocks = self._no_blocks._replace(rows=rows, blocks=np.full(size, -1))
+        return self._blocks
+
+    def _collect(self) -> NDArray[Any]:
         """Add up the threads' counters in the order of a row's bits, and clear them."""
+        if self._keeps_blocks:
+            by_block = np.zeros((self._block_count, self._blocks.rows.shape[1]), np.uint16)
+            _add_by_block(self._blocks, by_block)
+            self._blocks = self._no_blocks
+            return by_block
         totals = np.zeros_like(self._counts[0].totals)
         for counts in self._counts:
             totals += counts.totals + counts.recent
             for array in (counts.recent, counts.totals, counts.pending):
                 array.fill(0)
         return totals.T.ravel()
+
+
+def in_bit_order(columns: NDArray[Any]) -> NDArray[Any]:
+    """Reorder the last axis from the order of `BlockTotals.counts` to that of a row's bits."""
+    by_bit = columns.reshape(*columns.shape[:-1], 8, -1)
+    return by_bit.swapaxes(-1, -2).reshape(columns.shape)
 
 
 def _new_counts(width: int) -> BitCounts:
@@ -105,17 +182,13 @@ def _new_counts(width: int) -> BitCounts:
     return BitCounts(recent, totals, pending, offsets, blank)
 
 
-def _padded(sources: Words, table: RowTable) -> Words:
-    """The set of sources at the length of the table's marks, which include virtual nodes."""
-    return np.pad(sources, (0, len(table.marks) - len(sources)))
-
-
 @kernel
 def _merge_and_count(
     counter: Counter,
     sweep: Sweep,
     table: RowTable,
     sources: Words,
+    blocks: BlockCounts,
     chunks: Ints,
     cursor: Ints,
     queue: Queue,
@@ -131,20 +204,80 @@ def _merge_and_count(
             arc, lists = fill(queue, sweep, arc, stop)
             merge_lists(counter, sweep.bucket, lists, queue, table)
         if sweep.final:
+            block = -1
             for word in range(chunks[chunk] // 64, (chunks[chunk + 1] + 63) // 64):
                 carry_over(table, word)
                 chosen = sources[word] & table.marks[word] if has_previous else sources[word]
                 if chosen:
                     previous = row_at(table.old, 64 * word) if has_previous else 0
-                    _count_word(counts, row_at(table.new, 64 * word), previous, chosen)
+                    rows = row_at(table.new, 64 * word), previous
+                    block = _count_in_blocks(counts, blocks, chunk, block, word, rows, chosen)
+            _close_block(counts, blocks, chunk, block)
     return True
 
 
 @kernel
-def _count_rows(counts: BitCounts, rows: Bytes, chosen: Words) -> None:
+def _count_rows(counts: BitCounts, blocks: BlockCounts, rows: Bytes, chosen: Words) -> None:
+    block = -1
     for word in range(len(chosen)):
         if chosen[word]:
-            _count_word(counts, row_at(rows, 64 * word), 0, chosen[word])
+            places = row_at(rows, 64 * word), 0
+            block = _count_in_blocks(counts, blocks, 0, block, word, places, chosen[word])
+    _close_block(counts, blocks, 0, block)
+
+
+@kernel
+def _add_by_block(blocks: BlockCounts, totals: NDArray[np.uint16]) -> None:
+    for row in range(len(blocks.blocks)):
+        block = blocks.blocks[row]
+        if block >= 0:
+            for column in range(totals.shape[1]):
+                totals[unsigned(block), unsigned(column)] += blocks.rows[row, unsigned(column)]
+
+
+@inline
+def _count_in_blocks(
+    counts: BitCounts,
+    blocks: BlockCounts,
+    chunk: int,
+    block: int,
+    word: int,
+    rows: tuple[int, int],
+    chosen: int,
+) -> int:
+    """Count the chosen of 64 rows. `block` is the one being counted, and so is the result."""
+    while chosen:
+        part = chosen
+        if len(blocks.rows):
+            members, lowest = blocks.sources[word, 0], chosen & ~(chosen - ONE)
+            earlier = signed(blocks.sources[word, 1]) + popcount(members & (lowest - ONE))
+            ordinal = blocks.skipped + earlier
+            if ordinal // BLOCK != block:
+                _close_block(counts, blocks, chunk, block)
+                block = ordinal // BLOCK
+            left = BLOCK - ordinal % BLOCK
+            if left < 64:
+                later = members & ~(lowest - ONE)
+                for _ in range(left):
+                    later &= later - ONE
+                part &= ~later
+        _count_word(counts, rows[0], rows[1], part)
+        chosen ^= part
+    return block
+
+
+@inline
+def _close_block(counts: BitCounts, blocks: BlockCounts, chunk: int, block: int) -> None:
+    """Move a thread's counts to the row of its chunk's part of a block, unless that is -1."""
+    if block < 0:
+        return
+    row, width = unsigned(chunk + block), len(counts.blank)
+    for bit in range(8):
+        for byte in range(width):
+            at = unsigned(bit), unsigned(byte)
+            blocks.rows[row, unsigned(bit * width + byte)] = counts.totals[at] + counts.recent[at]
+            counts.totals[at], counts.recent[at] = 0, 0
+    blocks.blocks[row], counts.pending[0] = block, 0
 
 
 @inline
