@@ -7,10 +7,10 @@ import bz2
 import gzip
 import lzma
 import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import PurePosixPath
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +22,8 @@ from hopscope.storage.native.arrow import Texts, text_buffers, text_scalar
 from hopscope.storage.native.jit import inline, kernel
 
 ROWS_AT_ONCE = 1 << 18
+_BYTES_COMPRESSED_AT_ONCE = 1 << 16
+"""Ctrl-C is seen only between calls of a compressor, and xz can take a second for a megabyte."""
 
 _COMPRESSORS: dict[str, Callable[[BinaryIO], AbstractContextManager[Any]]] = {
     # No name and no time in the header: the same graph gives the same bytes.
@@ -40,9 +42,14 @@ def extensions(path: PathOrUrl) -> tuple[str, str]:
     return name.suffix, ""
 
 
-def compressing(file: BinaryIO, path: PathOrUrl) -> AbstractContextManager[BinaryIO]:
+@contextmanager
+def compressing(file: BinaryIO, path: PathOrUrl) -> Iterator[BinaryIO]:
     """A stream that compresses into the file as its name asks. Closing it leaves the file open."""
-    return _COMPRESSORS.get(extensions(path)[1], nullcontext)(file)
+    if compression := extensions(path)[1]:
+        with _COMPRESSORS[compression](file) as stream:
+            yield cast(BinaryIO, _InterruptibleStream(stream))
+    else:
+        yield file
 
 
 def joined(*pieces: Texts | str) -> Texts:
@@ -62,6 +69,19 @@ def quoted_where(pattern: str, cells: Texts) -> Texts:
     if not special.true_count:
         return cells
     return pc.if_else(special, joined('"', pc.replace_substring(cells, '"', '""'), '"'), cells)
+
+
+class _InterruptibleStream:
+    """A stream that hands what is written to a compressor in small pieces."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+
+    def write(self, data: bytes | memoryview) -> int:
+        view = memoryview(data)
+        for start in range(0, len(view), _BYTES_COMPRESSED_AT_ONCE):
+            self._stream.write(view[start : start + _BYTES_COMPRESSED_AT_ONCE])
+        return len(view)
 
 
 class _KeptOpen:
