@@ -1,4 +1,4 @@
-"""A command: its help, the call of its function, and the printing of the result."""
+"""The class of all commands, which formats the help, calls a function and prints its result."""
 
 import json
 import logging
@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from hopscope.present.results import Result
 
 _WHY_NOT = {
-    "--threads --workers --ray": "it runs in this process, and shares out no work",
-    "--resume": "only anf can go on from a checkpoint. Run it again from the start",
+    "--threads --workers --ray": "it runs in this process, and does not divide its work",
+    "--resume": "only anf can continue from a checkpoint. Run it again from the start",
     "--plan": "only anf shows a plan",
     "--seed": "nothing in it is random",
-    "--method -k -r --direction --max-hops --runs": "it counts no neighbourhoods, as anf does",
+    "--method -k -r --direction --max-hops --runs": "unlike anf, it counts no neighbourhoods",
     "--output -o": "it has no table to write. To keep the result, use --json > FILE",
     "--plot": "it draws no chart",
 }
@@ -30,6 +30,8 @@ _WHY_NOT = {
 
 
 class Command(click.Command):
+    """A command that passes the options which the user gave to a function of the library."""
+
     def __init__(
         self,
         name: str,
@@ -41,7 +43,10 @@ class Command(click.Command):
         why_not: Mapping[str, str] | None = None,
         function: Callable[..., "Result"] | None = None,
     ) -> None:
-        """The `function` is by default the public one of the same name."""
+        """`function` defaults to the public function with the command's name.
+
+        `why_not` maps flags that the command lacks, separated by spaces, to the reason to give.
+        """
         parameters = [*arguments, *(option for group in options for option in group.members)]
         summary = help.partition("\n")[0].partition(". ")[0].removesuffix(".")
         super().__init__(name, params=parameters, help=help, short_help=f"{summary}.")
@@ -93,7 +98,7 @@ def write_examples(formatter: click.HelpFormatter, examples: Sequence[str]) -> N
 
 def _as_json(result: "Result") -> str:
     members = result.to_dict()
-    # The function cannot have seen the imports that came before it.
+    # The function's own timing misses the imports that ran before it was called.
     seconds, elapsed = members["seconds"], time.perf_counter() - BEGAN
     seconds["start"] = round(elapsed - seconds["load"] - seconds["compute"], 4)
     return json.dumps(members, allow_nan=False)
@@ -114,6 +119,7 @@ class _Notices(logging.Handler):
 
 @contextmanager
 def _notices(quiet: bool) -> Iterator[None]:
+    """Show the library's log on standard error during the block, unless `quiet`."""
     logger, handler = logging.getLogger("hopscope"), _Notices()
     level = logger.level
     if not quiet:

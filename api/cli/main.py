@@ -1,6 +1,5 @@
-"""The entry point: the list of commands, and what becomes of errors, warnings and Ctrl-C."""
+"""The entry point: the list of commands, and the reporting of errors, warnings and Ctrl-C."""
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -23,6 +22,8 @@ TOPICS = {
 
 
 class _Hopscope(click.Group):
+    """The top-level command, whose help lists the commands by topic."""
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, self.commands))
         for topic, commands in TOPICS.items():
@@ -41,6 +42,7 @@ click.version_option(hopscope.__version__, message="%(prog)s %(version)s")(APPLI
 
 
 def main() -> None:
+    """Run the `hopscope` program. This never returns."""
     as_whole_process(lambda: run(sys.argv[1:]))
 
 
@@ -62,8 +64,7 @@ def run(arguments: Sequence[str]) -> int:
     except MemoryError:
         tell("Error: There is not enough memory.\nSet a lower --memory, or use a larger machine.")
         return 1
-    except BrokenPipeError:  # as after `| head`. What is left in the buffer must go somewhere
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader has had enough, as with `| head`
         return 1
     except KeyboardInterrupt:
         return 130

@@ -1,17 +1,19 @@
-"""Progress on standard error: a bar on a terminal, and now and then a plain line in a log."""
+"""Progress on standard error: a bar on a terminal, or an occasional plain line in a log."""
 
+import contextlib
 import sys
 import time
 from typing import Any, Self
 
 from hopscope.present.terminal import printable
 
+# The least time between two updates.
 _LINE_SECONDS = 5
 _BAR_SECONDS = 0.1
 
 
 class Progress:
-    """Shows nothing if `quiet`, or for work that is over at once."""
+    """A display of progress. It shows nothing if `quiet`, or if the work ends very soon."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet or sys.stderr is None
@@ -28,14 +30,15 @@ class Progress:
             self._bar.stop()
 
     def update(self, text: str, done: float = 0, total: float | None = None) -> None:
-        """Say what is being done, and if it is known how much of it there is."""
+        """Show the current step, and how much of it is done if its `total` is known."""
         now = time.monotonic()
         if self._quiet or now - self._shown < self._pause:
             return
         self._shown = now
         if not self._on_terminal:
             share = f" ({done / total:.0%})" if total else ""
-            print(f"[{now - self._began:.0f} s] {printable(text)}{share}", file=sys.stderr)
+            with contextlib.suppress(OSError):  # a full log is no reason to lose the run
+                print(f"[{now - self._began:.0f} s] {printable(text)}{share}", file=sys.stderr)
             return
         if self._bar is None:
             self._bar = _start_bar()

@@ -1,7 +1,9 @@
 """The command line."""
 
 import json
+import lzma
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 from in_process import command
+from servers import needs, wait_for
 
 import hopscope
 from hopscope.present.progress import Progress
@@ -71,3 +74,101 @@ def test_a_log_gets_a_plain_line_now_and_then(capsys, monkeypatch):
         for clock[0] in range(12):
             progress.update(f"hop {clock[0]}", clock[0], 20)
     assert capsys.readouterr() == ("", "[5 s] hop 5 (25%)\n[10 s] hop 10 (50%)\n")
+
+
+@pytest.fixture
+def full():
+    needs(os.path.exists("/dev/full"), "/dev/full")
+    with open("/dev/full", "w") as device:
+        yield device
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unbuffered"),
+    [(["--version"], ""), (["anf", "--help"], "1"), (["info", EXAMPLE, "--json", "-q"], "")],
+)
+def test_a_full_standard_output_gives_one_error(cli, full, arguments, unbuffered):
+    streams = {"capture_output": False, "stdout": full, "stderr": subprocess.PIPE}
+    done = cli(*arguments, **streams, env={**os.environ, "PYTHONUNBUFFERED": unbuffered})
+    error, _remedy = done.stderr.splitlines()
+    assert error == "Error: Standard output cannot be written: No space left on device."
+    assert done.returncode == 1
+
+
+def test_a_reader_that_has_gone_gives_no_message(cli):
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = cli("--help", capture_output=False, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, "")
+
+
+def test_a_full_standard_error_changes_neither_the_result_nor_the_exit_code(cli, full, tmp_path):
+    (tmp_path / "g.tsv").write_text("1\t2\n2\t3\n3\t1\n")
+    warned = "pagerank", "g.tsv", "--max-iterations=1", "--personalize=from.txt", "--json"
+    (tmp_path / "from.txt").write_text("1\n")
+    assert "Warning: " in command(*warned, cwd=tmp_path).stderr
+    streams = {"capture_output": False, "stdout": subprocess.PIPE, "stderr": full}
+    done = cli(*warned, **streams, cwd=tmp_path)
+    assert (done.returncode, json.loads(done.stdout)["nodes"]) == (0, 3)
+    assert cli("anf", "--no-such-option", **streams).returncode == 2
+    assert cli("--help", **{**streams, "stdout": full}).returncode == 1
+
+
+def test_a_full_log_does_not_stop_a_library_call(monkeypatch):
+    def write(_text):
+        attempts.append(1)
+        raise OSError(28, "No space left on device")
+
+    attempts, clock = [], iter([0, 10])
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(write=write, isatty=lambda: False))
+    monkeypatch.setattr(f"{Progress.__module__}.time", SimpleNamespace(monotonic=clock.__next__))
+    Progress(quiet=False).update("hop 1")
+    assert attempts == [1]
+
+
+def test_a_hang_up_removes_the_draft_of_an_output(tmp_path):
+    words = "generate", "uniform", "--nodes=300000", "-q", "-o", tmp_path / "g.tsv.xz"
+    with subprocess.Popen(
+        [sys.executable, "-m", "hopscope", *words],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+    ) as process:
+        wait_for(lambda: any(each.stat().st_size for each in tmp_path.iterdir()), "a draft")
+        process.send_signal(signal.SIGHUP)
+        assert (process.stderr.read(), process.wait()) == (b"", 128 + signal.SIGHUP)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("at_start", "code", "printed"),
+    [("SIG_DFL", 129, "cleaned\n"), ("SIG_IGN", 0, "finished\ncleaned\n")],
+)
+def test_a_hang_up_spares_the_clean_up_and_a_run_under_nohup(at_start, code, printed):
+    program = f"""if True:
+        import signal
+        from hopscope.cli.process import as_whole_process
+        def run():
+            try:
+                signal.raise_signal(signal.SIGHUP)
+                print("finished")
+            finally:
+                signal.raise_signal(signal.SIGHUP)
+                print("cleaned")
+        signal.signal(signal.SIGHUP, signal.{at_start})
+        as_whole_process(run)
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (code, printed, "")
+
+
+def test_a_compressor_gets_little_at_a_time_so_that_ctrl_c_is_seen(tmp_path, monkeypatch):
+    sizes, write = [], lzma.LZMAFile.write
+    monkeypatch.setattr(
+        lzma.LZMAFile, "write", lambda file, data: sizes.append(len(data)) or write(file, data)
+    )
+    for name in ("g.tsv", "g.tsv.xz"):
+        hopscope.generate("uniform", nodes=3000, output=tmp_path / name)
+    plain = (tmp_path / "g.tsv").read_bytes()
+    assert lzma.decompress((tmp_path / "g.tsv.xz").read_bytes()) == plain
+    assert max(sizes) < 100_000 < len(plain)
