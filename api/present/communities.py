@@ -3,7 +3,9 @@
 The charts are Figures 6 and 8 of the Virtual Node Miner paper (Buehrer and Chellapilla, 2008).
 """
 
+import bisect
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,10 +15,9 @@ import pyarrow as pa
 
 from hopscope.cluster.algorithms.communities import CommunityTable
 from hopscope.cluster.loading.options import Label
-from hopscope.present.charts import altair, saved
+from hopscope.present.charts import altair, file_name, heading, saved
 from hopscope.present.layout import Block, as_many_as_fit
 from hopscope.present.results import Described, frozen_rows
-from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.side_files.nodes import named_nodes
 from hopscope.storage.io.destination import PathOrUrl
@@ -26,13 +27,16 @@ from hopscope.storage.options import whole_number
 _SITES_BY = {
     "hosts": "Sites are the hosts of the URLs.",
     "ids": "Linked nodes have near ids, so sites are taken to be ranges of ids.",
-    "links": "With no URLs and ids in no telling order, sites are inferred from the links.",
+    "links": "Neither the labels nor their order show sites, so they are inferred from the links.",
 }
 
 _HISTOGRAMS, _BINS = 4, 100  # as in Figure 8
 _LEAST_SPREAD = 0.5
 """The spread of two consecutive ids. It replaces 0, which a logarithmic scale cannot show."""
 
+_MOST_ON_LINEAR_AXIS = 50
+"""If a bin holds more sources than this, a bin with one would hardly show on a linear axis."""
+_MOST_LOG_TICKS = 8
 _CURVE_POINTS = 200
 _PANEL_SIZE = {"width": 340, "height": 180}
 
@@ -45,9 +49,10 @@ class Communities(Described):
     virtual_nodes: int
     """The number of virtual nodes that served as seeds."""
     mined: bool
-    """False if those were read from a `.vnm`."""
+    """Whether the virtual nodes were mined for this run. False if they came from a `.vnm`."""
 
     of: tuple[str, ...]
+    """The nodes that every community had to contain."""
     min_sources: int
     min_targets: int
     suspicious: bool
@@ -93,22 +98,19 @@ class Communities(Described):
         return frozen_rows(self._rows.pick(rows).to_arrow())[0]
 
     def plot(self, output: PathOrUrl | None = None) -> Any:
-        """An Altair chart of the spreads, the arcs by size, and the sources of the first four.
+        """An Altair chart of the communities' spreads and arcs, and of the first four's sources.
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
-        chart = community_charts(self._rows, self._name, caption(self))
+        chart = _charts(self._rows, file_name(self._name), _caption(self))
         return saved(chart, output)
 
     def _blocks(self) -> list[Block]:
-        return blocks(self)
+        listing = [_top(self)] if self.top else []
+        return [*super()._blocks(), Block(_findings(self)), *listing]
 
 
-def blocks(result: Communities) -> list[Block]:
-    return [*result._summary, Block(_findings(result)), *([_top(result)] if result.top else [])]
-
-
-def caption(result: Communities) -> str:
+def _caption(result: Communities) -> str:
     """One line that says what was found."""
     words = ["suspicious"] * result.suspicious + ["maximal"] * result.grow
     words += ["community" if result.count == 1 else "communities"]
@@ -118,7 +120,8 @@ def caption(result: Communities) -> str:
 
 
 def _findings(result: Communities) -> list[str]:
-    lines = [f"{caption(result)}."]
+    """The sentences that say what was found, and from which seeds."""
+    lines = [f"{_caption(result)}."]
     if result.of:
         verb = "is in" if len(result.of) == 1 else "share"
         lines = [f"{' and '.join(result.of)} {verb} {lines[0]}"]
@@ -168,77 +171,116 @@ def _top(result: Communities) -> Block:
     return Block([f"{title}-o FILE writes them all, with every member:"], rows, ">>>><")
 
 
-def community_charts(rows: CommunityTable, title: str, note: str) -> Any:
-    """The two charts of all communities, and one chart for each of the first few."""
-    alt = altair()
+def _charts(rows: CommunityTable, title: str, note: str) -> Any:
+    """The two charts of all communities, and a histogram for each of the first few."""
     histograms = [
-        _sources(rows.pick(np.array([row]))) for row in range(min(_HISTOGRAMS, len(rows)))
+        _source_histogram(rows.pick(np.array([row]))) for row in range(min(_HISTOGRAMS, len(rows)))
     ]
-    panels = [_spreads(rows), _masses(rows), *histograms]
-    heading = alt.Title(printable(title), subtitle=note, anchor="start")
-    return alt.concat(*panels, columns=2, title=heading)
+    panels = [_spread_chart(rows), _arcs_chart(rows), *histograms]
+    return altair().concat(*panels, columns=2, title=heading(title, note))
 
 
-def _spreads(rows: CommunityTable) -> Any:
+def _spread_chart(rows: CommunityTable) -> Any:
     """Figure 6, left: the cumulative distribution of the spreads."""
     alt, spreads = altair(), np.sort(np.maximum(rows.bicliques.spreads(), _LEAST_SPREAD))
-    steps = np.geomspace(_LEAST_SPREAD, spreads.max(initial=1), _CURVE_POINTS if len(rows) else 0)
+    widest = float(spreads.max(initial=1))
+    steps = np.geomspace(_LEAST_SPREAD, widest, _CURVE_POINTS if len(rows) else 0)
     shares = np.searchsorted(spreads, steps, side="right") / max(1, len(rows))
     values = [{"spread": x, "share": y} for x, y in np.column_stack([steps, shares]).tolist()]
+    across = "Spread (standard deviation of positions in label order)"
     return (
         alt.Chart(alt.Data(values=values), title="How far apart the sources are", **_PANEL_SIZE)
         .mark_line(interpolate="step-after")
         .encode(
-            x=alt.X("spread:Q", title="Standard deviation of the sources' ids", **_logarithmic()),
-            y=alt.Y("share:Q", title="Communities with at most this", axis={"format": "%"}),
+            x=alt.X("spread:Q", title=across, **_log_axis(_LEAST_SPREAD, widest)),
+            y=alt.Y("share:Q", title="Communities up to this spread", axis={"format": "%"}),
         )
     )
 
 
-def _masses(rows: CommunityTable) -> Any:
+def _arcs_chart(rows: CommunityTable) -> Any:
     """Figure 6, right: the total arcs of the communities with each number of targets."""
     alt, (sources, targets) = altair(), rows.bicliques.sizes()
-    lengths, places = np.unique(targets, return_inverse=True)
-    masses = np.bincount(places, sources * targets).astype(np.int64)
-    values = [{"targets": x, "arcs": y} for x, y in np.column_stack([lengths, masses]).tolist()]
+    sizes, size_of_each = np.unique(targets, return_inverse=True)
+    arcs = np.bincount(size_of_each, sources * targets).astype(np.int64)
+    values = [{"targets": x, "arcs": y} for x, y in np.column_stack([sizes, arcs]).tolist()]
+    x_axis, y_axis = (_log_axis(min(v, default=1), max(v, default=1)) for v in (sizes, arcs))
     return (
-        alt.Chart(alt.Data(values=values), title="Mass by the length of the pattern", **_PANEL_SIZE)
+        alt.Chart(alt.Data(values=values), title="Arcs by number of targets", **_PANEL_SIZE)
         .mark_point(filled=True, opacity=1)
         .encode(
-            x=alt.X("targets:Q", title="Targets", **_logarithmic()),
-            y=alt.Y("arcs:Q", title="Arcs in such communities", **_logarithmic()),
+            x=alt.X("targets:Q", title="Targets in a community", **x_axis),
+            y=alt.Y("arcs:Q", title="Arcs in all such communities", **y_axis),
             tooltip=["targets:Q", alt.Tooltip("arcs:Q", format=",")],
         )
     )
 
 
-def _logarithmic() -> dict[str, Any]:
-    return {"scale": {"type": "log"}, "axis": {"format": "~g", "tickCount": 5}}
-
-
-def _sources(one: CommunityTable) -> Any:
-    """Figure 8: a histogram of the ids of one community's sources."""
-    alt, (id,), nodes = altair(), one.ids.tolist(), one.bicliques.sources.targets
+def _source_histogram(community: CommunityTable) -> Any:
+    """Figure 8: where in label order the sources of one community lie."""
+    alt, (id,), nodes = altair(), community.ids.tolist(), community.bicliques.sources.targets
     first = int(nodes[0])
     width = (int(nodes[-1]) - first) // _BINS + 1
+    counts = np.bincount((nodes - first) // width).tolist()
     values = [
         {"first": first + i * width, "end": first + (i + 1) * width, "sources": count}
-        for i, count in enumerate(np.bincount((nodes - first) // width).tolist())
+        for i, count in enumerate(counts)
         if count
     ]
-    title = f"Community {id}" + (f", {one.verdicts[id].kind}" if one.verdicts else "")
-    sizes = f"{counted(len(nodes), 'source')}, {counted(one.bicliques.targets.arcs, 'target')}"
-    # On a linear scale, a few distant sources would not show beside a crowded bin.
-    ticks = [0, *(10**power for power in range(len(str(len(nodes)))))]
-    ids = {"scale": {"zero": False, "padding": 4}, "axis": {"tickCount": 5, "tickMinStep": 1}}
+    kind = f" ({community.verdicts[id].kind})" if community.verdicts else ""
+    targets = counted(community.bicliques.targets.arcs, "target")
+    title = alt.Title(
+        f"Where the sources of community {id} lie",
+        subtitle=f"Community {id}{kind} has {counted(len(nodes), 'source')} and {targets}",
+    )
+    positions = {
+        "scale": {"zero": False, "nice": False, "padding": 8},
+        "axis": {"format": ",d", "tickCount": 4, "tickMinStep": 1, "labelFlush": False},
+    }
+    across = "Position in label order" + (f", in bins of {width:,} nodes" if width > 1 else "")
     return (
-        alt.Chart(alt.Data(values=values), title=f"{title}: {sizes}", **_PANEL_SIZE)
+        alt.Chart(alt.Data(values=values), title=title, **_PANEL_SIZE)
         .mark_rect()
         .encode(
-            x=alt.X("first:Q", title="Place in label order", **ids),
+            x=alt.X("first:Q", title=across, **positions),
             x2="end:Q",
-            y=alt.Y("sources:Q", title="Sources", axis={"values": ticks}, scale={"type": "symlog"}),
+            y=alt.Y("sources:Q", **_count_axis(max(counts))),
             y2=alt.datum(0),
             tooltip=["first:Q", "sources:Q"],
         )
     )
+
+
+def _count_axis(highest: int) -> dict[str, Any]:
+    """The title, scale and axis for a histogram's counts."""
+    if highest <= _MOST_ON_LINEAR_AXIS:
+        steps = min(highest, 5)
+        axis = {"format": "d", "tickCount": steps}
+        return {"title": "Sources", "scale": {"nice": steps}, "axis": axis}
+    ticks = [0, *_log_ticks(1, highest)]
+    return {
+        "title": "Sources (log scale)",
+        "scale": {"type": "symlog", "domain": [0, ticks[-1]]},
+        "axis": {"values": ticks, "format": ",d"},
+    }
+
+
+def _log_axis(low: float, high: float) -> dict[str, Any]:
+    """A logarithmic scale and its axis, with a label at every grid line."""
+    ticks = _log_ticks(low, high)
+    return {
+        "scale": {"type": "log", "domain": [ticks[0], ticks[-1]]},
+        "axis": {"values": ticks, "format": ",.12~g", "labelFlush": False},
+    }
+
+
+def _log_ticks(low: float, high: float) -> list[float]:
+    """A few round numbers, and at least two, that enclose a range of positive values."""
+    powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 2)
+    for multiples in ((1, 2, 5), (1, 3), (1,)):
+        rounds = [multiple * 10.0**power for power in powers for multiple in multiples]
+        first = bisect.bisect_right(rounds, low) - 1
+        last = max(first + 1, bisect.bisect_left(rounds, high))
+        if last - first < _MOST_LOG_TICKS:
+            break
+    return rounds[first : last + 1]

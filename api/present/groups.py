@@ -11,17 +11,16 @@ import pyarrow as pa
 
 from hopscope.cluster.algorithms.group_table import GroupColumns
 from hopscope.cluster.algorithms.groups import GroupRequest
-from hopscope.present.charts import altair, saved
+from hopscope.present.charts import altair, file_name, heading, saved
 from hopscope.present.layout import Block, as_many_as_fit
 from hopscope.present.results import Described, thawed
-from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
 from hopscope.storage.spill.rows import RowBuffer
 
 _MOST_SIZES_SHOWN = 16
-_BAR_WIDTH = 30
+_BAR_WIDTH = 30  # in characters
 _CAUSES = {"limit": "--limit", "time_limit": "--time-limit", "interrupt": "Ctrl-C"}
 _INTERRUPTED_EXIT_CODE = 130
 
@@ -44,6 +43,7 @@ class Groups(Described):
     """The share as exact text, such as `0.9` or `2/3`."""
     min_size: int
     all: bool
+    """Whether every group was listed, and not only the maximal ones."""
     independent: bool
     strong: bool
 
@@ -70,7 +70,7 @@ class Groups(Described):
         """
         if self._kept is None:
             raise InputError(
-                f"The {self.count:,} groups were streamed, and are too many to have been kept.\n"
+                f"The {self.count:,} groups were streamed, and were too many to keep.\n"
                 "Pass output= and read that file, or pass limit=."
             )
         return pa.concat_tables(self._columns.tables(self._kept))
@@ -80,7 +80,7 @@ class Groups(Described):
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
-        chart = size_chart(thawed(self.sizes), self._name, caption(self))
+        chart = _size_chart(thawed(self.sizes), file_name(self._name), _caption(self))
         return saved(chart, output)
 
     @property
@@ -88,29 +88,14 @@ class Groups(Described):
         return _INTERRUPTED_EXIT_CODE if self._interrupted else 0
 
     def _blocks(self) -> list[Block]:
-        return blocks(self)
-
-
-def blocks(result: Groups) -> list[Block]:
-    parts = [*result._summary, Block(_findings(result))]
-    if result.count:
-        parts.append(_sizes(result.sizes))
-    if result.top:
-        parts.append(_top(result.top))
-    if done := result.contracted:
-        left = f"{counted(done['nodes'], 'node')}, {counted(done['arcs'], 'arc')}"
-        replaced = f"{counted(done['members'], 'node')} in {counted(done['groups'], 'super-node')}"
-        wrote = f"Wrote {done['output']}: {left}", f"Wrote {done['membership']}: {replaced}"
-        parts.append(Block(wrote))
-    return parts
-
-
-def caption(result: Groups) -> str:
-    """One line that says what was found."""
-    kind = "weakly independent set" if result.independent else "self-referring group"
-    found = counted(result.count, kind if result.all else f"maximal {kind}")
-    cut = "" if result.complete else " (incomplete)"
-    return f"{found} of {result.min_size:,} or more nodes at --min-ref {result.min_ref}{cut}"
+        blocks = [*super()._blocks(), Block(_findings(self))]
+        if self.count:
+            blocks.append(_sizes(self.sizes))
+        if self.top:
+            blocks.append(_top(self.top))
+        if self.contracted:
+            blocks.append(_contraction(self.contracted))
+        return blocks
 
 
 def note_on_cut(reason: str, request: GroupRequest, largest: int) -> str:
@@ -129,8 +114,23 @@ def note_on_cut(reason: str, request: GroupRequest, largest: int) -> str:
     )
 
 
+def share_text(share: Fraction) -> str:
+    """Write a share as a decimal if that is exact, and otherwise as a fraction."""
+    decimal = repr(float(share)).removesuffix(".0")
+    return decimal if Fraction(decimal) == share else str(share)
+
+
+def _caption(result: Groups) -> str:
+    """One line that says what was found."""
+    kind = "weakly independent set" if result.independent else "self-referring group"
+    found = counted(result.count, kind if result.all else f"maximal {kind}")
+    cut = "" if result.complete else " (incomplete)"
+    return f"{found} of {result.min_size:,} or more nodes at --min-ref {result.min_ref}{cut}"
+
+
 def _findings(result: Groups) -> list[str]:
-    lines = [f"{caption(result)}."]
+    """The sentences that say what was found and what it means."""
+    lines = [f"{_caption(result)}."]
     if result.count:
         verb = "has no link to" if result.independent else "links to"
         way = ", in either direction" if result.directed else ""
@@ -170,13 +170,14 @@ def _top(top: Sequence[Mapping[str, Any]]) -> Block:
     return Block(["The largest; -o FILE writes them all:"], rows, ">><")
 
 
-def share_text(share: Fraction) -> str:
-    """Write a share as a decimal if that is exact, and otherwise as a fraction."""
-    decimal = repr(float(share)).removesuffix(".0")
-    return decimal if Fraction(decimal) == share else str(share)
+def _contraction(written: Mapping[str, Any]) -> Block:
+    """The two files that `contract` wrote."""
+    left = f"{counted(written['nodes'], 'node')}, {counted(written['arcs'], 'arc')}"
+    merged = f"{counted(written['members'], 'node')} in {counted(written['groups'], 'super-node')}"
+    return Block([f"Wrote {written['output']}: {left}", f"Wrote {written['membership']}: {merged}"])
 
 
-def size_chart(sizes: list[dict[str, int]], title: str, note: str) -> Any:
+def _size_chart(sizes: list[dict[str, int]], title: str, note: str) -> Any:
     """Plot the number of groups against their size."""
     alt = altair()
     # Counts fall by orders of magnitude, and a logarithmic scale has no zero for bars to stand on.
@@ -195,7 +196,5 @@ def size_chart(sizes: list[dict[str, int]], title: str, note: str) -> Any:
                 alt.Tooltip("count:Q", title="Groups", format=","),
             ],
         )
-        .properties(
-            title=alt.Title(printable(title), subtitle=note, anchor="start"), width=480, height=280
-        )
+        .properties(title=heading(title, note), width=480, height=280)
     )

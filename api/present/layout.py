@@ -7,24 +7,27 @@ from typing import NamedTuple
 
 from hopscope.present.terminal import printable
 
-_LIST_WIDTH = 72
+_LIST_WIDTH = 72  # in characters
 
 
 class Block(NamedTuple):
-    """Some lines, and under them a table, either of which may be empty."""
+    """A paragraph followed by a table. Either may be empty."""
 
     lines: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     align: str = ""
-    """`<` or `>` for each column."""
+    """The alignment of each column: `<` for left, or `>` for right."""
     header: bool = True
+    """Whether the first row holds the columns' titles."""
 
 
 def as_text(blocks: Sequence[Block]) -> str:
+    """The blocks as plain text, with aligned columns."""
     return "\n\n".join("\n".join([*map(printable, b.lines), *_text_rows(b)]) for b in blocks)
 
 
 def as_html(blocks: Sequence[Block]) -> str:
+    """The blocks as a fragment of HTML."""
     # The classes keep a notebook from reading the dollar signs of labels as mathematics.
     content = "".join(map(_html_block, blocks))
     return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
@@ -44,11 +47,11 @@ def _text_rows(block: Block) -> list[str]:
     rows = [list(map(printable, row)) for row in block.rows]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
 
-    def fitted(cell: str, width: int, align: str) -> str:
+    def padded(cell: str, width: int, align: str) -> str:
         spaces = " " * (width - _width(cell))
         return cell + spaces if align == "<" else spaces + cell
 
-    return ["  ".join(map(fitted, row, widths, block.align)).rstrip() for row in rows]
+    return ["  ".join(map(padded, row, widths, block.align)).rstrip() for row in rows]
 
 
 def _width(text: str) -> int:

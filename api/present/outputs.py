@@ -8,10 +8,12 @@ from hopscope.storage.io.destination import PathOrUrl, check_destination
 
 
 class Outputs(NamedTuple):
+    """The paths of a command's outputs. None means that one was not asked for."""
+
     table: PathOrUrl | None = None
     chart: PathOrUrl | None = None
     check_other: Callable[[list[object]], object] | None = None
-    """Checks, given the inputs, an output that the command writes by itself."""
+    """A check of any other output that the command writes. It is passed the inputs."""
 
     def check(self, inputs: Iterable[object]) -> None:
         """Refuse, before any work is done, what could not be written or would replace an input."""
@@ -27,7 +29,7 @@ class Outputs(NamedTuple):
             self.check_other(inputs)
 
     def write(self, result: Any, parts: Iterable[Any] | None = None) -> None:
-        """Write a result's chart and table. `parts` stand for a table that may be large."""
+        """Write a result's table and chart. A large table can be passed in `parts` instead."""
         if self.table is not None:
             from hopscope.storage.formats.tables.results import write_table
 
