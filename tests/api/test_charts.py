@@ -77,6 +77,16 @@ def together(results):
 
 
 @pytest.fixture(scope="module")
+def drawn(results, together, tmp_path_factory):
+    """Each result's part of the SVG of them all."""
+    charts.saved(together, path := tmp_path_factory.mktemp("drawn") / "all.svg")
+    parts = {each.get("class"): each for each in ElementTree.parse(path).iter()}
+    return {
+        kind: parts[f"mark-group role-scope concat_{i}_group"] for i, kind in enumerate(results)
+    }
+
+
+@pytest.fixture(scope="module")
 def visit():
     """Open a file in Chromium. The tests fail on a request or a console error."""
     needs(shutil.which("chromium"), "Chromium: apt-get install chromium")
@@ -95,8 +105,8 @@ def visit():
         yield visit
 
 
-def texts_in(path):
-    return [each.text or "" for each in ElementTree.parse(path).findall(".//{*}text")]
+def texts_in(svg):
+    return [each.text or "" for each in svg.findall(".//{*}text")]
 
 
 def without_cluster(texts):
@@ -110,9 +120,8 @@ def test_printable_text_is_valid_xml_whatever_the_character():
 
 
 @pytest.mark.parametrize("kind", NAMING + OTHERS)
-def test_each_chart_shows_every_name(results, tmp_path, kind):
-    results[kind].plot(tmp_path / "chart.svg")
-    texts = without_cluster(texts_in(tmp_path / "chart.svg"))
+def test_each_chart_shows_every_name(drawn, kind):
+    texts = without_cluster(texts_in(drawn[kind]))
     if kind in NAMING:
         count = 10 if kind in ("few sets", "graphs") else None
         assert set(texts) >= set(list(SHOWN.values())[:count])
@@ -136,7 +145,7 @@ def test_a_browser_draws_the_page_and_each_returned_chart(results, together, vis
     assert SHOWN[results["pagerank"].top[0]["node"]] in page.inner_text("#vg-tooltip-element")
     draw = "async it => (await vegaEmbed(document.createElement('div'), it)).view.toSVG()"
     for result in results.values():
-        assert "<text" in page.evaluate(draw, result.plot().to_dict())
+        assert "<text" in page.evaluate(draw, result.plot().to_dict(validate=False))
     # The browser knows which names JavaScript's objects inherit.
     inherited = page.evaluate("Object.getOwnPropertyNames(Object.prototype)")
     bars = charts.saved(named_bars(inherited), None)
@@ -169,14 +178,14 @@ def named_bars(names):
 def test_names_that_look_alike_keep_a_category_each(tmp_path):
     names = ["a\n", "a\\n", "datum.value", "if", "x" + "😀" * 200, "😀" * 200, "", *NAMES]
     charts.saved(named_bars(names), tmp_path / "bars.svg")
-    texts = texts_in(tmp_path / "bars.svg")
+    texts = texts_in(ElementTree.parse(tmp_path / "bars.svg"))
     assert [texts.count(each) for each in ("a\\n", "datum.value", "if")] == [4, 2, 4]
     assert set(texts) >= {*SHOWN.values(), "😀" * 44 + "…"}
 
 
 @pytest.mark.parametrize("kind", ["communities", "cliques"])
 def test_a_title_has_the_files_name_and_not_its_path(results, graph, kind):
-    assert graph.parent.name not in results[kind].plot().to_json()
+    assert graph.parent.name not in results[kind].plot().to_json(validate=False)
 
 
 @pytest.mark.parametrize(

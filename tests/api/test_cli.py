@@ -168,7 +168,7 @@ def test_a_compressor_gets_little_at_a_time_so_that_ctrl_c_is_seen(tmp_path, mon
         lzma.LZMAFile, "write", lambda file, data: sizes.append(len(data)) or write(file, data)
     )
     for name in ("g.tsv", "g.tsv.xz"):
-        hopscope.generate("uniform", nodes=3000, output=tmp_path / name)
+        hopscope.convert([(x, x + 1) for x in range(20_000)], tmp_path / name)
     plain = (tmp_path / "g.tsv").read_bytes()
     assert lzma.decompress((tmp_path / "g.tsv.xz").read_bytes()) == plain
     assert max(sizes) < 100_000 < len(plain)
