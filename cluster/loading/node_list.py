@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from hopscope.cluster.loading.options import GraphOptions
 from hopscope.cluster.loading.origin import Origin
+from hopscope.storage.errors import InputError
 from hopscope.storage.formats.side_files.matching import as_integer_labels, find_labels
 from hopscope.storage.formats.side_files.nodes import listed_labels
 from hopscope.storage.graph.transform import NodeMap, Transform
@@ -67,6 +68,8 @@ def listing_of(
 def _addition(labels: LabelTable, listed: Any, names: Any) -> Transform | None:
     known = labels if names is None else _ids(labels)
     if listed is names or _is_same_file(listed, names):
+        if not _can_be_read_again(listed):
+            raise InputError(f"--labels and {_FLAG} cannot both read one pipe. Save it as a file.")
         new = _absent_ids(_ids(labels), listed)
     else:
         new = _absent_labels(known, listed)

@@ -153,11 +153,10 @@ def with_inferred_type(column: Column) -> pa.Array:
     """A column of text as integers or floats, if all its cells are such. Empty cells are null."""
     import pyarrow.compute as pc
 
-    cells = whole(column)
-    cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
-    if cells.type not in (pa.string(), pa.large_string()):
-        return cells
-    cells = cells.cast(pa.large_string())
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if kind not in (pa.string(), pa.large_string()):
+        return whole(column.cast(kind))
+    cells = whole(column.cast(pa.large_string()))
     is_filled = to_numpy(pc.binary_length(cells)) > 0
     cells = pc.if_else(to_arrow(is_filled), cells, pa.nulls(len(cells), cells.type))
     if not len(filled := cells.drop_null()):

@@ -124,11 +124,11 @@ class Condition:
 
     def _as_texts(self, column: Column) -> Texts:
         """The cells as text, which is empty for a missing one. Times are compared in UTC."""
-        cells = whole(column)
+        cells = column
         if pa.types.is_timestamp(cells.type) and self.operator in _ORDERINGS:
             cells = cells.cast(pa.timestamp(cells.type.unit))
         try:
-            texts = cells.cast(pa.large_string())
+            texts = whole(cells.cast(pa.large_string()))
         except pa.ArrowException:
             raise InputError(
                 f"--where: column {quoted(self.column)} holds {column.type}, not numbers or text."

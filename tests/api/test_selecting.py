@@ -301,6 +301,11 @@ def test_labels_warn_of_listed_nodes_with_no_arc_and_a_node_list_keeps_them(tmp_
         assert arcs_of(graph) == pairs("page1>page3")
 
 
+def test_one_pipe_cannot_give_both_the_names_and_the_node_list():
+    with pytest.raises(InputError, match="cannot both read one pipe"):
+        hopscope.load([(1, 2)], labels="-", node_list="-")
+
+
 def test_an_unusual_header_above_integer_ids_is_no_node(tmp_path):
     names = write(tmp_path, "number|who\n1|Zoe\n2|Lee\n", "names")
     for listed in (None, names):
