@@ -3,6 +3,7 @@
 import random
 
 import hopscope
+from hopscope.commands.lifecycle import invocation
 from hopscope.graph import unwrapped
 from hopscope.present.description import facts
 
@@ -53,3 +54,12 @@ def write(folder, content, name="graph.txt"):
 def read(folder, content, name="graph.txt", **options):
     """Save text or bytes as they are, and load them."""
     return hopscope.load(write(folder, content, name), **options)
+
+
+def weights_of(graph, weight="weight", combine="sum", direction="out", **options):
+    """Each arc's weight, keyed by the labels of its ends."""
+    with invocation(quiet=True) as call:
+        loaded, (lists, weights) = call.load_weighted(graph, options, weight, combine, direction)
+    labels = loaded.graph.labels.whole().take().to_pylist()
+    arcs = zip(lists.sources().tolist(), lists.targets.tolist(), weights.tolist(), strict=True)
+    return {(labels[x], labels[y]): w for x, y, w in arcs}

@@ -14,7 +14,7 @@ that is read. Each phase's time is counted, and nothing outlives the block.
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
@@ -33,6 +33,9 @@ from hopscope.present.results import FrozenDict, Result
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl
 
+if TYPE_CHECKING:
+    from hopscope.storage.graph.weights import Combine, WeightedLists
+
 R = TypeVar("R", bound=Result)
 
 
@@ -49,6 +52,22 @@ class Invocation:
             loaded, _ = load_graph(open_input(unwrapped(graph), options, sized=False), None)
             self.outputs.check(loaded.origin.paths)
             return loaded
+
+    def load_weighted(
+        self,
+        graph: Any,
+        options: GraphOptions,
+        weight: str | int,
+        combine: "Combine",
+        direction: str = "out",
+    ) -> tuple[LoadedGraph, "WeightedLists"]:
+        """Load a graph into memory, and give its lists in `direction` with a column's weights."""
+        from hopscope.cluster.loading import weights
+
+        weight = weights.checked_weight(weight)
+        loaded = weights.with_weight_column(self.load(graph, options), weight)
+        with self.loading():
+            return loaded, weights.weighted_lists(loaded, combine, direction)
 
     def load_within_budget(
         self,
@@ -90,10 +109,15 @@ class Invocation:
     def seconds(self) -> FrozenDict:
         return FrozenDict(self.context.stopwatch.read())
 
-    def described(self, loaded: LoadedGraph, *more: Block) -> dict[str, Any]:
-        """The fields that every `Described` result has. `more` continues its summary."""
+    def described(
+        self, loaded: LoadedGraph, *more: Block, takes_weight: bool = False
+    ) -> dict[str, Any]:
+        """The fields that every `Described` result has. `more` continues its summary.
+
+        A command that `takes_weight` also says which columns `--weight` could have used.
+        """
         with self.loading():
-            fields = {**facts(loaded), "_summary": (Block(describe(loaded)), *more)}
+            fields = {**facts(loaded), "_summary": (Block(describe(loaded, takes_weight)), *more)}
         return {**fields, "_label_types": loaded.label_types, "seconds": self.seconds()}
 
     def present(self, result: R, table: Iterable[pa.Table] | None = None) -> R:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.cluster.loading.origin import LoadedGraph, Origin
 from hopscope.present.terminal import printable
 from hopscope.storage.formats.registry import FORMATS
-from hopscope.storage.messages import counted
+from hopscope.storage.messages import counted, quoted
 
 
 def facts(loaded: LoadedGraph) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def facts(loaded: LoadedGraph) -> dict[str, Any]:
     }
 
 
-def describe(loaded: LoadedGraph) -> list[str]:
+def describe(loaded: LoadedGraph, takes_weight: bool = False) -> list[str]:
     """The lines that open a summary. They are safe to print."""
     graph, origin = loaded
     edges = counted(graph.links, "edge")
@@ -32,7 +32,7 @@ def describe(loaded: LoadedGraph) -> list[str]:
     found = [
         counted(origin.duplicates, "duplicate") + (" dropped" if origin.duplicates else ""),
         counted(graph.self_loops, "self-loop"),
-        "weights ignored" if origin.weighted else "no weights",
+        _weights(origin),
     ]
     if origin.skipped_lines:
         found.append(f"{counted(origin.skipped_lines, 'bad line')} skipped")
@@ -48,6 +48,14 @@ def describe(loaded: LoadedGraph) -> list[str]:
             f"Hint: --where leaves {counted(origin.isolated, 'node')} with no arc. To remove such "
             "nodes, pass --drop-isolated."
         )
+    if takes_weight and origin.weighted and origin.weight is None:
+        lines.append("Hint: every arc counts alike. To use the weights, pass --weight COLUMN.")
     if loaded.may_be_undirected():
         lines.append("Hint: each pair is listed one way only. For mutual links, pass --undirected.")
     return [printable(line) for line in lines]
+
+
+def _weights(origin: Origin) -> str:
+    if origin.weight is not None:
+        return f"weights from the column {quoted(origin.weight)}"
+    return "weights ignored" if origin.weighted else "no weights"

@@ -31,6 +31,8 @@ class Origin:
     duplicates: int = 0
     skipped_lines: int = 0
     weighted: bool = False
+    weight: str | None = None
+    """The column that `--weight` has chosen."""
     direction_known: bool = True
     """False if the graph is directed only because its file does not say."""
     one_way: bool | None = None

@@ -1,0 +1,15 @@
+"""The option `--weight`, which the commands that can use weights share."""
+
+import click
+
+from hopscope.cli.kinds import value
+
+
+def weight_option(meaning: str = "lengths") -> click.Option:
+    """`meaning` says what the command takes the weights for: `lengths` or `strengths`."""
+    return value(
+        "--weight",
+        "COLUMN",
+        f"Use this column as the arcs' {meaning}: a name, or with no header a position from 1. "
+        "A format's own values are the column weight.",
+    )
