@@ -152,7 +152,10 @@ UPDATE = Command(
     why_not={
         "--undirected": "if the .vnm is undirected, each change already applies both ways",
         "--labels": "the nodes keep the names that the .vnm was made with",
-        "--where": "a .vnm has no columns. To select from a list of changes, use `convert --where`",
+        "--where": "to select from a list of changes, use `convert --where` first",
+        "--node-list": "use --add-nodes",
+        "--only-nodes --group-by --drop-isolated --largest": "it changes only what is listed. To "
+        "select, `compress` the .vnm again",
         "--without-nodes": "use --remove-nodes",
         "--without-edges": "use --remove-edges",
         "--work-dir": "it writes the new file beside the old one",

@@ -19,7 +19,9 @@ from hopscope.cli.options import (
 if TYPE_CHECKING:
     from hopscope.commands.convert import Conversion
 
-_OUTPUT = "A path or URL that ends in .hop, .tsv, .csv, .parquet, .mtx or, for BV, .graph."
+_OUTPUT = (
+    "A path or URL that ends in .hop, .tsv, .csv, .parquet, .mtx, .graphml or, for BV, .graph."
+)
 
 INFO = Command(
     "info",

@@ -59,11 +59,12 @@ PARSING = (
     value(
         "--format",
         "NAME",
-        "edgelist, adjlist, matrix, mtx, metis, dimacs, pajek, gml, graphml, gexf, json, parquet, "
-        "arrow, xlsx, bv, hop or vnm. By default, as the content shows.",
+        "edgelist, adjlist, matrix, mtx, metis, dimacs, pajek, gml, graphml, gexf, json, dot, sif, "
+        "ntriples, tntp, parquet, arrow, xlsx, numpy, bv, hop or vnm. "
+        "By default, as the content shows.",
     ),
     value("--columns", "SRC,DST", "The two ends, by name or by position from 1."),
-    value("--delimiter", "CHARACTER", "What parts the cells: a character, tab or space."),
+    value("--delimiter", "TEXT", "The column separator, such as , or :: or tab or space."),
     value("--encoding", "NAME", "The text's encoding, such as gbk or latin-1."),
     switch("--header/--no-header", "Whether the first row names the columns."),
     switch("--bipartite", "The two columns are different kinds of node, labelled L... and R..."),

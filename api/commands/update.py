@@ -23,6 +23,7 @@ from hopscope.storage.formats.vnm.graph import VnmGraph
 from hopscope.storage.formats.vnm.layout import MAGIC
 from hopscope.storage.formats.vnm.reading import VnmFile, mapped
 from hopscope.storage.formats.vnm.updates.changes import Edits
+from hopscope.storage.formats.vnm.updates.columns import StoredLabels
 from hopscope.storage.graph.source import listed_arcs
 from hopscope.storage.io.destination import PathOrUrl, check_destination, local_path
 from hopscope.storage.io.locate import without_secrets
@@ -145,12 +146,12 @@ def _updatable(graph: Any) -> Path:
 
 def _pairs(file: VnmFile, given: Any, options: ReadOptions) -> Pairs:
     if isinstance(given, Graph):
-        return Pairs.of(listed_arcs(unwrapped(given).graph)).spelled_as_in(file.labels)
-    return read_pairs(given, options, file.labels)
+        return Pairs.of(listed_arcs(unwrapped(given).graph)).spelled_as_in(StoredLabels(file))
+    return read_pairs(given, options, StoredLabels(file))
 
 
 def _labels(file: VnmFile, given: NodeSet | None, flag: str) -> Texts:
-    return to_texts([]) if given is None else listed_labels(file.labels, given, flag)
+    return to_texts([]) if given is None else listed_labels(StoredLabels(file), given, flag)
 
 
 def _what_was_done(outcome: UpdateOutcome) -> list[str]:

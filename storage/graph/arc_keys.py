@@ -68,11 +68,6 @@ def minus(keys: Words, others: Words) -> Words:
     return keys[~among(keys, others)]
 
 
-def turned(keys: Words) -> Words:
-    """The reverses of the arcs, ascending."""
-    return np.sort(flipped(keys))
-
-
 def loops(keys: Words) -> int:
     """How many of the arcs are self-loops."""
     return int(np.equal(*ends(keys)).sum())

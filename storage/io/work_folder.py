@@ -51,7 +51,7 @@ class WorkFolder:
     """Once this is set, threads of this process give up their requests to the folder."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return WorkFolder, (self.url, self.patience)
+        return type(self), (self.url, self.patience)
 
     def __repr__(self) -> str:
         return without_secrets(self.url)
