@@ -12,6 +12,7 @@ from hopscope.cluster.loading.options import GraphOptions, reading_options, take
 from hopscope.cluster.loading.origin import LoadedGraph
 from hopscope.commands.lifecycle import Invocation, invocation
 from hopscope.graph import Graph
+from hopscope.present.charts import file_name
 from hopscope.present.comparison import Comparison
 from hopscope.present.description import describe
 from hopscope.present.layout import Block
@@ -151,7 +152,7 @@ class _Study(NamedTuple):
             watch = one_of_many(self.call.context, name, done, len(named))
             answer, _ = count_pairs(self.call.context, question, counting, watch)
             found.append(_Counted(name, len(nodes), answer))
-        return f"{loaded.name}: {what}", found
+        return f"{file_name(loaded.name)}: {what}", found
 
     @property
     def _direction(self) -> str:

@@ -9,6 +9,7 @@ from hopscope.cluster.algorithms.pagerank import RankOptions, solve_pagerank
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, Label, NodeSet, takes_graph_options
 from hopscope.commands.lifecycle import invocation
+from hopscope.present.charts import file_name
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.scores import Scored, Scores, load_arrow
@@ -116,7 +117,7 @@ def pagerank(
             personalized=None if preference is None else int((preference[1] > 0).sum()),
             virtual_nodes=ranks.virtual_nodes,
             top=best,
-            _title=f"PageRank of {loaded.name}",
+            _title=f"PageRank of {file_name(loaded.name)}",
             _scores=scores,
             **call.described(loaded),
         )

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import PurePath
 from typing import Any, Unpack
 
 import pyarrow as pa
@@ -19,7 +18,7 @@ from hopscope.cluster.loading.budget import bytes_to_build
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.commands.info import Info
 from hopscope.commands.lifecycle import invocation
-from hopscope.present.charts import saved
+from hopscope.present.charts import file_name, saved
 from hopscope.present.node_table import CodedColumn, NodeTable
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import NodeResult
@@ -122,7 +121,7 @@ def structure(
         result = Structure(
             **basics,
             **figures,
-            _title=f"Structure of {PurePath(loaded.name).name}",
+            _title=f"Structure of {file_name(loaded.name)}",
             _labels=source.labels,
             _measures=found,
             **call.described(loaded, *summary),

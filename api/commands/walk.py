@@ -10,6 +10,7 @@ from hopscope.cluster.algorithms.traversal import random_walks
 from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
 from hopscope.commands.lifecycle import invocation
 from hopscope.link_server import find_nodes, neighbours_in
+from hopscope.present.charts import file_name
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.scores import Scored, Scores, load_arrow
@@ -103,7 +104,7 @@ def walk(
             seed=seed,
             visited=len(visits[0]),
             top=best,
-            _title=f"Random walks in {loaded.name}",
+            _title=f"Random walks in {file_name(loaded.name)}",
             _scores=scores,
             **call.described(loaded),
         )

@@ -15,11 +15,10 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.cluster.algorithms.compare import MOST_PAIRED
-from hopscope.present.charts import altair, saved
+from hopscope.present.charts import altair, category_axis, category_legend, heading, saved
 from hopscope.present.layout import Block
 from hopscope.present.neighbourhood import method_text
 from hopscope.present.results import Result
-from hopscope.present.terminal import printable
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
 
@@ -199,8 +198,9 @@ def comparison_chart(
     alt, is_few = altair(), len(items) <= _MOST_COLOURS
     last = max(2, *(len(item["shares"]) - 1 for item in items))
     points, exponents = [], []
-    for item in items:
-        about = {"name": printable(shown[item["name"]]), "cluster": item["cluster"]}
+    short = [shown[item["name"]] for item in items]
+    for index, item in enumerate(items):
+        about = {"index": index, "name": short[index], "cluster": item["cluster"]}
         shares, exponent = item["shares"], item["hop_exponent"]
         hops = np.unique(np.rint(np.geomspace(1, max(1, len(shares) - 1), _MOST_POINTS)))
         for hop in [*hops.astype(int).tolist(), *[last] * item["complete"]]:
@@ -208,13 +208,12 @@ def comparison_chart(
                 points.append({**about, "hop": hop, "share": share})
         if exponent is not None:
             low, high = (exponent + sign * item["hop_exponent_margin"] for sign in (-1, 1))
-            row = about["name"] if is_few else f"{about['name']} · {item['cluster']}"
-            exponents.append({**about, "row": row, "exponent": exponent, "low": low, "high": high})
+            exponents.append({**about, "exponent": exponent, "low": low, "high": high})
     exponents.sort(key=lambda row: -row["exponent"])
 
     if is_few:
-        legend = alt.Legend(orient="bottom", direction="vertical", labelLimit=600)
-        colour = alt.Color("name:N", title=None, legend=legend)
+        legend = category_legend(short, longest=120, orient="bottom", direction="vertical")
+        colour = alt.Color("index:N", title=None, legend=legend)
     else:
         colour = alt.Color("cluster:N", legend=None)  # the exponents beside it are the legend
     name = alt.Tooltip("name:N", title="Name")
@@ -228,7 +227,7 @@ def comparison_chart(
                 format="~p"
             ),
             color=colour,
-            detail="name:N",
+            detail="index:N",
             tooltip=[
                 name,
                 alt.Tooltip("hop:Q", title="Hops"),
@@ -237,9 +236,10 @@ def comparison_chart(
         )
     )
 
-    names = alt.Axis(labels=len(items) <= _MOST_NAMED, ticks=False, labelLimit=220, labelPadding=6)
+    labels = short if is_few else [f"{shown[item['name']]} · {item['cluster']}" for item in items]
+    names = category_axis(labels, labels=len(items) <= _MOST_NAMED, ticks=False, labelPadding=6)
     rows = alt.Chart(alt.Data(values=exponents)).encode(
-        y=alt.Y("row:N", title=None if is_few else "Name · cluster", sort=None, axis=names),
+        y=alt.Y("index:N", title=None if is_few else "Name · cluster", sort=None, axis=names),
         color=colour,
         tooltip=[name, alt.Tooltip("exponent:Q", title="Hop exponent", format=".3f"), "cluster:N"],
     )
@@ -250,5 +250,5 @@ def comparison_chart(
     return alt.hconcat(
         curves.properties(title="Hop plots, normalised for size", width=400, height=height),
         (bars + dots).properties(title="Hop exponents", width=260, height=height),
-        title=alt.Title(printable(title), subtitle=note, anchor="start"),
+        title=heading(title, note),
     )

@@ -15,10 +15,9 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.present.centralities import Centralities
-from hopscope.present.charts import altair, saved
+from hopscope.present.charts import altair, file_name, heading, saved
 from hopscope.present.layout import Block
 from hopscope.present.results import Described
-from hopscope.present.terminal import printable
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
 
@@ -268,5 +267,5 @@ def hop_chart(pairs: Sequence[int], errors: Sequence[float] | None, title: str, 
     return alt.hconcat(
         growth.properties(title="Hop plot", **_SIZE),
         distances.properties(title="Distance distribution", **_SIZE),
-        title=alt.Title(printable(title), subtitle=note, anchor="start"),
+        title=heading(file_name(title), note),
     )

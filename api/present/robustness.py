@@ -12,11 +12,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from hopscope.present.charts import altair, saved
+from hopscope.present.charts import altair, category_axis, file_name, heading, saved
 from hopscope.present.layout import Block
 from hopscope.present.neighbourhood import method_text
 from hopscope.present.results import Described
-from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.table import LabelTable
@@ -197,9 +196,7 @@ def robustness_chart(result: "Robustness", note: str) -> Any:
     alt = altair()
     rows = [_removals(alt, result)] if result.curves else []
     rows += [_closures(alt, result)] if result.scenarios else []
-    return alt.vconcat(
-        *rows, title=alt.Title(printable(result._name), subtitle=note, anchor="start")
-    )
+    return alt.vconcat(*rows, title=heading(file_name(result._name), note))
 
 
 def _removals(alt: Any, result: "Robustness") -> Any:
@@ -235,13 +232,14 @@ def _removals(alt: Any, result: "Robustness") -> Any:
 
 
 def _closures(alt: Any, result: "Robustness") -> Any:
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
-            "name": printable(row["name"]),
+            "index": index,
+            "name": row["name"],
             "lost": float(row["pairs_lost"]),
             "change": row["average_distance_change"] or 0.0,
         }
-        for row in result.scenarios
+        for index, row in enumerate(result.scenarios)
     ]
     bars = (
         alt.Chart(alt.Data(values=rows))
@@ -257,10 +255,10 @@ def _closures(alt: Any, result: "Robustness") -> Any:
     )
 
     def panel(field: str, title: str, style: str, named: bool) -> Any:
-        names = alt.Axis(labels=named, ticks=False, labelLimit=220, labelPadding=6)
+        names = category_axis([r["name"] for r in rows], labels=named, ticks=False, labelPadding=6)
         return bars.encode(
             x=alt.X(f"{field}:Q", title=title, axis={"format": style, "tickCount": 4}),
-            y=alt.Y("name:N", title=None, sort=None, axis=names),
+            y=alt.Y("index:N", title=None, axis=names),
         )
 
     return alt.hconcat(

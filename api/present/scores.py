@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hopscope.cluster.context import Context
-from hopscope.present.charts import altair, saved
+from hopscope.present.charts import altair, category_axis, saved
 from hopscope.present.results import NodeResult, frozen_rows
 from hopscope.present.terminal import printable
 from hopscope.storage.io.destination import PathOrUrl
@@ -76,11 +76,12 @@ class Scored(NodeResult):
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
         alt, column = altair(), self._scores.column
-        rows = [{**row, "node": printable(row["node"])} for row in self.top[:_MOST_BARS]]
+        rows = [{**row, "index": i} for i, row in enumerate(self.top[:_MOST_BARS])]
+        names = category_axis([row["node"] for row in rows], longest=75)
         bars = alt.Chart(alt.Data(values=rows), title=printable(self._title), width=420).mark_bar()
         chart = bars.encode(
             x=alt.X(f"{column}:Q", title=column.capitalize()),
-            y=alt.Y("node:N", title=None, sort=None, axis={"labelLimit": 360}),
+            y=alt.Y("index:N", title=None, axis=names),
             tooltip=["node:N", f"{column}:Q"],
         )
         return saved(chart, output)

@@ -50,21 +50,19 @@ def results(graph):
     other, ends = write_graph(graph.with_name("g\uffff\x0b.csv")), itertools.pairwise(NAMES * 2)
     sets = {name: NAMES[: 6 + i // 2] for i, name in enumerate(NAMES)}
     scenarios = {name: [next(ends)] for name in NAMES}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(graph.parent)
-        return {
-            "pagerank": hopscope.pagerank(other, top=50),
-            "walk": hopscope.walk(other, NAMES[:6], top=50),
-            "sets": hopscope.compare(other, sets=sets),
-            "few sets": hopscope.compare(graph, sets=dict(list(sets.items())[:10])),
-            "graphs": hopscope.compare(dict.fromkeys(NAMES[:10], graph)),
-            "scenarios": hopscope.robustness(other, scenarios=scenarios),
-            "anf": hopscope.anf(graph.name),
-            "removals": hopscope.robustness(graph.name, strategies="degree", fractions=0.2),
-            "communities": hopscope.communities(graph),
-            "cliques": hopscope.cliques(other),
-            "structure": hopscope.structure(other),
-        }
+    return {
+        "pagerank": hopscope.pagerank(other, top=50),
+        "walk": hopscope.walk(other, NAMES[:6], top=50),
+        "sets": hopscope.compare(other, sets=sets),
+        "few sets": hopscope.compare(graph, sets=dict(list(sets.items())[:10])),
+        "graphs": hopscope.compare(dict.fromkeys(NAMES[:10], graph)),
+        "scenarios": hopscope.robustness(other, scenarios=scenarios),
+        "anf": hopscope.anf(graph),
+        "removals": hopscope.robustness(graph, strategies="degree", fractions=0.2),
+        "communities": hopscope.communities(graph),
+        "cliques": hopscope.cliques(other),
+        "structure": hopscope.structure(other),
+    }
 
 
 @pytest.fixture(scope="module")
@@ -183,7 +181,21 @@ def test_names_that_look_alike_keep_a_category_each(tmp_path):
     assert set(texts) >= {*SHOWN.values(), "😀" * 44 + "…"}
 
 
-@pytest.mark.parametrize("kind", ["communities", "cliques"])
+def test_every_chart_keeps_apart_names_that_look_alike_and_shortens_long_ones(tmp_path):
+    names = ["a\x0b", "a\\x0b", "😀" * 200, "x" + "😀" * 200]
+    arcs = list(itertools.pairwise([*names, names[0]]))
+    results = [
+        hopscope.pagerank(arcs),
+        hopscope.compare(dict.fromkeys(names, hopscope.load(arcs))),
+        hopscope.robustness(arcs, scenarios={arc[0]: [arc] for arc in arcs}),
+    ]
+    chart = alt.vconcat(*(result.plot() for result in results))
+    charts.saved(chart, tmp_path / "all.svg")
+    # Each name is on three axes and in one legend.
+    assert texts_in(ElementTree.parse(tmp_path / "all.svg")).count("a\\x0b") == 2 * 4
+
+
+@pytest.mark.parametrize("kind", NAMING + OTHERS)
 def test_a_title_has_the_files_name_and_not_its_path(results, graph, kind):
     assert graph.parent.name not in results[kind].plot().to_json(validate=False)
 
