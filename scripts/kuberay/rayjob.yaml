@@ -1,6 +1,7 @@
 # A template for running hopscope as a KubeRay RayJob. We have NOT run it on Kubernetes.
 #
-# Replace IMAGE with one that has `pip install ".[s3,jobs]"` of this checkout, and BUCKET with yours.
+# Replace BUCKET with yours, and IMAGE with one in which this checkout was installed by
+# `pip install -c constraints.txt ".[s3,jobs]"`.
 # The secret `hopscope-s3` holds AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Then:
 #
 #   kubectl apply -f rayjob.yaml
@@ -16,6 +17,7 @@ spec:
   backoffLimit: 3
   shutdownAfterJobFinishes: true
   rayClusterSpec:
+    rayVersion: "2.61.0" # must be the version in IMAGE
     headGroupSpec:
       rayStartParams:
         num-cpus: "0" # the head runs the driver, and no worker
