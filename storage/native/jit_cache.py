@@ -1,8 +1,12 @@
-"""The disk cache of compiled kernels.
+"""The cache of compiled kernels, on disk and from other processes.
 
 numba's own cache misses edits to the files that a kernel calls into, numbers its entries without
-a lock, and raises where no folder is writable. Here an entry is one file, named by its signature
-and stamped with the source of every hopscope module that the kernel's module imports.
+a lock, and raises where no folder is writable. Here an entry is one file. Its name covers the
+kernel, its signature, the CPU and the versions of Python and numba. Its checksum covers the source
+of every hopscope module that the kernel's module imports.
+
+So an entry can be handed to any process (`export`, `fall_back_on`): one that it does not suit
+never asks for its name, or finds its checksum wrong.
 """
 
 import contextlib
@@ -14,17 +18,49 @@ import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 _IMPORT = re.compile(rb"^from (hopscope[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _KEPT = "They are kept, so later runs start faster."
 _NOT_KEPT = "To keep them for later runs, set NUMBA_CACHE_DIR to a folder that can be written."
+
+Entries = Mapping[str, bytes]
+"""Entries of the cache, by name."""
+
+
+@dataclass
+class _Registry:
+    """What all the kernels of this process share."""
+
+    caches: list["KernelCache"] = field(default_factory=list)
+    fallback: Callable[[], Entries] = dict
+
+
+_registry = _Registry()
+
+
+def export(with_unused: bool) -> dict[str, bytes]:
+    """Return the entries that this process has used.
+
+    `with_unused` adds those on disk for the other kernels that it has imported.
+    """
+    entries: dict[str, bytes] = {}
+    for cache in list(_registry.caches):
+        entries |= {**cache.stored, **cache.used} if with_unused else cache.used
+    return entries
+
+
+def fall_back_on(source: Callable[[], Entries]) -> None:
+    """Look in another process's entries before compiling a kernel that is not on disk."""
+    _registry.fallback = source
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -32,49 +68,65 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self._prefix = f"{function.__module__}.{function.__qualname__}-"
+        self.used: dict[str, bytes] = {}
+        """The entries that this process has loaded or compiled."""
+        _registry.caches.append(self)
 
     @functools.cached_property
-    def _numba(self) -> Any:
-        """numba's choice of folder and its serialiser, or None if no folder is writable."""
-        try:
-            return CompileResultCacheImpl(self._function)
-        except RuntimeError:
-            return None
+    def stored(self) -> dict[str, bytes]:
+        """The valid entries that were on disk when this was first asked."""
+        paths = self._folder.glob(f"{self._prefix}*.nbc") if self._folder else ()
+        entries = {path.name: _read(path) for path in paths}
+        return {name: entry for name, entry in entries.items() if self._is_valid(entry)}
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = self._load(signature, context)
-        if compiled is None:
-            advice = _NOT_KEPT if self._numba is None else _KEPT
-            logging.getLogger("hopscope").info(f"Compiling kernels for this machine. {advice}")
-        return compiled
-
-    def _load(self, signature: Any, context: Any) -> Any:
-        if self._numba is None:
-            return None
-        try:
-            entry = self._path(signature, context.codegen()).read_bytes()
-        except OSError:
-            return None
-        checksum, _, payload = entry.partition(b"\n")
-        if checksum != self._checksum(payload):
-            return None
+        codegen = context.codegen()
+        name = self._name(signature, codegen)
+        entry = _read(self._path(signature, codegen)) if self._folder else b""
+        if not self._is_valid(entry):
+            entry = _registry.fallback().get(name, b"")
+            if not self._is_valid(entry):
+                advice = _KEPT if self._folder else _NOT_KEPT
+                logging.getLogger("hopscope").info(f"Compiling kernels for this machine. {advice}")
+                return None
+        self.used[name] = entry
         # numba would load its whole library of implementations here, which only compiling needs.
-        return self._numba.rebuild(context, pickle.loads(payload))
+        return CompileResult._rebuild(context, *pickle.loads(entry.partition(b"\n")[2]))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self._numba is None or not self._numba.check_cachable(compiled):
+        if compiled.library.has_dynamic_globals:  # the code holds addresses in this process
             return
-        path = self._path(signature, compiled.codegen)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        payload = dumps(self._numba.reduce(compiled))
-        # If the disk is full, the only harm is that the next run compiles again.
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                draft.write_bytes(self._checksum(payload) + b"\n" + payload)
-                os.replace(draft, path)
-            finally:
-                draft.unlink(missing_ok=True)
+        payload = dumps(compiled._reduce())
+        entry = self._checksum(payload) + b"\n" + payload
+        self.used[self._name(signature, compiled.codegen)] = entry
+        if self._folder:
+            _write(self._path(signature, compiled.codegen), entry)
+
+    @functools.cached_property
+    def _folder(self) -> Path | None:
+        """Where the entries are kept, or None if no folder is writable."""
+        try:
+            locator = CompileResultCacheImpl(self._function).locator
+        except RuntimeError:
+            return None
+        # numba would choose by the source's path, which is new with every Ray job.
+        if numba.config.CACHE_DIR:
+            return Path(numba.config.CACHE_DIR, "hopscope")
+        return Path(locator.get_cache_path())
+
+    def _name(self, signature: Any, codegen: Any) -> str:
+        build = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple())
+        digest = hashlib.sha256(repr((signature, build)).encode()).hexdigest()[:16]
+        return f"{self._prefix}{digest}.nbc"
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        assert self._folder is not None
+        return self._folder / self._name(signature, codegen)
+
+    def _is_valid(self, entry: bytes) -> bool:
+        checksum, _, payload = entry.partition(b"\n")
+        return bool(payload) and checksum == self._checksum(payload)
 
     def _checksum(self, payload: bytes) -> bytes:
         """Return an entry's checksum, which covers the source and the compiled code.
@@ -83,14 +135,24 @@ class KernelCache(NullCache):  # type: ignore[misc]
         """
         return hashlib.sha256(_stamp(self._function.__module__) + payload).hexdigest().encode()
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        build = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple())
-        digest = hashlib.sha256(repr((signature, build)).encode()).hexdigest()[:16]
-        name = f"{self._function.__module__}.{self._function.__qualname__}-{digest}.nbc"
-        # numba would choose by the source's path, which is new with every Ray job.
-        if numba.config.CACHE_DIR:
-            return Path(numba.config.CACHE_DIR, "hopscope", name)
-        return Path(self._numba.locator.get_cache_path(), name)
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
+
+
+def _write(path: Path, entry: bytes) -> None:
+    """Write an entry whole, or not at all. If the disk is full, the next run compiles again."""
+    draft = path.with_suffix(f".{uuid.uuid4().hex}")
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(entry)
+            os.replace(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @functools.cache
