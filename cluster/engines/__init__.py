@@ -1,0 +1,1 @@
+"""Engines decide where work runs: on this process's threads, or on Ray. See `protocol`."""

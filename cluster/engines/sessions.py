@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class _OpenSessions:
-    """What the open sessions hold. A process has one Ray, so it has one of these."""
+    """What the open sessions hold. A process has one Ray, so there is one instance."""
 
     sessions: dict[object, RunOptions] = field(default_factory=dict)
     """The options of each session, the oldest first."""
@@ -49,7 +49,7 @@ def in_session(asked: RunOptions) -> RunOptions:
 
 @contextmanager
 def keeping(running: RunOptions) -> Iterator[None]:
-    """A session: until the last one ends, every engine that is opened uses the same Ray."""
+    """Open a session. Until the last one ends, every engine that is opened uses the same Ray."""
     running, key = in_session(running), object()
     if running.on_ray and _kept.engine is None:
         from hopscope.cluster.engines.ray.engine import ray_engine
@@ -67,6 +67,7 @@ def keeping(running: RunOptions) -> Iterator[None]:
 
 @contextmanager
 def open_engine(running: RunOptions) -> Iterator[Engine]:
+    """Open the engine that the options ask for, or use that of an open session."""
     running = in_session(running)
     if _kept.engine is not None:
         yield _kept.engine.adjusted(running)

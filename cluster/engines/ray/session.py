@@ -12,24 +12,24 @@ import shutil
 import signal
 import site
 import socket
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import psutil
 import ray
 
-from hopscope.cluster.engines.ray.internals import forget_token, overridden, private_token
+from hopscope.cluster.engines.ray import cleanup, internals
+from hopscope.cluster.engines.ray.machines import is_one_machine
+from hopscope.cluster.engines.ray.machines import room_for as room_for
+from hopscope.cluster.engines.ray.scaling import wait_for_cpus
 from hopscope.storage.errors import InputError, RunError
 
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 # Ray would ask the cloud about any TPU that it finds.
-_NO_CHIPS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}
+_NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}
 _USE_THREADS = "Leave out --workers to run on threads."
-_LONGEST_FOLDER = 30  # Ray adds about 73 characters, and a socket's path may have 103
 _CONNECT_SECONDS = 10
 _JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 
@@ -39,40 +39,18 @@ def has_cluster() -> bool:
     return ray.is_initialized() or any(map(os.environ.get, ("RAY_ADDRESS", _JOB_VARIABLE)))
 
 
-def machines() -> list[dict[str, Any]]:
-    """The live nodes that can run a worker."""
-    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
-
-
-def is_one_machine() -> bool:
-    """Whether every worker will run on the driver's own node."""
-    if _is_client():  # whose node would be the head, wherever this process is
-        return False
-    here = ray.get_runtime_context().get_node_id()
-    return all(node["NodeID"] == here for node in machines())
-
-
-def _is_client() -> bool:
-    """Whether the caller has connected by a `ray://` address."""
-    client = sys.modules.get("ray.util.client")
-    return client is not None and bool(client.ray.is_connected())
-
-
-def room_for(cpus: int) -> int:
-    """How many workers of this many CPUs the cluster can hold."""
-    return sum(int(node["Resources"]["CPU"]) // cpus for node in machines())
-
-
 @contextlib.contextmanager
-def attached(address: str | None) -> Iterator[None]:
-    """Use a cluster, and leave it running."""
+def attached(address: str | None, workers: int = 1, threads: int = 1) -> Iterator[None]:
+    """Connect to a cluster, and wait until it can hold the workers. It is left running."""
     if ray.is_initialized():
+        wait_for_cpus(workers, threads)
         yield
         return
     address = address or os.environ.get("RAY_ADDRESS") or "auto"
     _check_address(address)
     with _own_connection():
         _connect(address)
+        wait_for_cpus(workers, threads)
         # A job brings its own code. Ray takes code only on connecting, so connect again.
         if not is_one_machine() and _JOB_VARIABLE not in os.environ:
             ray.shutdown()
@@ -95,15 +73,21 @@ def _connect(address: str, **options: Any) -> None:
 def private(cpus: int) -> Iterator[None]:
     """Run a Ray on this machine that listens on loopback only, and makes no outside call."""
     with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(_short_folder())
+        folder = stack.enter_context(cleanup.private_folder())
         # A head that finds this file takes itself to be configured, and probes no cloud.
         (folder / "ray_bootstrap_config.yaml").write_text("{}")
         stack.enter_context(_loopback_only())
         stack.enter_context(_own_connection(folder))
-        places = {"HOME": str(folder), "RAY_TMPDIR": str(folder)}
-        with uninterrupted(), environment(**places, PYTHONUSERBASE=site.getuserbase()):
+        inherited = {
+            "HOME": str(folder),
+            "PYTHONUSERBASE": site.getuserbase(),  # which would otherwise follow HOME
+            "OPENBLAS_NUM_THREADS": "1",  # its idle threads would spin in each new process
+            **cleanup.marks(folder),
+        }
+        options = {"num_cpus": cpus, "include_dashboard": False, **_NO_ACCELERATORS, **_QUIET}
+        with uninterrupted(), environment(**inherited), internals.quick_start():
             try:
-                ray.init("local", num_cpus=cpus, include_dashboard=False, **_NO_CHIPS, **_QUIET)
+                ray.init("local", **options)
             except Exception as error:
                 raise RunError(f"Ray did not start: {error}\n{_USE_THREADS}") from None
         yield
@@ -121,6 +105,7 @@ def environment(**values: str) -> Iterator[None]:
 
 
 def set_environment(values: Mapping[str, str | None]) -> None:
+    """Set environment variables, and remove those whose value is None."""
     for name, value in values.items():
         if value is None:
             os.environ.pop(name, None)
@@ -154,43 +139,22 @@ def _handler_kept(number: int) -> Iterator[bool]:
 
 @contextlib.contextmanager
 def _own_connection(folder: Path | None = None) -> Iterator[None]:
-    """Shut Ray down at the end. A private one, which has a folder, leaves no process."""
+    """Disconnect at the end. Given a private Ray's folder, also end all of its processes."""
     # Under `uv run`, Ray would upload the working directory and build an environment from it.
     # And whatever `log_to_driver` says, it would report a lost node on stdout, among the results.
     with (
         _handler_kept(signal.SIGTERM),
         environment(RAY_ENABLE_UV_RUN_RUNTIME_ENV="0"),
-        overridden(RAY_ENABLE_UV_RUN_RUNTIME_ENV=False, _worker_logs_enabled=False),
+        internals.overridden(RAY_ENABLE_UV_RUN_RUNTIME_ENV=False, _worker_logs_enabled=False),
     ):
         try:
             yield
         finally:
             with uninterrupted():
-                started = _processes_in(folder) if folder else []
-                ray.shutdown()
-                for process in started:
-                    with contextlib.suppress(psutil.Error):
-                        process.kill()
-                _wait_for_death(started)
-
-
-def _processes_in(folder: Path) -> list[psutil.Process]:
-    """This process's children that were told to use a folder, and their descendants."""
-    found = []
-    for child in psutil.Process().children():
-        with contextlib.suppress(psutil.Error):
-            if any(f"{folder}/" in argument for argument in child.cmdline()):
-                found += [child, *child.children(recursive=True)]
-    return found
-
-
-def _wait_for_death(processes: list[psutil.Process]) -> None:
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            # An orphan stays a zombie until init collects it, which in a container may be never.
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                with contextlib.suppress(psutil.TimeoutExpired):
-                    process.wait(0.01)
+                if folder is None:
+                    ray.shutdown()
+                else:
+                    cleanup.end_processes(folder, internals.shut_down_at_once)
 
 
 @contextlib.contextmanager
@@ -201,35 +165,25 @@ def _loopback_only() -> Iterator[None]:
             RAY_USAGE_STATS_ENABLED="0",
             RAY_USAGE_STATS_REPORT_URL="disabled",
             RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
-            RAY_AUTH_TOKEN=private_token(),
+            RAY_AUTH_TOKEN=internals.private_token(),
         ),
-        overridden(ENABLE_RAY_CLUSTER=False),  # this process read that variable on importing Ray
+        # This process read the third of those variables when it imported Ray.
+        internals.overridden(ENABLE_RAY_CLUSTER=False),
     ):
         if not ipaddress.ip_address(ray.util.get_node_ip_address()).is_loopback:
             raise RunError(
                 f"Ray {ray.__version__} cannot be kept off the network, so it was not started.\n"
                 f"{_USE_THREADS} Or start a Ray yourself, and pass --ray auto."
             )
-        forget_token()
+        internals.forget_token()
         try:
             yield
         finally:
-            forget_token()
-
-
-@contextlib.contextmanager
-def _short_folder() -> Iterator[Path]:
-    usual = tempfile.gettempdir()
-    parent = usual if len(os.fsencode(usual)) + len("/hs-12345678") <= _LONGEST_FOLDER else "/tmp"
-    folder = tempfile.mkdtemp(prefix="hs-", dir=parent)
-    try:
-        yield Path(folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+            internals.forget_token()
 
 
 def _check_address(address: str) -> None:
-    """Ray would try a dead address for minutes."""
+    """Refuse an address at which nothing listens, since Ray would try it for minutes."""
     if address == "auto":
         return
     host, _, port = address.rpartition(":")
