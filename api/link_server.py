@@ -16,6 +16,7 @@ from hopscope.storage.graph.adjacency import (
 from hopscope.storage.graph.scans import ranges
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.graph.views import Neighbours
+from hopscope.storage.labels.suggestions import did_you_mean
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy, to_texts, whole
@@ -146,8 +147,9 @@ def find_nodes(loaded: LoadedGraph, labels: Iterable[Label]) -> Ints:
     texts = _as_texts(labels)
     nodes = loaded.graph.labels.find(texts)
     if (nodes < 0).any():
-        label = quoted(texts[int(nodes.argmin())].as_py())
-        raise InputError(f"{loaded.name} has no node {label}.\nCorrect the label.")
+        label = texts[int(nodes.argmin())].as_py()
+        near = did_you_mean(loaded.graph.labels, label)
+        raise InputError(f"{loaded.name} has no node {quoted(label)}.\n{near}Correct the label.")
     return nodes
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from hopscope.storage.formats.side_files.node_layout import (
 from hopscope.storage.formats.side_files.pairs import listed_pairs
 from hopscope.storage.formats.side_files.side_file import SideFile
 from hopscope.storage.io.locate import locate_file
+from hopscope.storage.labels.suggestions import did_you_mean
 from hopscope.storage.labels.table import LabelTable, plain_integers
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
@@ -45,7 +47,7 @@ def named_nodes(labels: LabelTable, given: Any, flag: str) -> Ints:
     """The distinct nodes, ascending, that a file or an iterable names. All must be in the graph."""
     if not isinstance(given, str | os.PathLike):
         return np.unique(known_nodes(labels, _items(given, flag), flag))
-    file = SideFile.open(locate_file(given))
+    file = open_node_file(labels, given, flag)
     nodes, unknown = _read_nodes(labels, file, may_be_new=False)
     if unknown:
         raise unknown_node(f"{file.name}, line {unknown[0].line}", unknown[0].label, flag, labels)
@@ -72,7 +74,7 @@ def listed_labels(labels: LabelTable, given: Any, flag: str) -> Texts:
             if not (item == item if is_number else isinstance(item, str) and item):
                 raise InputError(f"{flag}: a label is a text or a number, not {item!r}.")
         return graph_spelling(labels, to_texts(map(_label, items)))
-    file = SideFile.open(locate_file(given))
+    file = open_node_file(labels, given, flag)
     nodes, unknown = _read_nodes(labels, file, may_be_new=True)
     if not unknown:
         return labels.take(nodes)
@@ -83,6 +85,21 @@ def listed_labels(labels: LabelTable, given: Any, flag: str) -> Texts:
     if has_integer_labels(labels):
         _warn_of_spoiled_integers(file.name, unknown, new)
     return pa.concat_arrays([labels.take(nodes), new])
+
+
+def open_node_file(labels: LabelTable, given: str | os.PathLike[str], flag: str) -> SideFile:
+    """Open a file of nodes. A label in place of its name gets advice on giving one node."""
+    try:
+        return SideFile.open(locate_file(given))
+    except InputError:
+        name = os.fspath(given)
+        if os.path.exists(name) or find_labels(labels, to_texts([name]))[0] < 0:
+            raise
+    raise InputError(
+        f"{flag} takes a file of nodes, and {quoted(name)} is a node but no file.\n"
+        f"To give one node, write it in a file, or use: echo {shlex.quote(name)} | hopscope ... "
+        f"{flag} -\nIn Python, pass it in a list."
+    )
 
 
 def known_nodes(labels: LabelTable, values: Iterable[Any], flag: str) -> Ints:
@@ -99,7 +116,7 @@ def unknown_node(where: str, label: str, flag: str, labels: LabelTable) -> Input
     advice = " With --labels, nodes go by their names." if labels.named else ""
     return InputError(
         f"{where}: the graph has no node {quoted(label)}.\n"
-        f"Correct the label, or leave it out of {flag}.{advice}"
+        f"{did_you_mean(labels, label)}Correct the label, or leave it out of {flag}.{advice}"
     )
 
 

@@ -17,6 +17,7 @@ from hopscope.storage.formats.side_files.side_file import SideFile
 from hopscope.storage.formats.text.spellings import lookalikes
 from hopscope.storage.formats.text.split import MARKED, REMARK, UNCLOSED, TextRows
 from hopscope.storage.io.locate import locate_file
+from hopscope.storage.labels.suggestions import did_you_mean
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints
@@ -113,7 +114,9 @@ def _read(
         if len(faulty := np.flatnonzero(bad & ~marked)):
             label = rows.strings(faulty[0])[columns.ends[nodes[faulty[0]].argmin()]]
             problem = f"the graph has no node {quoted(label)}"
-            advice = "With --labels, nodes go by their names." * labels.named
+            # Skipped lines may be many, and a search for near labels reads them all.
+            advice = "" if options.skip_bad_lines else did_you_mean(labels, label)
+            advice += "With --labels, nodes go by their names." * labels.named
             bad_lines.add(file.name, int(rows.lines[faulty[0]]), problem, len(faulty), advice)
         if len(lines := rows.lines[bad & marked]):
             warn(f"{file.name}, line {lines[0]} is taken for a comment, since it names no node.")

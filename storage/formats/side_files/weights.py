@@ -20,10 +20,13 @@ from hopscope.storage.formats.side_files.node_layout import (
     data_lines,
     find_lines,
 )
-from hopscope.storage.formats.side_files.nodes import known_nodes, named_nodes, unknown_node
-from hopscope.storage.formats.side_files.side_file import SideFile
+from hopscope.storage.formats.side_files.nodes import (
+    known_nodes,
+    named_nodes,
+    open_node_file,
+    unknown_node,
+)
 from hopscope.storage.formats.tables.column_names import is_index, is_weight
-from hopscope.storage.io.locate import locate_file
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import quoted
 from hopscope.storage.native.arrays import Floats, Ints
@@ -65,7 +68,7 @@ def preference_of(labels: LabelTable, given: Any) -> tuple[Ints, Floats]:
 
 def weighted_nodes(labels: LabelTable, location: Any, flag: str) -> tuple[Ints, list[float]]:
     """The distinct nodes of a file, and their weights."""
-    file = SideFile.open(locate_file(location))
+    file = open_node_file(labels, location, flag)
     table, lines = NodeTable.find(file, labels), file.lines()
     if table and (file.has_header or _has_all_cells(table, lines)):
         entries = _from_table(labels, table)
