@@ -1,13 +1,34 @@
-"""Warnings, and the wording of labels, counts and sizes in messages."""
+"""Warnings, reports of progress, and the wording of labels, counts and sizes in messages."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from hopscope.storage.errors import HopscopeWarning
+
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 def warn(message: str) -> None:
     """Tell the user of a loss or a doubt that does not stop the reading."""
     warnings.warn(message, HopscopeWarning, stacklevel=2)
+
+
+@contextmanager
+def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """A block in which this thread's calls of `report_progress` go to a listener."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report_progress(text: str) -> None:
+    """Say what a reader is doing, if a command is listening."""
+    if (listener := _listener.get()) is not None:
+        listener(text)
 
 
 def quoted(text: str, most: int = 80) -> str:

@@ -43,7 +43,7 @@ def convert(
 
     The output is the old file or the whole new one, never a part. What its format cannot hold is
     reported as a `HopscopeWarning`. A graph that does not fit in memory is sorted through files,
-    if it is a `.hop`, in BV, an edge list or Parquet. Text labels must fit, and ids need not.
+    if it is a `.hop`, in BV, an edge list or Parquet. Its labels need not fit either.
 
     Args:
         graph: Anything that `load` takes.

@@ -32,6 +32,7 @@ from hopscope.present.progress import Progress
 from hopscope.present.results import FrozenDict, Result
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.messages import reporting_to
 
 if TYPE_CHECKING:
     from hopscope.storage.graph.weights import Combine, WeightedLists
@@ -97,7 +98,7 @@ class Invocation:
     @contextmanager
     def loading(self) -> Iterator[None]:
         """A block that reads input."""
-        with self.context.stopwatch.phase("load"):
+        with self.context.stopwatch.phase("load"), reporting_to(self.context.progress.update):
             yield
 
     @contextmanager

@@ -20,7 +20,7 @@ from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import to_arrow
 from hopscope.storage.spill.arrays import SpilledArray
 
-_ROWS_AT_ONCE = 1 << 19
+_ROWS_AT_ONCE = 1 << 17  # few, since their labels may be URLs
 _MOST_BARS = 50
 
 

@@ -176,9 +176,9 @@ def _sorted_arcs_between(
     runs = sorter.flush()
 
     def read(key_range: sorted_runs.KeyRange) -> Words:
-        return sorted_runs.sort_distinct(sorted_runs.read_stretch(scratch, key_range)[0])
+        return sorted_runs.sort_distinct(sorted_runs.read_key_range(scratch, key_range)[0])
 
-    key_ranges = sorted_runs.stretches(runs, sorted_runs.even_cuts(runs, capacity))
+    key_ranges = sorted_runs.key_ranges(runs, sorted_runs.even_cuts(runs, capacity))
     return [functools.partial(read, key_range) for key_range in key_ranges]
 
 

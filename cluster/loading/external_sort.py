@@ -33,7 +33,7 @@ from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.limits import MAX_NODES, check_declared, check_room
-from hopscope.storage.spill.sorted_runs import count_distinct, even_cuts, stretches
+from hopscope.storage.spill.sorted_runs import count_distinct, even_cuts, key_ranges
 from hopscope.workers.ingest.keys import Ids
 from hopscope.workers.ingest.transform import TransformJob, sort_edges, transform_partitions
 
@@ -103,7 +103,8 @@ class ExternalSort:
             removed[each.removed] = True
         labels = LabelPages.of(graph.labels if change.labels is None else change.labels)
         directed = change.keeps_directed(graph.directed)
-        arcs = SortedArcs(labels, directed, runs, Ids(len(labels)), columns, tables, change.joins)
+        ids = Ids.of_nodes(labels)
+        arcs = SortedArcs(labels, directed, runs, ids, columns, tables, change.joins)
         result = self.write(arcs, labels, writer)
         if stored is not graph:
             self.discard(stored, result)
@@ -138,7 +139,7 @@ class ExternalSort:
         results = reading.all("Sorting arcs", sort_edges, (scratch, capacity), readers)
         runs = [run for some in results for run in some]
         cuts = even_cuts(runs, tasks.capacity(graph.arcs))
-        ranges = stretches(runs, cuts)
+        ranges = key_ranges(runs, cuts)
         edges = tasks.all("Seeking mutual links", count_distinct, scratch, ranges, len(cuts) - 1)
         tasks.discard(run.extent for run in runs)
         return sum(edges) == graph.arcs

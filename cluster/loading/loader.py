@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from hopscope.cluster.loading.pending import PendingGraph
 
 _BYTES_PER_CELL = 24  # of a table's other columns
+_TWO_IDS = 16  # the bytes of a row that `BYTES_PER_ARC` already counts
 _COPIES_OF_TEXT = 3  # the block that was read, its cells, and the distinct labels
 
 
@@ -134,7 +135,9 @@ def _size_of(files: Files) -> tuple[Any, ...]:
         from hopscope.storage.formats.tables.parquet import ParquetListing
 
         table = ParquetListing(files.sources, files.options)
-        return (BYTES_PER_ARC + _BYTES_PER_CELL * len(table.columns)) * table.rows, lambda: table
+        as_ids = BYTES_PER_ARC + _BYTES_PER_CELL * len(table.columns)
+        as_text = _COPIES_OF_TEXT * (table.row_bytes - _TWO_IDS)
+        return max(as_ids, as_text) * table.rows, lambda: table
     if files.format.name == "edgelist":
         from hopscope.storage.formats.text.edge_pieces import TextListing, extent_of
 

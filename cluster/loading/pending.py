@@ -32,11 +32,11 @@ from hopscope.storage.spill.sorted_runs import (
     SortedRun,
     count_distinct,
     even_cuts,
-    stretches,
+    key_ranges,
 )
 from hopscope.workers.ingest.drawing import draw, look_up, write_edges, write_lattice
 from hopscope.workers.ingest.keys import Ids
-from hopscope.workers.ingest.merging import Merging, deal_rows, gather_rows, merge, schema_of
+from hopscope.workers.ingest.merging import Merging, gather_rows, merge, schema_of, split_rows
 from hopscope.workers.ingest.transform import gather_weights
 
 # Memory, as a number of sort keys.
@@ -84,7 +84,7 @@ class SortedArcs:
         tasks, mutual = tasks.writing(writer), [False]
         cuts = self._cuts(tasks)
         job = Merging(tasks.scratch, self.ids, writer, self.directed)
-        work = stretches(self.runs, cuts)
+        work = key_ranges(self.runs, cuts)
         with tasks.results("Writing partitions", merge, job, work, len(cuts) - 1) as results:
             manifest = manifest_of(writer, written(), labels, self.directed)
         tasks.discard(run.extent for run in self.runs)
@@ -110,7 +110,7 @@ class SortedArcs:
         schema = schema_of(scratch, self.tables[0])
         dealt = []
         with tasks.results(
-            "Sorting columns", deal_rows, (scratch, manifest.bounds), self.tables
+            "Sorting columns", split_rows, (scratch, manifest.bounds), self.tables
         ) as results:
             for table, extents in zip(self.tables, results, strict=True):
                 dealt.append(extents)
@@ -211,7 +211,7 @@ def _drawn(tasks: SortTasks, sequence: EdgeSequence, edges: int, labels: LabelPa
     def holds(keys: Words) -> Flags:
         ends = [0, *keys.searchsorted(np.array(cuts[1:-1], np.uint64)).tolist(), len(keys)]
         sought = (keys[start:stop] for start, stop in pairwise(ends))
-        work = zip(stretches(upward, cuts), sought, strict=True)
+        work = zip(key_ranges(upward, cuts), sought, strict=True)
         return np.concatenate(tasks.all("Replacing repeats", look_up, scratch, work, len(cuts) - 1))
 
     tasks.check_disk(2 * edges)
@@ -219,7 +219,7 @@ def _drawn(tasks: SortTasks, sequence: EdgeSequence, edges: int, labels: LabelPa
     pairs = tasks.all("Drawing edges", draw, (scratch, sequence), _ranges(edges, capacity))
     upward, downward = [up for up, _ in pairs], [down for _, down in pairs]
     cuts = even_cuts(upward, capacity)
-    work = stretches(upward, cuts)
+    work = key_ranges(upward, cuts)
     distinct = sum(tasks.all("Counting edges", count_distinct, scratch, work, len(cuts) - 1))
     for more in further_edges(sequence, edges, edges - distinct, holds, capacity // 2):
         up, down = write_edges(scratch, more)

@@ -30,7 +30,7 @@ from hopscope.storage.native.arrow import to_numpy
 from hopscope.storage.native.bitsets import flags_of, no_bits, ranked
 from hopscope.storage.native.limits import MAX_NODES
 from hopscope.storage.spill.labels import PAGE, SpooledTexts, spooled_ids
-from hopscope.storage.spill.sorted_runs import KeyRange, SortedRun, even_cuts, stretches
+from hopscope.storage.spill.sorted_runs import KeyRange, SortedRun, even_cuts, key_ranges
 from hopscope.storage.spill.text_runs import TaggedTexts, TextRun, text_cuts, text_ranges
 from hopscope.workers.ingest.chunks import (
     CHUNK_COST,
@@ -220,7 +220,7 @@ class _NumberedChunks:
 
     def _with_ranks(self) -> Iterator[tuple[Chunk, KeyRange]]:
         cuts = (index << 32 for index in range(len(self._chunks) + 1))
-        return zip(self._chunks, stretches(self._ranks, cuts), strict=True)
+        return zip(self._chunks, key_ranges(self._ranks, cuts), strict=True)
 
 
 def _number_ids(
@@ -235,7 +235,7 @@ def _number_ids(
     runs = [run for run, _ in written]
     numbered = _NumberedChunks(tasks, files, [chunk for _, chunk in written])
     cuts = even_cuts(runs, numbered.capacity // _ID_COST)
-    work = stretches(runs, cuts)
+    work = key_ranges(runs, cuts)
     with tasks.results(_NUMBERING, unite_ids, tasks.scratch, work, len(cuts) - 1) as results:
         labels = spooled_ids(tasks.spool(), united())
     tasks.discard(run.extent for run in runs)

@@ -28,7 +28,7 @@ from hopscope.storage.labels.table import Labels, plain_integers
 from hopscope.storage.native.arrays import Bytes, Flags, Ints
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy, to_texts
 from hopscope.storage.spill.labels import SpooledTexts
-from hopscope.storage.spill.sorted_runs import even_cuts, stretches, write_run
+from hopscope.storage.spill.sorted_runs import even_cuts, key_ranges, write_run
 from hopscope.workers.ingest.chunks import END_TAGS
 from hopscope.workers.ingest.whole_numbers import Respelling, as_written, first_repeat
 
@@ -195,7 +195,7 @@ def _two_spellings(tasks: SortTasks, pages: _Pages, tag: int) -> Ints:
     scratch = tasks.scratch
     runs = [write_run(scratch, np.sort(values.view(np.uint64))) for _, values in numbers()]
     cuts = even_cuts(runs, tasks.capacity(sum(run.keys for run in runs)))
-    repeats = tasks.all(_CHECKING, first_repeat, scratch, stretches(runs, cuts), len(cuts) - 1)
+    repeats = tasks.all(_CHECKING, first_repeat, scratch, key_ranges(runs, cuts), len(cuts) - 1)
     tasks.discard(run.extent for run in runs)
     if (repeat := next((key for key in repeats if key is not None), None)) is None:
         return np.empty(0, np.int64)

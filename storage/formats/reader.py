@@ -137,7 +137,6 @@ class BadLines:
 
 # Reading in pieces
 
-TO_IDS = "Give the nodes integer ids, and their names in a file for --labels."
 DIRECTIONS = 'gives directions in a column "Type"', "Drop it, and pass --undirected if need be."
 
 Conclusion: TypeAlias = Callable[[ArcList | GraphSource], Parsed]
@@ -184,7 +183,11 @@ class ArcFiles(Protocol):
         """
 
     def settled(self, arcs: ArcList) -> ArcList:
-        """The arcs with their text labels in final form, such as `12` for `12.0`."""
+        """The arcs with their text labels in final form, such as `12` for `12.0`.
+
+        Past memory it gets only a part of the labels, and each end by itself. A new rule must
+        therefore have its examples chosen in `cluster.loading.suspect_labels`.
+        """
 
 
 class NeedsMemory(Exception):
@@ -192,7 +195,7 @@ class NeedsMemory(Exception):
 
 
 class TextLabels(NeedsMemory):
-    """Some label is not an integer, so all of them must be numbered in one process."""
+    """Some label is not an integer, so the files must be read again, with all labels as text."""
 
 
 class ReadAgain(Exception):

@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hopscope.storage.labels.table import Labels, plain_integers
+from hopscope.storage.messages import report_progress
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, frozen
 from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_numpy, to_texts
 from hopscope.storage.native.limits import check_room
@@ -67,6 +68,7 @@ class Numbering:
 
     def _look_up_batch(self) -> None:
         assert self._distinct is not None
+        report_progress("Numbering nodes")
         check_room(self._name, 2 * (self._distinct.nbytes + self._batch_bytes))
         self._distinct, places = _encode([self._distinct, *self._batch])
         self._pieces += [piece.copy() for piece in places[1:]]
@@ -92,6 +94,7 @@ class Numbering:
         """Number labels whose pieces hold places in `distinct`."""
         import pyarrow.compute as pc
 
+        report_progress(f"Sorting {len(distinct):,} labels")
         order = pc.sort_indices(distinct)
         nodes = np.empty(len(order), np.uint32)
         nodes[to_numpy(order)] = np.arange(len(order), dtype=np.uint32)

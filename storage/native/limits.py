@@ -8,6 +8,7 @@ import os
 from pathlib import Path
 
 from hopscope.storage.errors import InputError
+from hopscope.storage.messages import report_progress
 from hopscope.storage.native import cgroups
 
 MAX_LINE_BYTES = 64 << 20
@@ -80,6 +81,7 @@ class Growth:
 
     def add(self, arcs: int) -> None:
         self.arcs += arcs
+        report_progress(f"Reading arcs: {self.arcs:,} so far")
         if self.arcs - self._checked > _ARCS_BETWEEN_CHECKS:
             check_room(f"{self._name}, with {self.arcs:,} arcs so far,", self.arcs * _BYTES_PER_ARC)
             self._checked = self.arcs

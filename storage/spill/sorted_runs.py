@@ -195,13 +195,13 @@ def even_cuts(runs: Sequence[SortedRun], size: int) -> list[int]:
     return sorted({0, *firsts[order[np.searchsorted(before, goals)]].tolist(), END})
 
 
-def stretches(runs: Sequence[SortedRun], cuts: Iterable[int]) -> Iterator[KeyRange]:
+def key_ranges(runs: Sequence[SortedRun], cuts: Iterable[int]) -> Iterator[KeyRange]:
     """The key range between each two consecutive cuts."""
     for low, high in pairwise(cuts):
         yield KeyRange(low, high, [_blocks_between(run, low, high) for run in runs])
 
 
-def read_stretch(scratch: Scratch, key_range: KeyRange) -> tuple[Words, Ints]:
+def read_key_range(scratch: Scratch, key_range: KeyRange) -> tuple[Words, Ints]:
     """Return the range's keys, run after run, and the number that came from each run."""
     low, high, extents = key_range
     keys = np.empty(sum(each.stop - each.start for each in extents) // _KEY_BYTES, np.uint64)
@@ -216,7 +216,7 @@ def read_stretch(scratch: Scratch, key_range: KeyRange) -> tuple[Words, Ints]:
 
 
 def count_distinct(scratch: Scratch, key_range: KeyRange) -> int:
-    return len(sort_distinct(read_stretch(scratch, key_range)[0]))
+    return len(sort_distinct(read_key_range(scratch, key_range)[0]))
 
 
 def _blocks_between(run: SortedRun, low: int, high: int) -> Extent:

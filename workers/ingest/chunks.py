@@ -30,7 +30,7 @@ from hopscope.storage.spill.sorted_runs import (
     Scratch,
     SortedRun,
     Sorter,
-    read_stretch,
+    read_key_range,
     sort_distinct,
     write_run,
 )
@@ -124,7 +124,7 @@ def run_as_chunks(job: tuple[Scratch, int], run: SortedRun) -> list[tuple[Sorted
 
 def unite_ids(scratch: Scratch, key_range: KeyRange) -> tuple[Ints, SortedRun | None]:
     """Return the distinct ids of a range and, unless there are none, their run of ranks."""
-    listed, counts = read_stretch(scratch, key_range)
+    listed, counts = read_key_range(scratch, key_range)
     ids = sort_distinct(listed.copy())
     ranks = _rank_keys(ids.searchsorted(listed), counts)
     return (ids ^ _SIGN_BIT).view(np.int64), write_run(scratch, ranks) if len(ranks) else None
@@ -153,7 +153,7 @@ def unite_texts(job: Uniting, text_range: TextRange) -> list[UnitedTexts]:
 
 def read_arcs(job: Translating, chunk: Chunk, own_ranks: KeyRange) -> tuple[Nodes, Nodes]:
     """Return the node numbers of a chunk's sources and of its targets, in the order of its rows."""
-    ranks, counts = read_stretch(job.scratch, own_ranks)
+    ranks, counts = read_key_range(job.scratch, own_ranks)
     nodes = (ranks & LOW_HALF).astype(np.uint32) + np.repeat(job.first_nodes, counts)
     sources, targets = ends(next(job.scratch.get([chunk.arcs])).view(np.uint64))
     return nodes[sources], nodes[targets]

@@ -14,7 +14,7 @@ from hopscope.storage.spill.sorted_runs import (
     KeyRange,
     Scratch,
     SortedRun,
-    read_stretch,
+    read_key_range,
     sort_distinct,
     write_run,
 )
@@ -40,7 +40,7 @@ def write_edges(scratch: Scratch, keys: Words) -> tuple[SortedRun, SortedRun]:
 def look_up(scratch: Scratch, task: tuple[KeyRange, Words]) -> Flags:
     """For each of some ascending keys, whether a run of the key range has it."""
     key_range, sought = task
-    keys, counts = read_stretch(scratch, key_range)
+    keys, counts = read_key_range(scratch, key_range)
     found = np.zeros(len(sought), np.bool_)
     for run in np.split(keys, np.cumsum(counts)[:-1]):
         found |= among(sought, run)

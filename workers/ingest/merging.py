@@ -13,7 +13,7 @@ from hopscope.storage.formats.hop.manifest import HopPartition
 from hopscope.storage.formats.hop.reading import by_source
 from hopscope.storage.formats.hop.writing import HopWriter, Written, write_lists
 from hopscope.storage.graph.adjacency import any_mutual, from_keys
-from hopscope.storage.spill.sorted_runs import Extent, KeyRange, Scratch, read_stretch
+from hopscope.storage.spill.sorted_runs import Extent, KeyRange, Scratch, read_key_range
 from hopscope.workers.ingest.keys import Ids
 
 
@@ -32,7 +32,7 @@ def merge(job: Merging, key_range: KeyRange) -> tuple[Written, bool]:
     Also returns whether two of these sources link to each other, if the job asks for that.
     """
     low, high = job.ids.before(key_range.low >> 32), job.ids.before(key_range.high >> 32)
-    keys = read_stretch(job.scratch, key_range)[0]
+    keys = read_key_range(job.scratch, key_range)[0]
     keys.sort()
     job.ids.renumber(keys, low)
     lists = from_keys(keys, high - low)
@@ -41,7 +41,7 @@ def merge(job: Merging, key_range: KeyRange) -> tuple[Written, bool]:
     return write_lists(job.writer, low, lists, job.ids.nodes), mutual
 
 
-def deal_rows(job: tuple[Scratch, Sequence[int]], rows: Extent) -> list[Extent | None]:
+def split_rows(job: tuple[Scratch, Sequence[int]], rows: Extent) -> list[Extent | None]:
     """Split a table by the partition of each row's source. A share with no rows is None."""
     scratch, bounds = job
     tables = list(by_source(scratch.get_tables([rows])[0], bounds))

@@ -13,7 +13,7 @@ from hopscope.storage.formats.tables.two_sided import two_sided_batch
 from hopscope.storage.labels.numbering import whole_numbers
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.arrow import Texts
-from hopscope.storage.spill.sorted_runs import KeyRange, Scratch, read_stretch
+from hopscope.storage.spill.sorted_runs import KeyRange, Scratch, read_key_range
 
 
 class Respelling(NamedTuple):
@@ -46,6 +46,6 @@ def as_written(labels: Texts, has_sides: bool) -> Texts:
 
 def first_repeat(scratch: Scratch, key_range: KeyRange) -> int | None:
     """The least key that the runs of a range hold more than once, if there is one."""
-    keys = np.sort(read_stretch(scratch, key_range)[0])
+    keys = np.sort(read_key_range(scratch, key_range)[0])
     repeats = keys[1:][keys[1:] == keys[:-1]]
     return int(repeats[0]) if len(repeats) else None

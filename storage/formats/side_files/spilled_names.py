@@ -26,8 +26,8 @@ from hopscope.storage.spill.labels import Spool, SpoolEntry
 from hopscope.storage.spill.sorted_runs import (
     Scratch,
     even_cuts,
-    read_stretch,
-    stretches,
+    key_ranges,
+    read_key_range,
     write_run,
 )
 
@@ -110,8 +110,8 @@ def _sharing_hashes(labels: LabelPages, scratch: Scratch, capacity: int) -> Ints
     """The nodes, ascending, whose name has the same hash as another node's."""
     runs = [write_run(scratch, np.sort(_hashes(page))) for page in labels.pages()]
     repeats = [np.empty(0, np.uint64)]
-    for stretch in stretches(runs, even_cuts(runs, capacity)):
-        hashes = read_stretch(scratch, stretch)[0]
+    for stretch in key_ranges(runs, even_cuts(runs, capacity)):
+        hashes = read_key_range(scratch, stretch)[0]
         hashes.sort()
         repeats.append(np.unique(hashes[1:][hashes[1:] == hashes[:-1]]))
     scratch.delete(run.extent.name for run in runs)

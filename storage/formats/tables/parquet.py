@@ -57,6 +57,8 @@ from hopscope.storage.native.limits import check_fits
 
 _BATCH_ROWS = 1 << 14  # few, since a dictionary of long strings can make a small page a vast batch
 _BUFFER_BYTES = 1 << 20  # without a buffer, Arrow reads a row group's column whole
+_BATCH_BYTES = 1 << 22
+_SIZED_ROWS = 64
 _ROW_GROUP = 1 << 20
 
 
@@ -111,6 +113,11 @@ class _File(NamedTuple):
             for batch in file.iter_batches(size, groups, use_threads=False):
                 yield gather(self.source.name, batch.schema, [batch])
 
+    def row_bytes(self) -> int:
+        """About how many bytes a row takes in memory, judged by the first rows."""
+        head = self._head(_SIZED_ROWS)
+        return int(head.nbytes) // max(1, len(head))
+
     def _head(self, rows: int) -> pa.Table:
         tables = [pa.Table.from_batches([], self.stored)]
         for table in self.tables(range(len(self.groups)), rows):
@@ -141,6 +148,7 @@ class ParquetListing:
         self._ends = ends_of_parts([file.as_part() for file in self._files], options)
         self._bad_lines, self._markers = dict[str, BadLines](), Counter[str]()
         self.rows = sum(sum(file.groups) for file in self._files)
+        self.row_bytes = max(self._files, key=lambda file: sum(file.groups)).row_bytes()
         kinds: dict[str, set[pa.DataType]] = {}
         for file, ends in zip(self._files, self._ends, strict=True):
             for place, name in other_columns(file.schema.names, ends.pair).items():
@@ -204,7 +212,10 @@ class _RowGroups:
         source, rows_before = self.file.source, sum(self.file.groups[: self.groups.start])
         rows, first_bad, bad, markers = 0, 0, 0, Counter[str]()
         is_narrow = all(map(pa.types.is_primitive, self.file.stored.types))
-        for table in self.file.tables(self.groups, 8 * _BATCH_ROWS if is_narrow else _BATCH_ROWS):
+        size = 8 * _BATCH_ROWS
+        if not is_narrow:
+            size = min(_BATCH_ROWS, 1 + _BATCH_BYTES // max(1, self.file.row_bytes()))
+        for table in self.file.tables(self.groups, size):
             table = with_partition_columns(table, source)
             ends, columns, missing = whole_rows(source.name, table, self.ends)
             if missing.any():

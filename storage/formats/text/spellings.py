@@ -8,13 +8,12 @@ import pyarrow as pa
 
 from hopscope.storage.formats.tables.doubtful_labels import warn_of_labels
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.labels.numbering import whole_numbers
 from hopscope.storage.labels.table import LabelTable, plain_integers
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints
 from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy
 
-# An exponent needs a point or a sign with it, since 1e5 may be a hexadecimal id.
-_DECIMAL = r"\A-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+]?[0-9]{1,3})?|[eE]\+[0-9]{1,3})\z"
 _MOST_STRAY_WORDS = 10
 
 
@@ -57,13 +56,9 @@ def _with_whole_numbers(name: str, arcs: ArcList, texts: Texts) -> ArcList:
     """Turn labels like `12.0` into `12` in each column whose labels are all whole numbers."""
     import pyarrow.compute as pc
 
-    decimals = np.flatnonzero(to_numpy(pc.match_substring_regex(texts, _DECIMAL)))
-    values = to_numpy(texts.take(to_arrow(decimals)).cast(pa.float64()))
-    exact = (np.abs(values) < 2**53) & (np.floor(values) == values)
-    if not exact.any():
+    whole, numbers = whole_numbers(texts)
+    if np.array_equal(whole, plain_integers(texts)[0]):
         return arcs
-    whole, numbers = plain_integers(texts)
-    whole[decimals[exact]], numbers[decimals[exact]] = True, values[exact]
 
     columns: list[Flags] = []
     for end in (arcs.sources, arcs.targets):
