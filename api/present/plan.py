@@ -12,7 +12,7 @@ from hopscope.storage.messages import size_text
 
 _STORES = {
     "memory": "in memory, with no files",
-    "resident": "in memory, and each hop's changes are written to files",
+    "resident": "in memory, with checkpoints and the workers' messages in files",
     "streamed": "in files, and the partitions take turns in memory",
 }
 
@@ -28,6 +28,8 @@ class Plan(Described):
     store: str
     """`memory`, `resident` (in memory, with checkpoints) or `streamed`."""
     workers: int
+    bands: int
+    """Into how many parts each row is cut. Each part has its own share of the workers."""
     partitions: int
     """Slices of Mcur: the ANF paper's b1."""
     pieces: int
@@ -46,6 +48,7 @@ class Plan(Described):
             ("Passes", f"{self.passes:,}"),
             ("Rows are kept", _STORES[self.store]),
             ("Workers", f"{self.workers:,}"),
+            ("Register bands", f"{self.bands:,}"),
             ("Partitions (b1)", f"{self.partitions:,}"),
             ("Pieces (b2)", f"{self.pieces:,}"),
             (
@@ -73,6 +76,7 @@ def plan_run(
         passes=len(counting.seeds) * counting.passes_in_a_run(question.target_count),
         store=layout.store,
         workers=workers,
+        bands=layout.bands,
         partitions=sum(map(len, layout.partitions)),
         pieces=len(layout.bounds) - 1,
         memory_budget=memory,

@@ -9,10 +9,10 @@ Ray's actors stay up from one group to the next, and `keeping` carries them acro
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.io.object_store import Published
+from hopscope.storage.io.object_store import ObjectStore, Published
 from hopscope.storage.native.limits import available_memory
 from hopscope.storage.options import byte_size, whole_number
 
@@ -60,6 +60,17 @@ class RunOptions:
         return int(_USABLE * share)
 
 
+class PerWorker(NamedTuple):
+    """An argument of a call to a group, of which each worker gets only its own value."""
+
+    values: Sequence[Any]
+
+
+def arguments_for(worker: int, arguments: Iterable[Any]) -> list[Any]:
+    """The arguments of a call to a group, as one of its workers gets them."""
+    return [each.values[worker] if isinstance(each, PerWorker) else each for each in arguments]
+
+
 class WorkerGroup(Protocol):
     """Live workers. A call runs a method on all of them and waits: one synchronisation.
 
@@ -67,6 +78,10 @@ class WorkerGroup(Protocol):
     """
 
     size: int
+
+    @property
+    def objects(self) -> ObjectStore:
+        """The store in which the workers can leave values for each other."""
 
     def restart(self) -> None:
         """Start afresh after a loss, with as many workers as the cluster can still hold."""

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from hopscope.cluster.engines.protocol import arguments_for
 from hopscope.storage.io.object_store import Published, SameProcess
 from hopscope.storage.native.threads import in_order
 
@@ -21,7 +22,7 @@ class LocalGroup:
     """A `WorkerGroup` whose workers are objects in this process, called one after another."""
 
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size, self.objects = size, SameProcess()
         self._members: list[Any] = []
 
     def restart(self) -> None:
@@ -36,7 +37,7 @@ class LocalGroup:
             self._members.append(kind(assignment))
 
     def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
-        return [method(member, *arguments) for member in self._members]
+        return [method(each, *arguments_for(i, arguments)) for i, each in enumerate(self._members)]
 
     def ask(self, worker: int, method: Callable[..., R], *arguments: Any) -> R:
         return method(self._members[worker], *arguments)
@@ -46,7 +47,7 @@ class LocalGroup:
     ) -> tuple[Published[T], list[R]]:
         results = self.call(method, *arguments)
         values = {i: value for i, (value, _) in enumerate(results) if value is not None}
-        return Published(SameProcess(), values), [report for _, report in results]
+        return Published(self.objects, values), [report for _, report in results]
 
     def close(self) -> None:
         while self._members:

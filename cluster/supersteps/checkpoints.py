@@ -6,14 +6,17 @@ A checkpoint holds what identifies the run, the driver's state, and each piece's
 
 import json
 import logging
-from collections.abc import Mapping
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import xxhash
 
-from hopscope.storage.errors import InputError
+from hopscope.storage.errors import HopscopeWarning, InputError
 from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, is_object_name, live_runs
 from hopscope.storage.io.work_folder import Blob, WorkFolder
 from hopscope.storage.native.arrays import Ints
@@ -22,9 +25,13 @@ from hopscope.workers.supersteps.chunks import ALIGNMENT
 
 State = TypeVar("State")
 
-_VERSION = 1
+_VERSION = 2  # which added links in bands; a checkpoint without any is written as version 1
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _NODE_SETS = ("sources", "targets")
+
+INTERVAL = 1.0
+"""The seconds between two checkpoints that are quick to write."""
+_QUICK = 0.1  # seconds: after a slower checkpoint the interval is longer in proportion
 
 
 class CheckpointRules(Protocol[State]):
@@ -59,14 +66,37 @@ class Checkpoint(NamedTuple):
     chains: Chains
 
     def dump(self) -> bytes:
+        step, pieces = self.chains
+        version = _VERSION if any(link.bands for chain in pieces for link in chain) else 1
+        links = [[[*link[:-1], *link.bands] for link in chain] for chain in pieces]
         body = {
             "identity": self.identity,
             "bounds": self.bounds.tolist(),
             "place": self.place,
-            "chains": self.chains,
+            "chains": [step, links],
         }
-        head = {"magic": self.magic, "version": _VERSION, "checksum": _checksum(body)}
+        head = {"magic": self.magic, "version": version, "checksum": _checksum(body)}
         return json.dumps({**head, **body}).encode()
+
+
+class CheckpointTimer:
+    """Spaces checkpoints so that writing them takes at most about a tenth of a run's time."""
+
+    def __init__(self) -> None:
+        self.cost = 0.0
+        """The seconds that the last checkpoint took."""
+        self._ended = time.monotonic()
+
+    def is_due(self) -> bool:
+        return time.monotonic() - self._ended >= INTERVAL * max(1, self.cost / _QUICK)
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        """Time the writing of a checkpoint."""
+        began = time.monotonic()
+        yield
+        self._ended = time.monotonic()
+        self.cost = self._ended - began
 
 
 class UnfinishedRun(NamedTuple, Generic[State]):
@@ -76,11 +106,11 @@ class UnfinishedRun(NamedTuple, Generic[State]):
 
 
 def find_unfinished(
-    directory: WorkDirectory, identity: Mapping[str, Any], rules: CheckpointRules[State]
+    directory: WorkDirectory, identity: Mapping[str, Any], nodes: int, rules: CheckpointRules[State]
 ) -> UnfinishedRun[State] | None:
-    """The furthest stopped run with this identity, or None if no run has stopped.
+    """The furthest stopped run with this identity, or None if no run on this graph has stopped.
 
-    If only other runs have stopped, an error says how the nearest of them differs.
+    If only runs with other options have, an error says how the nearest of them differs.
     """
     folders, found, unreadable = directory.other_runs(), [], None
     live = live_runs(folders)
@@ -101,9 +131,13 @@ def find_unfinished(
         return max(same, key=lambda run: rules.progress(run.state))
     if unreadable:
         raise unreadable
-    if not found:
+    related = [run for run in found if _may_share_graph(run.checkpoint, identity, nodes)]
+    if not related:
+        for run in found:
+            message = f"The unfinished run in {run.folder} is on another graph, and is left alone."
+            warnings.warn(message, HopscopeWarning, stacklevel=2)
         return None
-    nearest = min((_differences(run.checkpoint.identity, identity) for run in found), key=len)
+    nearest = min((_differences(run.checkpoint.identity, identity) for run in related), key=len)
     raise InputError(
         f"The unfinished run in {directory.root} is not this one: it has {', '.join(nearest)}.\n"
         "Repeat its command with --resume, or leave --resume out to start a new run."
@@ -151,11 +185,11 @@ def _parse(magic: str, body: Mapping[str, Any]) -> Checkpoint:
     return Checkpoint(magic, identity, np.array(bounds), body["place"], Chains(step, chains))
 
 
-def _parse_link(step: int, whole: bool, changed: int, values: Any, state: Any) -> Link:
+def _parse_link(step: int, whole: bool, changed: int, values: Any, state: Any, *bands: Any) -> Link:
     if not are_counts([step, changed]):
         raise ValueError
     saved = None if state is None else _parse_blob(state)
-    return Link(step, whole, changed, _parse_blob(values), saved)
+    return Link(step, whole, changed, _parse_blob(values), saved, tuple(map(_parse_blob, bands)))
 
 
 def _parse_blob(fields: list[Any]) -> Blob:
@@ -173,18 +207,20 @@ def _report_damage(folder: WorkFolder) -> None:
     logging.getLogger("hopscope").info(f"The checkpoint in {folder} is damaged.")
 
 
+def _may_share_graph(theirs: Checkpoint, ours: Mapping[str, Any], nodes: int) -> bool:
+    """Reversing the arcs changes the fingerprint, so across directions only the size can tell."""
+    if theirs.identity.get("direction") == ours.get("direction"):
+        return bool(theirs.identity.get("graph") == ours["graph"])
+    return bool(theirs.bounds[-1] == nodes)
+
+
 def _differences(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> list[str]:
     """A phrase for each way in which another run's identity differs from ours."""
 
     def phrase(name: str) -> str:
-        if name == "graph":
-            return "another graph"
         if name in _NODE_SETS:
             return f"other --{name}"
         flag = f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
         return f"no {flag}" if theirs.get(name) is None else f"{flag} {theirs[name]}"
 
-    names = [name for name in ours if theirs.get(name) != ours[name]]
-    if "direction" in names and "graph" in names:
-        names.remove("graph")  # reversing the arcs changes the fingerprint too
-    return [phrase(name) for name in names]
+    return [phrase(name) for name in ours if name != "graph" and theirs.get(name) != ours[name]]

@@ -1,6 +1,6 @@
 """The driver's side of the store: where the latest slices are, and what survives a fault."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
@@ -11,14 +11,15 @@ from hopscope.storage.io.work_folder import WorkFolder
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.supersteps.chains import Chains, Link, no_chains
 from hopscope.workers.supersteps.files import FileSettings
+from hopscope.workers.supersteps.messages import MessageRef
 from hopscope.workers.supersteps.store import Slice, StoreKind
 
 
 class Exchange(Protocol):
     step: int
-    """The number of the last finished superstep, or -1 before the first."""
+    """The number of the last superstep whose slices are stored, or -1 if there is none."""
     last: Any
-    """The `Generation` that it published."""
+    """The `Generation` of those slices."""
     bounds: Ints | None
     """The pieces that new workers must keep to. None if nothing outlives a worker."""
 
@@ -26,14 +27,18 @@ class Exchange(Protocol):
         """Get ready for a new group of workers."""
 
     def advance(
-        self, step: int, published: Published[Slice], links: Iterable[Mapping[int, Link]]
+        self, step: int, published: Published[Slice] | None, links: Iterable[Mapping[int, Link]]
     ) -> None:
-        """Record what a superstep published."""
+        """Record the slices that the workers stored for a superstep."""
 
-    def commit(
-        self, checkpoint: Callable[[Chains], Checkpoint] | None, keep: Sequence[Any]
-    ) -> None:
-        """Write a checkpoint if asked, and free all earlier generations but those to keep."""
+    def note_messages(self, refs: Iterable[MessageRef]) -> None:
+        """Record the latest messages. All earlier ones have been read."""
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """Replace the checkpoint by this one, which names the latest slices."""
+
+    def free(self, keep: Sequence[Any]) -> None:
+        """Free the messages that were read, and all earlier generations but those to keep."""
 
     def reset(self) -> None:
         """Go back to before the first superstep."""
@@ -42,9 +47,13 @@ class Exchange(Protocol):
 
 
 class ThroughEngine:
-    """Slices stay in memory or in Ray's object store, so a fault loses everything."""
+    """Slices stay in memory or in Ray's object store, so a fault loses everything.
+
+    A slice or a message is freed when the driver drops its handle.
+    """
 
     bounds: Ints | None = None
+    last: Any
 
     def __init__(self) -> None:
         self.reset()
@@ -52,11 +61,17 @@ class ThroughEngine:
     def prepare(self, kind: StoreKind) -> None:
         return None
 
-    def advance(self, step: int, published: Published[Slice], links: object) -> None:
+    def advance(self, step: int, published: Published[Slice] | None, links: object) -> None:
         self.step, self.last = step, published
 
-    def commit(self, checkpoint: object, keep: Sequence[Any]) -> None:
-        """Do nothing: a slice is freed when the driver drops its handle."""
+    def note_messages(self, refs: Iterable[MessageRef]) -> None:
+        return
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        return
+
+    def free(self, keep: Sequence[Any]) -> None:
+        return
 
     def reset(self) -> None:
         self.step, self.last = -1, Published[Slice](SameProcess(), {})
@@ -66,7 +81,7 @@ class ThroughEngine:
 
 
 class ThroughFiles:
-    """Slices are objects in a work folder, so new workers can go on after any superstep."""
+    """Slices are objects in a work folder, so new workers can go on from the latest of them."""
 
     def __init__(
         self,
@@ -79,8 +94,9 @@ class ThroughFiles:
         self.bounds: Ints | None = bounds
         self.last = resumed or no_chains(len(bounds) - 1)
         self.step = self.last.step
-        self._stored = self.last.objects()
-        self._checkpointed = self.last.objects()
+        self._latest = self._checkpointed = self.last.objects()
+        self._stored: set[str] = set()
+        self._unread: set[str] = set()
         # An earlier run of the same command may have a checkpoint here, which must stay valid.
         if not resumed and directory.kept == folder and (earlier := read_checkpoint(folder)):
             self._checkpointed = earlier.chains.objects()
@@ -88,31 +104,37 @@ class ThroughFiles:
         self._deleting: list[Future[None]] = []
 
     def prepare(self, kind: StoreKind) -> FileSettings:
-        self._stored = self.last.objects() | self._checkpointed
+        self._stored = self._latest | self._checkpointed
         sweep(self._folder, self._stored)
         return FileSettings(self._folder, new_attempt(), kind)
 
     def advance(self, step: int, published: object, links: Iterable[Mapping[int, Link]]) -> None:
         self.step, self.last = step, self.last.extended(step, links)
-        self._stored |= self.last.objects()
+        self._latest = self.last.objects()
+        self._stored |= self._latest
 
-    def commit(
-        self, checkpoint: Callable[[Chains], Checkpoint] | None, keep: Sequence[Chains]
-    ) -> None:
-        latest = self.last.objects()
-        if checkpoint is not None:
-            self._folder.replace(CHECKPOINT, checkpoint(self.last).dump())
-            self._directory.keep(self._folder)
-            self._checkpointed = latest
-        needed = latest.union(self._checkpointed, *(chains.objects() for chains in keep))
-        # Deleting overlaps one superstep at most, so that old objects cannot pile up. Whatever
-        # it fails to delete is removed with the folder at the command's end.
-        wait(self._deleting)
-        self._deleting = [self._deleter.submit(self._folder.delete, self._stored - needed)]
-        self._stored = needed
+    def note_messages(self, refs: Iterable[MessageRef]) -> None:
+        self._unread = {ref.handle.name for ref in refs}
+        self._stored |= self._unread
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        self._folder.replace(CHECKPOINT, checkpoint.dump())
+        self._directory.keep(self._folder)
+        self._checkpointed = self._latest
+
+    def free(self, keep: Sequence[Chains]) -> None:
+        kept = (chains.objects() for chains in keep)
+        if unneeded := self._stored.difference(
+            self._latest, self._checkpointed, self._unread, *kept
+        ):
+            # Deleting overlaps one superstep at most, so that old objects cannot pile up. Whatever
+            # it fails to delete is removed with the folder at the command's end.
+            wait(self._deleting)
+            self._deleting = [self._deleter.submit(self._folder.delete, unneeded)]
+            self._stored -= unneeded
 
     def reset(self) -> None:
-        self.step, self.last = -1, no_chains(len(self.last.pieces))
+        self.step, self.last, self._latest = -1, no_chains(len(self.last.pieces)), set()
 
     def close(self) -> None:
         self._deleter.shutdown()

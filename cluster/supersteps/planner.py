@@ -1,16 +1,19 @@
 """How to cut a graph to suit the workers and their memory.
 
 The nodes are cut into pieces, and consecutive pieces form a partition. In the ANF paper these are
-the b2 slices of Mlast and the b1 slices of Mcur. Every partition may read every piece in a
-superstep, so a plan takes the fewest partitions that fit.
+the b2 slices of Mlast and the b1 slices of Mcur. If each worker's share fits in memory, it is one
+partition, and `traffic.py` says into how many bands the values are best cut. Otherwise partitions
+take turns. Each may then read every piece in a superstep, so a plan takes the fewest that fit.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from hopscope.cluster.supersteps.traffic import SUMMARY_BYTES, Traffic
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.source import GraphSource, Part
 from hopscope.storage.graph.virtual import FactoredPart
@@ -18,6 +21,7 @@ from hopscope.storage.messages import size_text
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.workers.supersteps.chunks import ALIGNMENT, NODE_COST
 from hopscope.workers.supersteps.files import READS_UNDER_WAY, WRITES_UNDER_WAY
+from hopscope.workers.supersteps.program import Team
 from hopscope.workers.supersteps.store import StoreKind
 
 _PIECES_IN_FLIGHT = READS_UNDER_WAY + WRITES_UNDER_WAY
@@ -29,6 +33,7 @@ _BUCKET_COST = 4 << 20  # of fetching and sweeping a bucket, however small, as b
 _MOST_BUCKETS = 1 << 17  # on one worker
 _MOST_LOCAL_NODES = 2**32 - ALIGNMENT  # buckets number a partition's nodes in 32 bits
 _CANDIDATE_CUTS = 1 << 16  # about how many places are considered for a cut
+_COPIES = 2  # of a value in a resident partition: the last superstep's and this one's
 _GENERATIONS_ON_DISK = 2.5  # the old chains, with their changes, stay until the new ones are whole
 
 
@@ -70,6 +75,16 @@ class MemoryNeeds(NamedTuple):
     buckets: BucketBytes = BucketBytes()
     takes_virtual_nodes: bool = False
     """Whether the program can work on a compressed graph without expanding it."""
+    bands: Sequence[int] = (1,)
+    """The numbers of bands into which the program can cut its values."""
+
+    def in_bands(self, bands: int) -> "MemoryNeeds":
+        """The needs of the first band, which keeps a summary of each band's part of a value."""
+        if bands == 1:
+            return self
+        part = self.slice_bytes // bands
+        resident = self.resident_bytes - _COPIES * (self.slice_bytes - part) + SUMMARY_BYTES * bands
+        return self._replace(slice_bytes=part, resident_bytes=resident)
 
 
 class Resources(NamedTuple):
@@ -99,6 +114,21 @@ class Layout:
     written: int
     factored: FactoredPart | None = None
     """The one partition's arcs, if it works through a compressed graph's virtual nodes."""
+    bands: int = 1
+    """Each band is an equal run of the workers, and all have the same partitions."""
+
+    @property
+    def first_band(self) -> list[list[range]]:
+        """The partitions of the workers that own the results."""
+        return self.partitions[: len(self.partitions) // self.bands]
+
+    def team(self, worker: int) -> Team:
+        """Whom a worker exchanges messages with."""
+        size = len(self.partitions) // self.bands
+        band = range(worker - worker % size, worker - worker % size + size)
+        others = [i for i in band if i != worker and self.partitions[i]]
+        peers = {} if self.store == "streamed" else {i: self.partitions[i][0] for i in others}
+        return Team(worker, peers, range(worker % size, len(self.partitions), size))
 
     def part(self, graph: GraphSource, pieces: range) -> tuple[int, int, Part]:
         """Where a partition starts and ends, and its arcs."""
@@ -115,13 +145,22 @@ def plan(
         return layout
     held = graph.resident_bytes if resources.in_driver else 0
     budget = max(resources.memory - held, resources.memory // 2)
-    sizes = _Sizes(graph, needs)
-    if bounds is None and not resources.checkpoints:
-        layout = _in_memory(sizes, resources.workers)
-        if layout.memory <= budget and np.diff(layout.bounds).max() <= _MOST_LOCAL_NODES:
-            return layout
-    choices = _ways_to_cut(sizes, budget, resources.workers) if bounds is None else [bounds]
-    layouts = (_on_files(sizes, each, resources.workers, budget) for each in choices)
+    sizes, workers = _Sizes(graph, needs, Traffic(graph)), resources.workers
+    band_counts = sizes.traffic.best_bands(workers, needs.slice_bytes, needs.bands)
+
+    def first_that_fits(lay_out: Callable[[int], Layout | None]) -> Layout | None:
+        return next(filter(None, map(lay_out, band_counts)), None)
+
+    def on_files(pieces: Ints) -> Layout:
+        resident = first_that_fits(lambda bands: _resident(sizes, pieces, workers, bands, budget))
+        return resident or _streamed(sizes, pieces, workers, budget)
+
+    needs_files = bounds is not None or resources.checkpoints
+    if not needs_files and (
+        layout := first_that_fits(lambda b: _in_memory(sizes, workers, b, budget))
+    ):
+        return layout
+    layouts = map(on_files, _ways_to_cut(sizes, budget, workers) if bounds is None else [bounds])
     layout = min(layouts, key=_cost_of_a_step)
     if max(map(len, layout.partitions)) * len(layout.bounds) > _MOST_BUCKETS:
         raise _too_little_memory(sizes, resources)
@@ -133,6 +172,7 @@ class _Sizes(NamedTuple):
 
     graph: GraphSource
     needs: MemoryNeeds
+    traffic: Traffic
 
     def total(self, bounds: Ints, cost: Cost, state: int = 0) -> Floats:
         nodes = (state + cost.per_node) * bounds.astype(np.float64)
@@ -145,6 +185,29 @@ class _Sizes(NamedTuple):
         buckets, shares_arcs = self.needs.buckets, workers == 1 and self.graph.resident_bytes > 0
         arcs = buckets.shared if shares_arcs else buckets.resident
         return self.total(bounds, arcs, self.needs.resident_bytes)
+
+    def in_bands(self, bands: int) -> "_Sizes":
+        return self._replace(needs=self.needs.in_bands(bands))
+
+    def with_messages(self, cuts: Ints, workers: int, budget: int) -> int:
+        """The most memory that a worker needs for one of these partitions and its messages.
+
+        The graph is sampled only if the messages would not fit where every node is wanted by all.
+        """
+        parts, own = len(cuts) - 1, int(np.diff(self.resident(cuts, workers)).max())
+        if parts == 1:
+            return own
+        share = self.all_slices // parts
+        most = own + (parts + 1) * share
+        if most <= budget or own > budget:
+            return most
+        return min(most, own + int(self.traffic.copies_held(parts) * share))
+
+    def read(self, parts: int, bands: int) -> int:
+        """What the workers of all bands fetch if every node changes, and is wanted by all."""
+        return (
+            bands * (parts - 1) * self.all_slices + (bands - 1) * SUMMARY_BYTES * self.graph.nodes
+        )
 
     def streamed(self, bounds: Ints) -> Floats:
         """The larger of what a superstep needs and what making the buckets needs."""
@@ -171,17 +234,16 @@ def _through_virtual_nodes(
     return Layout("memory", bounds, [[range(1)]], memory, 0, 0, 0, factored)
 
 
-def _in_memory(sizes: _Sizes, workers: int) -> Layout:
-    """One piece for each worker, with equal shares of the work."""
-    nodes, slices = sizes.graph.nodes, sizes.all_slices
+def _in_memory(sizes: _Sizes, workers: int, bands: int, budget: int) -> Layout | None:
+    """One piece for each worker of a band, with equal shares of the work, if that fits."""
+    sizes, nodes, parts = sizes.in_bands(bands), sizes.graph.nodes, workers // bands
     candidates = np.append(np.arange(0, nodes, max(1, nodes // _CANDIDATE_CUTS)), nodes)
-    bounds = candidates[_even_cuts(sizes.work(candidates), workers)]
-    own = np.diff(sizes.resident(bounds, workers)).max()
-    # A worker maps the others' slices, and copies its own twice on their way out.
-    exchanged = 0 if workers == 1 else slices + slices // workers
-    partitions = [[range(i, i + 1)] for i in range(workers)]
-    read, written = (workers - 1) * slices, 0 if workers == 1 else slices
-    return Layout("memory", bounds, partitions, int(own) + exchanged, 0, read, written)
+    bounds = candidates[_even_cuts(sizes.work(candidates), parts)]
+    memory = sizes.with_messages(bounds, workers, budget)
+    if memory > budget or np.diff(bounds).max() > _MOST_LOCAL_NODES:
+        return None
+    partitions, read = [[range(i, i + 1)] for i in range(parts)], sizes.read(parts, bands)
+    return Layout("memory", bounds, partitions * bands, memory, 0, read, read, bands=bands)
 
 
 def _ways_to_cut(sizes: _Sizes, budget: int, workers: int) -> list[Ints]:
@@ -195,27 +257,38 @@ def _ways_to_cut(sizes: _Sizes, budget: int, workers: int) -> list[Ints]:
     return [candidates[np.unique(_even_cuts(cost, count))] for count in sorted(counts)]
 
 
-def _cost_of_a_step(layout: Layout) -> int:
+def _cost_of_a_step(layout: Layout) -> tuple[bool, int]:
     """Larger pieces make fewer buckets, but leave less memory, and so may make more partitions."""
     buckets = sum(map(len, layout.partitions)) * (len(layout.bounds) - 1)
-    return layout.read + _BUCKET_COST * buckets
+    return layout.store == "streamed", layout.read + _BUCKET_COST * buckets
 
 
-def _on_files(sizes: _Sizes, bounds: Ints, workers: int, budget: int) -> Layout:
-    """A layout with these pieces: resident if each worker's share fits, and else streamed."""
-    graph, needs = sizes
-    in_flight = _PIECES_IN_FLIGHT * needs.saved_bytes * int(np.diff(bounds).max())
-    owners = _even_cuts(sizes.work(bounds), workers)
-    shares = [range(*ends) for ends in pairwise(owners.tolist())]
+def _resident(sizes: _Sizes, bounds: Ints, workers: int, bands: int, budget: int) -> Layout | None:
+    """A layout with these pieces in which each worker's share stays in memory, if that fits."""
+    sizes, parts, in_flight = sizes.in_bands(bands), workers // bands, _in_flight(sizes, bounds)
+    owners = _even_cuts(sizes.work(bounds), parts)
+    memory = sizes.with_messages(bounds[owners], workers, budget - in_flight) + in_flight
+    if memory > budget or np.diff(bounds[owners]).max() > _MOST_LOCAL_NODES:
+        return None
+    partitions = [[range(a, b)] if a < b else [] for a, b in pairwise(owners.tolist())]
+    read, saved = sizes.read(parts, bands), sizes.needs.saved_bytes * sizes.graph.nodes
+    disk = int(_GENERATIONS_ON_DISK * saved) + _COPIES * read
+    return Layout(
+        "resident", bounds, partitions * bands, memory, disk, read, read + saved, bands=bands
+    )
+
+
+def _in_flight(sizes: _Sizes, bounds: Ints) -> int:
+    """The memory for the pieces that are being read or written."""
+    return _PIECES_IN_FLIGHT * sizes.needs.saved_bytes * int(np.diff(bounds).max())
+
+
+def _streamed(sizes: _Sizes, bounds: Ints, workers: int, budget: int) -> Layout:
+    """A layout with these pieces in which each worker's partitions take turns in memory."""
+    graph, needs, in_flight = sizes.graph, sizes.needs, _in_flight(sizes, bounds)
+    shares = [range(*ends) for ends in pairwise(_even_cuts(sizes.work(bounds), workers).tolist())]
     written = needs.saved_bytes * graph.nodes
     disk = int(_GENERATIONS_ON_DISK * written)
-
-    own = np.diff(sizes.resident(bounds[owners], workers)).max()
-    if own + in_flight <= budget and np.diff(bounds[owners]).max() <= _MOST_LOCAL_NODES:
-        partitions = [[share] if share else [] for share in shares]
-        read = (workers - 1) * sizes.all_slices
-        return Layout("resident", bounds, partitions, int(own) + in_flight, disk, read, written)
-
     cost = sizes.streamed(bounds)
     available = min(budget - in_flight, needs.slice_bytes * _MOST_LOCAL_NODES)
     partitions = [_fewest_that_fit(cost, share, available) for share in shares]

@@ -1,8 +1,9 @@
 """`Supersteps`, the one runner of vertex programs, on every engine and store.
 
 It plans a layout, gives each worker its partitions, passes the handles of each superstep's slices
-to the next, writes checkpoints, and replaces lost workers. A superstep is one synchronisation, and
-only summaries reach the driver. An algorithm supplies a `Program` and a loop such as this:
+and messages to the next, writes checkpoints as time passes, and replaces lost workers. A superstep
+is one synchronisation, and only summaries reach the driver. An algorithm supplies a `Program` and a
+loop such as this:
 
     def loop():
         if steps.last_step < 0:
@@ -13,41 +14,48 @@ only summaries reach the driver. An algorithm supplies a `Program` and a loop su
     with open_supersteps(context, Job(graph, MyProgram, needs)) as steps:
         steps.run(loop)
 
-After a fault the loop is called again. So it must keep what it knows in `steps.state`, and update
-that directly after each superstep.
+After a fault the loop is called again, perhaps with the state of an earlier commit. So it must keep
+what it knows in `steps.state`, and update that directly after each superstep.
 """
 
+import copy
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from hopscope.cluster.context import Context
-from hopscope.cluster.engines.protocol import Engine, WorkerGroup
+from hopscope.cluster.engines.protocol import Engine, PerWorker, WorkerGroup
 from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
 from hopscope.cluster.engines.visibility import check_shared
-from hopscope.cluster.supersteps.checkpoints import Checkpoint, CheckpointRules, find_unfinished
+from hopscope.cluster.supersteps.checkpoints import (
+    Checkpoint,
+    CheckpointRules,
+    CheckpointTimer,
+    find_unfinished,
+)
 from hopscope.cluster.supersteps.exchange import Exchange, ThroughEngine, ThroughFiles
 from hopscope.cluster.supersteps.planner import Layout, MemoryNeeds, Resources, plan
-from hopscope.storage.errors import RunError, WorkerLost, WorkLost
+from hopscope.storage.errors import HopscopeError, RunError, WorkerLost, WorkLost
 from hopscope.storage.graph.adjacency import adjacency
 from hopscope.storage.graph.source import GraphSource, MemoryGraph, fingerprint
 from hopscope.storage.io.work_directory import WorkDirectory
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints
-from hopscope.workers.supersteps.chains import Chains
+from hopscope.workers.supersteps.messages import MessageRef
 from hopscope.workers.supersteps.program import PartitionSpec, Slices
-from hopscope.workers.supersteps.store import Generation
+from hopscope.workers.supersteps.store import Generation, StoreKind
 from hopscope.workers.supersteps.worker import Assignment, ProgramClass, Worker
 
 R = TypeVar("R")
 State = TypeVar("State")
 
 _MOST_FAULTS = 4  # in a row, with no superstep gained between them
+_LONGEST_PARTING_CHECKPOINT = 1.0  # seconds that Ctrl-C may have to wait
 _WARM_UP_MEMORY = 1 << 20
 
 _log = logging.getLogger("hopscope")
@@ -69,8 +77,10 @@ class Job(Generic[State]):
     warm_up: Callable[[], object] = lambda: None
     """Loads the program's kernels in a new worker process."""
     checkpoints: CheckpointRules[State] | None = None
-    """With these, a run that has a work directory writes a checkpoint at each commit."""
+    """With these, a run that has a work directory writes checkpoints."""
     resume: bool = False
+    saves_on_demand: bool = False
+    """Whether a partition that stays in memory writes slices only through `Program.snapshot`."""
 
 
 class Supersteps(Generic[State]):
@@ -86,14 +96,24 @@ class Supersteps(Generic[State]):
         self._engine, self._group, self._directory, self._job = engine, group, directory, job
         self.state: State = job.new_state()
         self._exchange: Exchange = ThroughEngine()
+        self._store: StoreKind = "memory"
         self._identity: Mapping[str, Any] = {}
         self._is_set_up = self._is_rerun = False
         self._commits = self._most_commits = 0
-
-    @property
-    def last_step(self) -> int:
+        self.last_step = -1
         """The number of the last finished superstep, or -1 if there is none."""
-        return self._exchange.step
+        self.exchanged_bytes = 0
+        """What the workers have fetched from each other, in repeated supersteps too."""
+        self._messages: list[MessageRef] | None = None
+        """Those for the next superstep. None if they have to be sent again."""
+        self._is_ahead = False
+        """Whether the bands have computed the next superstep's values already."""
+        self._timer = CheckpointTimer()
+        self._saved: tuple[State, int] | None = None
+        """If the slices are saved on demand, the state and the commits that go with them."""
+        self._is_unsaved = False
+        """Whether a commit awaits its checkpoint, and the workers have not moved on from it."""
+        self._kept: Sequence[Generation] = ()
 
     @property
     def last(self) -> Generation:
@@ -125,31 +145,58 @@ class Supersteps(Generic[State]):
                     raise RunError(f"{fault}\nThat is {faults} faults in a row.") from None
                 if rerun or isinstance(fault, WorkLost) or self._exchange.bounds is None:
                     self._start_over()
+                elif self._saves_on_demand:
+                    self._go_back()
                 going_on = f"Going on after {self._job.step_name} {self.last_step}."
                 _log.info(f"{fault}\n{'Starting over.' if self.last_step < 0 else going_on}")
+            except BaseException as reason:
+                self._checkpoint_on_the_way_out(reason)
+                raise
 
     def start(self, arguments: Any = None) -> list[Any]:
         """Run superstep 0, and return the partitions' summaries. Saved state is kept."""
+        self._is_ahead = False
         return self._superstep(Worker.step, 0, arguments)
 
     def step(self, arguments: Any = None) -> list[Any]:
         """Run the next superstep. Returns the summaries of the partitions that ran, in order."""
-        return self._superstep(Worker.step, self.last_step + 1, arguments)
+        step, self._is_unsaved = self.last_step + 1, False
+        if self._messages is None and self.layout.store != "streamed":
+            self._post(self._group.call(Worker.resend, step - 1, self.last))
+        if self.layout.bands > 1 and not self._is_ahead:
+            self._post(self._group.call(Worker.run_ahead, step, self.last, self._deliver()))
+            self._is_ahead = True
+        return self._superstep(Worker.step, step, arguments, self._deliver())
 
     def revise(self, method: Callable[..., Slices], *arguments: Any) -> None:
         """Replace the last superstep's slices by those that a method of the program returns."""
         self._superstep(Worker.revise, self.last_step, method, *arguments)
+        self._messages = None
 
     def commit(self, keep: Sequence[Generation] = ()) -> None:
-        """Write a checkpoint if the job has them, and free the earlier slices not to be kept."""
-        has_checkpoints = self._identity and not self._is_rerun
-        self._exchange.commit(self._checkpoint if has_checkpoints else None, keep)
+        """Write a checkpoint if one is due, and free the earlier slices not to be kept."""
         self._commits += 1
         self._most_commits = max(self._most_commits, self._commits)
+        if self._exchange.bounds is None:
+            return
+        self._kept = keep
+        self._is_unsaved = bool(self._identity or self._saves_on_demand) and not self._is_rerun
+        # The first checkpoint comes at once: it shows that the run is alive, and that it can write.
+        is_first = self._identity and self._directory.kept is None
+        if is_first or self._timer.is_due():
+            self._save()
+        self._exchange.free(keep)
+
+    def checkpoint(self) -> None:
+        """Write the last commit's checkpoint now, if the job has checkpoints."""
+        if self._identity:
+            self._save()
+            self._exchange.free(self._kept)
 
     def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
         """Call a method of the program that needs no saved state, on every partition."""
-        return [each for some in self._group.call(Worker.call, method, *arguments) for each in some]
+        results = self._group.call(Worker.call, method, *arguments)
+        return [each for some in results[: len(self.layout.first_band)] for each in some]
 
     def visit(self, method: Callable[..., object], *arguments: Any) -> None:
         """Call a method of the program on every partition, with its state restored."""
@@ -164,42 +211,105 @@ class Supersteps(Generic[State]):
     def by_worker(self, results: Sequence[R]) -> list[list[R]]:
         """Group a result for each partition by the workers that hold the partitions."""
         remaining = iter(results)
-        return [list(islice(remaining, len(own))) for own in self.layout.partitions]
+        return [list(islice(remaining, len(own))) for own in self.layout.first_band]
 
     def close(self) -> None:
         """Free the workers' memory."""
-        self._is_set_up = False
+        self._is_set_up, self._messages = False, None
         self._group.close()
         self._exchange.close()
 
+    @property
+    def _saves_on_demand(self) -> bool:
+        return self._job.saves_on_demand and self._store == "resident"
+
     def _superstep(self, method: Callable[..., Any], step: int, *arguments: Any) -> list[Any]:
+        self._is_unsaved = False
         published, reports = self._group.publish(method, step, self._exchange.last, *arguments)
-        self._exchange.advance(step, published, [report.links for report in reports])
-        return [summary for report in reports for summary in report.summaries]
+        self.last_step = step
+        if not self._saves_on_demand:
+            self._exchange.advance(step, published, [report.links for report in reports])
+        self._post(report.sent for report in reports)
+        self.exchanged_bytes += sum(report.fetched for report in reports)
+        first_band = reports[: len(self.layout.first_band)]
+        return [summary for report in first_band for summary in report.summaries]
+
+    def _post(self, sent: Iterable[list[MessageRef]]) -> None:
+        """Hold the references to each worker's messages, until the next call delivers them."""
+        self._messages = [ref for refs in sent for ref in refs]
+        self._exchange.note_messages(self._messages)
+
+    def _deliver(self) -> PerWorker:
+        inboxes: list[list[MessageRef]] = [[] for _ in range(self._group.size)]
+        for ref in self._messages or ():
+            inboxes[ref.receiver].append(ref)
+            self.exchanged_bytes += ref.size
+        return PerWorker(inboxes)
+
+    def _save(self) -> None:
+        """Make the last commit the point from which a fault or `--resume` goes on."""
+        if not self._is_unsaved:
+            return
+        self._is_unsaved, rules = False, self._job.checkpoints
+        with self._timer.timing():
+            if self._saves_on_demand:
+                links = self._group.call(Worker.save, self.last_step)
+                self._exchange.advance(self.last_step, None, links)
+                self._saved = copy.deepcopy(self.state), self._commits
+            if rules is not None and self._identity:
+                run = self._identity, self.layout.bounds, rules.dump(self.state)
+                self._exchange.write_checkpoint(Checkpoint(rules.magic, *run, self._exchange.last))
+
+    def _checkpoint_on_the_way_out(self, reason: BaseException) -> None:
+        """Save a run that is stopped between two supersteps, unless Ctrl-C would have to wait."""
+        is_quick = self._directory.root.is_local and self._timer.cost < _LONGEST_PARTING_CHECKPOINT
+        rules = self._job.checkpoints
+        if rules is None or not self._is_unsaved:
+            return
+        if is_quick or not isinstance(reason, KeyboardInterrupt):
+            with suppress(HopscopeError, ValueError):
+                rules.parse(rules.dump(self.state), self.last_step)  # unless the loop has moved on
+                self.checkpoint()
+
+    def _go_back(self) -> None:
+        """Return to the last commit whose slices were saved."""
+        if self._saved is None:
+            return self._start_over()
+        self.state, self._commits = copy.deepcopy(self._saved)
+        self.last_step = self._exchange.step
 
     def _start_over(self) -> None:
         self._exchange.reset()
-        self.state, self._commits = self._job.new_state(), 0
+        self.state, self.last_step, self._commits = self._job.new_state(), -1, 0
+        self._saved, self._is_unsaved = None, False
 
     def _set_up(self) -> None:
         """Plan for the workers that there are now, and give them their partitions."""
+        self._is_unsaved = self._is_ahead = False
         layout = self._plan(self._exchange.bounds)
         if layout.store != "memory" and self._exchange.bounds is None:
             self._exchange = self._open_folder(layout)
             if self.last_step >= 0:  # a resumed run keeps its pieces
                 layout = self._plan(self._exchange.bounds)
+        if self.last_step >= 0:  # the stored slices are those of this state
+            self._saved = copy.deepcopy(self.state), self._commits
+        self.layout, self._store = layout, layout.store
         group, files = self._group, self._exchange.prepare(layout.store)
         copies = group.size > 1 and not isinstance(group, LocalGroup)
-        specs = [[self._spec(layout, pieces) for pieces in own] for own in layout.partitions]
+        specs = [[self._spec(layout, pieces) for pieces in own] for own in layout.first_band]
         common = layout.bounds, self._engine.threads, files, copies
-        program = self._job.program
-        group.build(Worker, [Assignment(i, program, own, *common) for i, own in enumerate(specs)])
-        messages, _ = group.publish(Worker.announce)
-        if messages.handles:
-            group.call(Worker.listen, messages)
-        self.layout, self.partitions = layout, [spec for own in specs for spec in own]
+        assignments = [
+            Assignment(i, self._job.program, own, *common, layout.team(i), group.objects)
+            for i, own in enumerate(specs * layout.bands)
+        ]
+        group.build(Worker, assignments)
+        announced, requests = group.publish(Worker.announce)
+        self._post(requests)
+        if announced.handles or self._messages:
+            group.call(Worker.listen, announced, self._deliver())
+        self.partitions = [spec for own in specs for spec in own]
         self._owners = [(worker, i) for worker, own in enumerate(specs) for i in range(len(own))]
-        self._is_set_up = True
+        self._is_set_up, self._messages, self._timer = True, None, CheckpointTimer()
 
     def _plan(self, bounds: Ints | None) -> Layout:
         in_driver = isinstance(self._group, LocalGroup)
@@ -215,32 +325,28 @@ class Supersteps(Generic[State]):
     def _open_folder(self, layout: Layout) -> ThroughFiles:
         """Begin in a new folder, or take over the folder of an unfinished run."""
         job, directory, rules = self._job, self._directory, self._job.checkpoints
+        nodes = job.graph.nodes
         check_shared(self._engine, self._group, directory)
         if rules is not None and directory.is_given:
             self._identity = {"graph": self._fingerprint(layout), **rules.options()}
-            run = find_unfinished(directory, self._identity, rules) if job.resume else None
-            if run and run.checkpoint.bounds[-1] == job.graph.nodes and rules.fits(run.state):
+            run = find_unfinished(directory, self._identity, nodes, rules) if job.resume else None
+            if run and run.checkpoint.bounds[-1] == nodes and rules.fits(run.state):
                 chains, self.state = run.checkpoint.chains, run.state
+                self.last_step = chains.step
                 directory.adopt(run.folder)
                 _log.info(f"Resuming after {job.step_name} {chains.step}, from {run.folder}.")
                 return ThroughFiles(directory, run.folder, run.checkpoint.bounds, chains)
             if job.resume:
                 _log.info(
-                    f"{directory.root} holds no unfinished run. Starting from {job.step_name} 0."
+                    f"{directory.root} holds no run to resume. Starting from {job.step_name} 0."
                 )
         return ThroughFiles(directory, directory.own_folder(), layout.bounds)
 
     def _fingerprint(self, layout: Layout) -> str:
         """A hash of the graph, which the workers compute and which no layout changes."""
-        parts = (layout.part(self._job.graph, p) for own in layout.partitions for p in own)
+        parts = (layout.part(self._job.graph, p) for own in layout.first_band for p in own)
         hashes = self._group.map(fingerprint, [(low, part) for low, _, part in parts])
         return f"{sum(hashes) % 2**64:016x}"
-
-    def _checkpoint(self, chains: Chains) -> Checkpoint:
-        rules = self._job.checkpoints
-        assert rules is not None
-        place = rules.dump(self.state)
-        return Checkpoint(rules.magic, self._identity, self.layout.bounds, place, chains)
 
 
 @contextmanager
@@ -278,7 +384,10 @@ def warm_up_graph() -> GraphSource:
     return MemoryGraph(lists, Labels(range(2)), directed=True)
 
 
-def warm_up_supersteps(job: Job[State]) -> AbstractContextManager[Supersteps[State]]:
-    """Two workers in this process, so that the kernels that exchange slices are loaded too."""
-    engine = ThreadEngine(threads=1, memory=_WARM_UP_MEMORY, workers=2)
-    return supersteps_on(engine, WorkDirectory(None), job)
+def warm_up_supersteps(
+    job: Job[State], bands: int = 1
+) -> AbstractContextManager[Supersteps[State]]:
+    """Two workers to a band in this process, so that the exchange's kernels are loaded too."""
+    engine = ThreadEngine(threads=1, memory=_WARM_UP_MEMORY, workers=2 * bands)
+    needs = job.needs._replace(bands=(bands,))
+    return supersteps_on(engine, WorkDirectory(None), replace(job, needs=needs))

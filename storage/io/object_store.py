@@ -8,12 +8,18 @@ T = TypeVar("T")
 
 
 class ObjectStore(Protocol):
+    def put(self, value: Any, size: int) -> Any:
+        """Store a value of about this many bytes. Its handle is good while this worker lives."""
+
     def get(self, handles: Sequence[Any]) -> Iterable[Any]:
         """Return the values, in the order of their handles."""
 
 
 class SameProcess:
     """The store of workers that share a process, where a value is its own handle."""
+
+    def put(self, value: Any, size: int) -> Any:
+        return value
 
     def get(self, handles: Sequence[Any]) -> Iterable[Any]:
         return handles

@@ -20,9 +20,13 @@ from hopscope.storage.io import work_directory as pulse
 NODES = 1500
 ARCS = random_arcs(3, NODES, 6000)
 
-KILLED_AFTER_HOP_3 = """
-import os, sys, hopscope.commands.anf as command
+SAVING_EVERY_HOP = """
 from hopscope.cli.main import main
+from hopscope.cluster.supersteps import checkpoints
+checkpoints.INTERVAL = 0
+"""
+KILLED_AFTER_HOP_3 = f"""{SAVING_EVERY_HOP}
+import os, sys, hopscope.commands.anf as command
 command._show_position = lambda progress, position: position.hop == 3 and os.kill(os.getpid(), 9)
 main()
 """
@@ -129,7 +133,8 @@ def test_a_full_disk_is_an_error_from_which_a_run_resumes(graph, wanted, tmp_pat
     # One hop's rows fit, and not a second's beside them.
     script = f"""mount -t tmpfs -o size=400k none '{small}' && "$@"
         code=$?; cp -r '{small}' '{large}'; exit $code"""
-    command = sys.executable, "-m", "hopscope", "anf", graph, "--method=ull", f"--work-dir={small}"
+    program = sys.executable, "-c", f"{SAVING_EVERY_HOP}main()"
+    command = *program, "anf", graph, "--method=ull", f"--work-dir={small}"
     full = run("unshare", "--mount", "sh", "-c", script, "sh", *command)
     assert (full.returncode, full.stdout) == (1, "")
     assert "No space left on device.\nFree some space" in full.stderr

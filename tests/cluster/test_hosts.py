@@ -111,6 +111,8 @@ def test_a_folder_that_only_the_driver_sees_is_refused(site, graph, tmp_path):
 
 DRIVER = """
 import json, logging, sys, hopscope, hopscope.commands.anf as command
+from hopscope.cluster.supersteps import checkpoints
+checkpoints.INTERVAL = 0
 logging.basicConfig(level=logging.INFO)
 def pause(progress, position):
     if position.hop == 3:

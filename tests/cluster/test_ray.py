@@ -123,6 +123,7 @@ class TestOnTheCallersRay:
 
         options = {"method": "ull", "curves": True}
         wanted = outcome(hopscope.anf(graph, **options))
+        monkeypatch.setattr("hopscope.cluster.supersteps.checkpoints.INTERVAL", 0)
         monkeypatch.setattr(actors.ActorGroup, "publish", publish_once_fatally)
         with keeping(RunOptions(workers=2)):
             for work_dir, hop_after_loss in ((None, 0), (tmp_path, 4)):

@@ -71,6 +71,7 @@ def test_two_passes_equal_the_oracle_on_every_store(
 
     monkeypatch.setattr("hopscope.workers.distances.partition.WORTH_A_THREAD", 100)
     monkeypatch.setattr("hopscope.workers.distances.partition._CHUNK_COST", 500)
+    monkeypatch.setattr("hopscope.cluster.supersteps.checkpoints.INTERVAL", 0)
     monkeypatch.setattr(runner, "plan", lambda *sizes: layouts.append(plan(*sizes)) or layouts[-1])
     context = context_on(ThreadEngine(threads, memory, workers), tmp_path if files else None)
     assert bfs_many(reverse, np.arange(NODES), context, watch=watch).tolist() == from_all

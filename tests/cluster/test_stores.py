@@ -219,7 +219,6 @@ def test_a_run_stopped_in_its_second_pass_keeps_the_first(graph, hops_run, tmp_p
         ({"max_hops": 9}, "it has no --max-hops"),
         ({"direction": "in"}, r"it has --direction out\."),
         ({"sources": [1]}, "it has other --sources"),
-        ({"without_edges": [ARCS[9]]}, "it has another graph"),
     ],
 )
 def test_resume_refuses_another_question_and_keeps_the_run(
@@ -229,6 +228,19 @@ def test_resume_refuses_another_question_and_keeps_the_run(
     kept = sorted(tmp_path.rglob("*"))
     with pytest.raises(hopscope.InputError, match=message):
         hopscope.anf(graph, method="ull", work_dir=tmp_path, resume=True, **change)
+    assert sorted(tmp_path.rglob("*")) == kept
+
+
+@pytest.mark.parametrize(
+    "change", [{"without_edges": [ARCS[9]]}, {"without_nodes": [3], "direction": "in"}]
+)
+def test_resume_leaves_another_graphs_run_alone_and_starts_anew(graph, hops_run, tmp_path, change):
+    wanted = outcome(hopscope.anf(graph, method="ull", **change))
+    interrupt(hops_run, 3, graph, method="ull", work_dir=tmp_path)
+    kept = sorted(tmp_path.rglob("*"))
+    with pytest.warns(hopscope.HopscopeWarning, match="is on another graph"):
+        found = hopscope.anf(graph, method="ull", work_dir=tmp_path, resume=True, **change)
+    assert outcome(found) == wanted and hops_run[0] == (0, 0)
     assert sorted(tmp_path.rglob("*")) == kept
 
 

@@ -1,0 +1,1 @@
+"""What one worker computes in a hop of ANF."""

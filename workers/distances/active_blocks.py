@@ -3,11 +3,11 @@
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency, adjacency, transpose
-from hopscope.storage.native.arrays import Words
+from hopscope.storage.native.arrays import Nodes, Words
 from hopscope.storage.native.bitsets import mask_of, no_bits, word_of
 from hopscope.storage.native.jit import kernel
 from hopscope.storage.native.words import ONE, trailing_zeros
-from hopscope.workers.distances.rows import RowSlice
+from hopscope.workers.distances.rows import RowSlice, holds
 from hopscope.workers.supersteps.buckets import Bucket
 
 BLOCK = 16
@@ -47,6 +47,15 @@ class ActiveBlocks:
             blocks = np.append(np.arange(0, len(self._targets), BLOCK), len(self._targets))
             self._index = transpose(adjacency(blocks, self._targets), self._columns)
         return self._due, BLOCK * _mark_blocks(last.marks, self._index, self._due)
+
+
+@kernel
+def leads_to_change(targets: Nodes, last: RowSlice) -> bool:
+    """Whether any of these arcs ends at a changed row."""
+    for y in targets:  # noqa: SIM110 - a kernel cannot run a generator
+        if holds(last, y):
+            return True
+    return False
 
 
 @kernel

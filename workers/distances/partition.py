@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.graph.virtual import FactoredPart, Layers, Stage, count_successors, stages
+from hopscope.storage.graph.virtual import Layers, Stage, count_successors, stages
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Words, frozen
 from hopscope.storage.native.bitsets import bits_of, count_bits, flags_of, no_bits, ranked
 from hopscope.storage.native.jit import kernel
@@ -34,6 +34,7 @@ WORTH_A_THREAD = 1 << 14
 """Fewer nodes or arcs than this are handled by one thread."""
 
 _CHUNK_COST = 1 << 13  # arcs
+_SPARE_ROWS = 2  # a band's measure reads a little beyond its row
 
 
 class PartitionQuery(NamedTuple):
@@ -60,7 +61,7 @@ class Buffers(NamedTuple):
 
 
 def new_buffers(nodes: int, width: int, sides: int) -> Buffers:
-    rows = aligned_rows(sides * nodes, width)
+    rows = aligned_rows(sides * nodes + _SPARE_ROWS, width)
     return Buffers(rows, sides, np.zeros(nodes, np.int64), np.zeros((nodes, SUMS)))
 
 
@@ -135,16 +136,32 @@ class Partition:
         return self._end_hop()
 
     def hop(self, counter: Counter, hop: int, inputs: HopInputs) -> HopSummary:
-        """Merge each bucket with its slice of Mlast."""
+        """Run a later hop."""
         self.trace(hop - 1)
         if self._columns is not None:
             self._columns.begin_hop(self.table)
             hop = MERGE_ONLY
+        self.merge(counter, hop, inputs)
+        return self._end_hop()
+
+    def merge(self, counter: Counter, hop: int, inputs: HopInputs) -> None:
+        """Merge each bucket with its slice of Mlast."""
         for number, (blocks, last) in enumerate(inputs.pairs, 1):
             due, arcs = blocks.due(last)
             sweep = Sweep(hop, blocks.bucket, due, last, number == inputs.buckets)
             self._sweep(counter, sweep, self.table, self._chunks, alone=arcs < WORTH_A_THREAD)
-        return self._end_hop()
+
+    def summarise(self, changed: int) -> HopSummary:
+        """Summarise a hop that changed this many rows, and clear the tally's growth."""
+        columns = self._columns
+        growth = sum(self.tally.growth.tolist()) if columns is None else columns.end_hop()
+        reading = self.probe and read_tally(self.probe, self.tally, self._chunks, self._spec.low)
+        self.tally.growth.fill(0)
+        return HopSummary(growth, changed, reading)
+
+    def finished_rows(self, low: int, high: int) -> RowSlice:
+        """A range of the rows as the last finished hop left them. `low` is a multiple of 64."""
+        return self.table.last(low, high)
 
     def own_slice(self) -> RowSlice:
         """The partition's own slice of Mlast, read in place."""
@@ -167,11 +184,7 @@ class Partition:
         self.thread_pool.run(lambda cursor, i: merge_bucket(*work, cursor, self._queues[i]), alone)
 
     def _end_hop(self) -> HopSummary:
-        columns = self._columns
-        growth = sum(self.tally.growth.tolist()) if columns is None else columns.end_hop()
-        reading = self.probe and read_tally(self.probe, self.tally, self._chunks, self._spec.low)
-        summary = HopSummary(growth, count_bits(self.table.marks), reading)
-        self.tally.growth.fill(0)
+        summary = self.summarise(count_bits(self.table.marks))
         self.table, self._changed = self.table.next_hop(), summary.changed
         return summary
 
@@ -218,12 +231,6 @@ class VirtualPartition(Partition):
         ):
             self._sweep(counter, sweep, self.table, self._chunks, arcs < WORTH_A_THREAD)
         return self._end_hop()
-
-
-def new_partition(spec: PartitionSpec, thread_pool: ThreadPool) -> Partition:
-    if isinstance(spec.part, FactoredPart):
-        return VirtualPartition(spec, thread_pool, spec.part.layers)
-    return Partition(spec, thread_pool)
 
 
 def _members(nodes: Ints | None, size: int) -> Words:

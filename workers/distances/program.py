@@ -1,32 +1,39 @@
-"""ANF as a vertex program: a superstep is a hop, and a slice holds the rows that the hop changed.
+"""ANF as a vertex program: a superstep is a hop.
 
 A partition that stays in memory reads its own rows of the last hop in place, from the other side of
-its table. One that takes turns in memory has a table of one side, and reads them from the store
-like any other piece's.
+its table. It gets the changes to its peers' rows as messages (`deltas.py`), may hold only one band
+of each row (`bands.py`), and writes slices only for a checkpoint. A partition that takes turns in
+memory has a table of one side. It writes the rows that each hop changed as slices, and reads its
+own from the store like any other piece's.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.storage.native.arrays import Bytes, Floats, Ints, Words
+from hopscope.storage.graph.virtual import FactoredPart
+from hopscope.storage.native.arrays import Bytes, Floats, Ints, frozen
 from hopscope.storage.native.bitsets import count_bits, flags_of
-from hopscope.storage.native.vectors import aligned_rows
 from hopscope.workers.distances import saving
-from hopscope.workers.distances.active_blocks import ActiveBlocks
+from hopscope.workers.distances.active_blocks import ActiveBlocks, leads_to_change
+from hopscope.workers.distances.bands import BandPartition
+from hopscope.workers.distances.counters.band import RegisterBand, band_of
 from hopscope.workers.distances.counters.counter import Counter
-from hopscope.workers.distances.counters.ull import census
+from hopscope.workers.distances.counters.ull import UltraLogLog, census
 from hopscope.workers.distances.curves import Curves, Tracing
+from hopscope.workers.distances.deltas import RowExchange
 from hopscope.workers.distances.partition import (
     HopInputs,
     HopSummary,
+    Partition,
+    VirtualPartition,
     new_buffers,
-    new_partition,
 )
 from hopscope.workers.distances.readings import Probe
-from hopscope.workers.distances.rows import RowSlice, copied, pack, whole_slice
-from hopscope.workers.supersteps.buckets import Bucket, bucket_from, targets_of
+from hopscope.workers.distances.rows import RowSlice
+from hopscope.workers.supersteps.buckets import bucket_from
+from hopscope.workers.supersteps.messages import Inbox, Message
 from hopscope.workers.supersteps.program import (
     Inputs,
     PartitionSpec,
@@ -35,9 +42,6 @@ from hopscope.workers.supersteps.program import (
     WorkerResources,
 )
 from hopscope.workers.supersteps.store import Arrays, Slice
-
-_WORTH_ALL_ROWS = 0.75  # from this share on, all rows are sent: that needs no packing or ranking
-_READS_WORTH_A_COPY = 2  # arcs for each row
 
 
 class Pass(NamedTuple):
@@ -53,41 +57,35 @@ class DistanceProgram(Program):
     """One partition of ANF. Its `parameters` are a `PartitionQuery`."""
 
     def __init__(self, spec: PartitionSpec, resources: WorkerResources) -> None:
-        self._spec, self._resources = spec, resources
-        self.partition = new_partition(spec, resources.thread_pool)
-        self.keeps_state = not spec.parameters.by_target
-        self._width: int = spec.parameters.width
-        self._in_files = resources.store.kind != "memory"
+        self._spec, self._resources, self._team = spec, resources, resources.team
+        self.partition = _new_partition(spec, resources)
+        self.keeps_state = not spec.parameters.by_target and not self._team.band
+        self._width: int = spec.parameters.width // len(self._team.bands)
         self._stays_in_memory = resources.store.kind != "streamed"
-        self._own_blocks: ActiveBlocks | None = None
-        self._other_blocks: dict[int, ActiveBlocks] = {}
-        self._wanted: Words | None = None
-        self._scratch: Bytes | None = None
+        self._exchange = RowExchange(self._width, resources.thread_pool, resources.copies_slices)
         self._has_rows = False
+        self._known_to_peers: Bytes | None = None
+        """What the peers know of each changed row, unless that is its value of the hop before."""
 
     def buckets(self) -> Iterable[tuple[int, Arrays]]:
-        partition, resources = self.partition, self._resources
+        partition, resources, team = self.partition, self._resources, self._team
         if not self._stays_in_memory:
             made = partition.make_buckets(resources.bounds, own_in_place=False)
             return [(piece, bucket) for piece, bucket in enumerate(made) if len(bucket.targets)]
-        pieces, bounds = resources.with_own_joined(self._spec)
+        workers, bounds = resources.by_peer(self._spec)
         made = partition.make_buckets(bounds, own_in_place=True)
-        for piece, bucket in zip(pieces, made, strict=True):
-            if piece == self._spec.pieces.start:
+        for worker, bucket, nodes in zip(workers, made, np.diff(bounds).tolist(), strict=True):
+            if worker == team.worker:
                 self._own_blocks = ActiveBlocks(bucket, partition.rows, resources.thread_pool.size)
             elif len(bucket.targets):
-                self._other_blocks[piece] = self._active_blocks(piece, bucket)
-        return [(piece, blocks.bucket) for piece, blocks in self._other_blocks.items()]
+                self._exchange.add_bucket(worker, bucket, nodes, len(team.peers))
+        return ()
 
-    def announce(self) -> Iterator[tuple[int, Arrays]]:
-        """Tell each other partition which of its rows are wanted here. Files must hold them all."""
-        if not self._in_files:
-            for piece, blocks in self._other_blocks.items():
-                yield piece, [targets_of(blocks.bucket, self._resources.piece_size(piece))]
+    def requests(self) -> Sequence[Message]:
+        return self._exchange.requests
 
-    def listen(self, messages: Iterable[tuple[int, Arrays]]) -> None:
-        for _, (wanted,) in messages:
-            self._wanted = wanted if self._wanted is None else self._wanted | wanted
+    def take_requests(self, inbox: Inbox) -> None:
+        self._exchange.take_requests(inbox, self.partition.nodes)
 
     def enter(self) -> None:
         resources, partition = self._resources, self.partition
@@ -95,33 +93,60 @@ class DistanceProgram(Program):
             rows = max(resources.largest_partition, partition.rows)
             sides = 2 if self._stays_in_memory else 1
             resources.buffers["table"] = new_buffers(rows, self._width, sides)
-            # Fresh memory for each hop's slices would cost as much again in page faults.
-            if resources.copies_slices and not self._in_files:
-                self._scratch = aligned_rows(int(np.diff(resources.bounds).max()), self._width)
         partition.use(resources.buffers["table"])
         self._has_rows = False
 
     def begin(self, settings: Pass) -> None:
         """Begin a pass, or take it up again after a fault."""
-        self._pass = settings
+        self._pass, self._counter = settings, settings.counter
+        if isinstance(self.partition, BandPartition):
+            assert isinstance(settings.counter, UltraLogLog)
+            self._counter = band_of(settings.counter, self._team.band, len(self._team.bands))
         if self.partition.curves is not None:
             self.partition.curves.begin_pass(settings.ends_run)
 
     def start(self, inputs: Inputs, probe: Probe | None) -> tuple[Slices, HopSummary]:
         self.partition.probe = probe
-        if self._pass.is_first:
+        if self._pass.is_first and not self._team.band:
             self.partition.tally.sums.fill(0)
-        summary, self._has_rows = self.partition.seed(self._pass.counter), True
-        return self._to_files(inputs) if self._in_files else self._to_engine(), summary
+        summary, self._has_rows = self.partition.seed(self._counter), True
+        self._known_to_peers = self._counter.blank()
+        return () if self._stays_in_memory else self._to_files(inputs), summary
 
-    def step(self, inputs: Inputs, probe: Probe | None) -> tuple[Slices, HopSummary]:
-        self.partition.probe = probe
-        if not self._has_rows:
-            inputs.store.replay(inputs.last, self._spec.pieces, "values", self._restore_rows)
-            self._has_rows = True
-        merges = HopInputs(self._merges(inputs), len(inputs.pieces) + self._stays_in_memory)
-        summary = self.partition.hop(self._pass.counter, inputs.step, merges)
-        return self._to_files(inputs) if self._in_files else self._to_engine(), summary
+    def step(self, inputs: Inputs, probe: Probe | None) -> tuple[Slices, HopSummary | None]:
+        """Run a hop. Only the first band has a summary."""
+        self.partition.probe, self._known_to_peers = probe, None
+        if not self._stays_in_memory:
+            self._restore_rows(inputs)
+            merges = HopInputs(inputs.read(self._from_file), len(inputs.pieces))
+            summary = self.partition.hop(self._counter, inputs.step, merges)
+            return self._to_files(inputs), summary
+        if isinstance(self.partition, BandPartition):
+            return (), self._step_in_band(self.partition, inputs)
+        return (), self.partition.hop(self._counter, inputs.step, self._merges(inputs.inbox))
+
+    def run_ahead(self, inputs: Inputs) -> None:
+        assert isinstance(self.partition, BandPartition) and isinstance(self._counter, RegisterBand)
+        merges, self._known_to_peers = self._merges(inputs.inbox.sent_by(self._team.peers)), None
+        self.partition.merge_ahead(self._counter, inputs.step, merges)
+
+    def messages(self) -> Sequence[Message]:
+        partition = self.partition
+        messages = self._exchange.send(partition.table, self._known_to_peers)
+        if isinstance(partition, BandPartition) and partition.band and partition.report:
+            messages.append(Message([self._team.bands[0]], partition.report))
+        return messages
+
+    def resend(self, inputs: Inputs) -> None:
+        self._restore_rows(inputs)
+        self._known_to_peers = self._counter.blank()
+
+    def is_affected(self, inputs: Inputs) -> bool:
+        merges = inputs.read(self._from_file)
+        return any(leads_to_change(frozen(blocks.bucket.targets), last) for blocks, last in merges)
+
+    def snapshot(self) -> Iterator[tuple[int, Slice]]:
+        return ((piece, self._slice_of(piece, whole=True)) for piece in self._spec.pieces)
 
     def save(self, piece: int, whole: bool) -> Arrays:
         return saving.tally_arrays(self.partition, self._span(piece), whole)
@@ -152,59 +177,62 @@ class DistanceProgram(Program):
         assert curves is not None
         return np.array([curves.sums.read(row, start, stop) for row in range(rows)])
 
-    def _merges(self, inputs: Inputs) -> Iterator[tuple[ActiveBlocks, RowSlice]]:
+    def _step_in_band(self, partition: BandPartition, inputs: Inputs) -> HopSummary | None:
+        """Finish this hop, whose rows were merged in the last superstep, and merge the next."""
+        summary, bands, counter = None, self._team.bands, self._pass.counter
+        if not partition.band:
+            assert isinstance(counter, UltraLogLog)
+            reports = [(bands.index(i), each) for i, each in inputs.inbox.sent_by(bands).read()]
+            summary = partition.finish_hop(counter, inputs.step, reports)
+        self.run_ahead(inputs._replace(step=inputs.step + 1))
+        return summary
+
+    def _merges(self, inbox: Inbox) -> HopInputs:
         """Each bucket with the rows that it must merge. The partition's own bucket is last."""
-        if inputs.pieces:
-            yield from inputs.read(self._from_file if self._in_files else self._from_engine)
-        if self._own_blocks is not None:
+
+        def pairs() -> Iterator[tuple[ActiveBlocks, RowSlice]]:
+            if inbox.refs:
+                yield from self._exchange.receive(inbox)
             yield self._own_blocks, self.partition.own_slice()
 
-    def _from_engine(self, piece: int, _: Arrays, values: Slice) -> tuple[ActiveBlocks, RowSlice]:
-        blocks, (rows, marks, places) = self._other_blocks[piece], values.arrays
-        last = RowSlice(rows, marks, values.changed, places)
-        # The object store's pages are small, so rows that are read often repay a copy into ours.
-        reads = len(blocks.bucket.targets)
-        is_read_often = reads >= _READS_WORTH_A_COPY * self._resources.piece_size(piece)
-        if is_read_often and self._scratch is not None:
-            last = copied(last, self._resources.thread_pool, self._scratch)
-        return blocks, last
+        return HopInputs(pairs(), len(inbox.refs) + 1)
 
     def _from_file(self, piece: int, bucket: Arrays, saved: Slice) -> tuple[ActiveBlocks, RowSlice]:
-        blocks = self._other_blocks.get(piece) or self._active_blocks(piece, bucket_from(bucket))
-        return blocks, saving.rows_from(saved, self._resources.piece_size(piece), self._width)
-
-    def _to_engine(self) -> Slices:
-        """The changed rows that another partition wants. In a graph with locality they are few."""
-        if self._wanted is None:
-            return ()
-        partition = self.partition
-        every = partition.table.last(0, partition.nodes)
-        chosen = every.marks & self._wanted
-        if not (count := count_bits(chosen)):
-            return ()
-        if count > _WORTH_ALL_ROWS * partition.nodes:
-            sent = whole_slice(every.rows, every.marks.copy())
-        else:
-            sent = pack(every, chosen, partition.thread_pool, self._scratch)
-        arrays = sent.rows, sent.marks, sent.places
-        return [(self._spec.pieces.start, Slice(arrays, sent.changed, whole=not len(sent.places)))]
+        nodes = self._resources.piece_size(piece)
+        blocks = ActiveBlocks(bucket_from(bucket), nodes, self._resources.thread_pool.size)
+        return blocks, saving.rows_from(saved, nodes, self._width)
 
     def _to_files(self, inputs: Inputs) -> Iterator[tuple[int, Slice]]:
         for piece in self._spec.pieces:
-            nodes = self._span(piece)
-            changed = self.partition.table.last(nodes.start, nodes.stop).changed
+            changed = self._changed_in(piece)
             # In hops 0 and 1, counts grow even where no row changes.
             whole = inputs.step <= 1 or inputs.store.wants_whole(inputs.last, piece, changed)
             if whole or changed:
-                arrays = saving.row_arrays(self.partition, nodes, whole, self._pass.counter)
-                yield piece, Slice(arrays, changed, whole)
+                yield piece, self._slice_of(piece, whole)
 
-    def _restore_rows(self, piece: int, saved: Slice, is_new: bool) -> None:
-        saving.restore_rows(self.partition, self._span(piece), saved, is_new)
+    def _slice_of(self, piece: int, whole: bool) -> Slice:
+        arrays = saving.row_arrays(self.partition, self._span(piece), whole, self._counter)
+        return Slice(arrays, self._changed_in(piece), whole)
 
-    def _active_blocks(self, piece: int, bucket: Bucket) -> ActiveBlocks:
-        resources = self._resources
-        return ActiveBlocks(bucket, resources.piece_size(piece), resources.thread_pool.size)
+    def _changed_in(self, piece: int) -> int:
+        nodes = self._span(piece)
+        return self.partition.finished_rows(nodes.start, nodes.stop).changed
+
+    def _restore_rows(self, inputs: Inputs) -> None:
+        def restore(piece: int, saved: Slice, is_new: bool) -> None:
+            saving.restore_rows(self.partition, self._span(piece), saved, is_new, self._team)
+
+        if not self._has_rows:
+            inputs.store.replay(inputs.last, self._spec.pieces, "values", restore)
+            self._has_rows = True
 
     def _span(self, piece: int) -> slice:
         return self._resources.span(self._spec, piece)
+
+
+def _new_partition(spec: PartitionSpec, resources: WorkerResources) -> Partition:
+    if isinstance(spec.part, FactoredPart):
+        return VirtualPartition(spec, resources.thread_pool, spec.part.layers)
+    if len(resources.team.bands) > 1:
+        return BandPartition(spec, resources.thread_pool, resources.team)
+    return Partition(spec, resources.thread_pool)

@@ -13,7 +13,6 @@ from hopscope.storage.native.bitsets import (
     Ranked,
     bit_in,
     count_bits,
-    first_bits,
     no_bits,
     rank,
     ranked,
@@ -23,6 +22,7 @@ from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.threads import ThreadPool
 from hopscope.storage.native.vectors import LINE, aligned_rows, load, store
 from hopscope.storage.native.words import ONE, address_of, claim, signed, trailing_zeros
+from hopscope.workers.distances.counters.rows import load_halves, store_half
 
 _NO_INDEX = ranked(no_bits(0))
 _WORDS_AT_ONCE = 1 << 10
@@ -102,6 +102,9 @@ def row_of(last: RowSlice, y: int) -> int:
 
 @inline
 def copy_row(row: int, into: int, width: int) -> None:
+    if width < LINE:
+        store_half(into, load_halves(row, row))
+        return
     for at in range(0, width, LINE):
         store(into + at, load(row + at))
 
@@ -116,22 +119,14 @@ def carry_over(table: RowTable, word: int) -> None:
         copy_row(row_at(table.old, x), row_at(table.new, x), table.old.shape[1])
 
 
-def pack(
-    last: RowSlice, chosen: Words, thread_pool: ThreadPool, buffer: Bytes | None = None
-) -> RowSlice:
-    """A copy of some of a slice's rows, in new memory or at the start of `buffer`."""
+def pack(last: RowSlice, chosen: Words, thread_pool: ThreadPool) -> RowSlice:
+    """A copy of some of a slice's rows."""
     count, places = count_bits(chosen), ranked(chosen)
-    rows = aligned_rows(count, last.rows.shape[1]) if buffer is None else buffer[:count]
+    rows = aligned_rows(count, last.rows.shape[1])
     thread_pool.run(
         lambda cursor, _: _copy_rows(last, places, rows, cursor), count < _WORTH_A_THREAD
     )
     return packed_slice(rows, places)
-
-
-def copied(last: RowSlice, thread_pool: ThreadPool, buffer: Bytes) -> RowSlice:
-    """The same slice, at the start of `buffer`."""
-    held = last.marks if len(last.places) else first_bits(len(last.rows))
-    return last._replace(rows=pack(last, held, thread_pool, buffer).rows)
 
 
 @kernel

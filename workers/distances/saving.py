@@ -1,7 +1,8 @@
 """A piece's rows and tally as the arrays of work-folder objects, and the checks on reading them.
 
 A whole object has a value for every node of the piece, and a partial one only for the nodes that
-the hop changed. Both begin with the marks of those nodes. `docs/work-folder.md` has the format.
+the hop changed. Both begin with the marks of those nodes. Rows in bands are saved whole, as an
+object for each band. `docs/work-folder.md` has the format.
 """
 
 from typing import Any
@@ -13,10 +14,12 @@ from hopscope.storage.errors import WorkLost
 from hopscope.storage.native.arrays import Bytes, Words, frozen
 from hopscope.storage.native.bitsets import Ranked, count_bits, flags_of, ranked
 from hopscope.storage.native.vectors import LINE, aligned_rows
+from hopscope.workers.distances.counters.band import band_counts, cut_band, join_bands
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.counters.fm import Masks
 from hopscope.workers.distances.partition import Partition
 from hopscope.workers.distances.rows import RowSlice, pack, packed_slice, whole_slice, words_of
+from hopscope.workers.supersteps.program import Team
 from hopscope.workers.supersteps.store import Arrays, Slice
 
 _LINE = np.dtype((np.void, LINE))
@@ -24,7 +27,7 @@ _LINE = np.dtype((np.void, LINE))
 
 def row_arrays(partition: Partition, nodes: slice, whole: bool, counter: Counter) -> Arrays:
     """The arrays of a `.rows` object. A whole one refers to the partition's own memory."""
-    last = partition.table.last(nodes.start, nodes.stop)
+    last = partition.finished_rows(nodes.start, nodes.stop)
     if whole:
         return [_unranked(last.marks), *_without_leading_ones(last.rows, counter)]
     packed = pack(last, last.marks, partition.thread_pool)
@@ -33,7 +36,7 @@ def row_arrays(partition: Partition, nodes: slice, whole: bool, counter: Counter
 
 def tally_arrays(partition: Partition, nodes: slice, whole: bool) -> Arrays:
     """The arrays of a `.tally` object."""
-    marks = partition.table.before[words_of(nodes.start, nodes.stop)]
+    marks = partition.finished_rows(nodes.start, nodes.stop).marks
     counts, sums = partition.tally.counts[nodes], partition.tally.sums[nodes]
     if whole:
         return [_unranked(marks), counts, sums]
@@ -46,7 +49,13 @@ def rows_from(saved: Slice, nodes: int, width: int) -> RowSlice:
     _require(len(saved.arrays) in (2, 3), saved)
     marks, held = _marks_in(saved, nodes)
     lines = saved.arrays[1]
-    if len(saved.arrays) == 2:
+    if saved.bands:
+        bands = [saved.arrays, *saved.bands]
+        _require(len(bands) in band_counts(width), saved)
+        each = width // len(bands)
+        _require(all(len(band) == 2 and len(band[1]) == held * each for band in bands), saved)
+        rows = join_bands([band[1].reshape(held, each) for band in bands])
+    elif len(saved.arrays) == 2:
         _require(len(lines) == held * width, saved)
         rows = lines.reshape(held, width)
     else:
@@ -57,12 +66,16 @@ def rows_from(saved: Slice, nodes: int, width: int) -> RowSlice:
     return whole_slice(rows, marks[:, 0].copy()) if saved.whole else packed_slice(rows, marks)
 
 
-def restore_rows(partition: Partition, nodes: slice, saved: Slice, is_new: bool) -> None:
+def restore_rows(
+    partition: Partition, nodes: slice, saved: Slice, is_new: bool, team: Team
+) -> None:
     """Apply a `.rows` object. If the last hop wrote it, its marks are that hop's changes."""
     size, table = nodes.stop - nodes.start, partition.table
-    found = rows_from(saved, size, table.old.shape[1])
+    bands = len(team.bands)
+    found = rows_from(saved, size, bands * table.old.shape[1])
+    rows = found.rows if bands == 1 else cut_band(found.rows, team.band, bands)
     for side in table.sides():
-        side[nodes][_held_nodes(saved, found.marks, size)] = found.rows
+        side[nodes][_held_nodes(saved, found.marks, size)] = rows
     if is_new:
         table.before[words_of(nodes.start, nodes.stop)] = found.marks
 

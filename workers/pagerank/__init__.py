@@ -1,0 +1,1 @@
+"""What one worker computes in an iteration of PageRank."""

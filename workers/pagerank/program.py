@@ -2,7 +2,8 @@
 
 A partition has a range of nodes, their in-links and their out-degrees. It keeps no ranks: each
 iteration reads the last one's slices, its own among them. So there is no state to save, and the
-driver can hand back earlier slices to extrapolate from.
+driver can hand back earlier slices to extrapolate from. A partition that stays in memory does not
+read the others' slices, but gets a message with the shares of just the nodes that link to it.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.virtual import FactoredPart
-from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen
+from hopscope.storage.native.arrays import Bytes, Floats, Ints, Nodes, frozen
 from hopscope.workers.pagerank.inlinks import InLinks, bucket_in_runs, count_uses, in_runs
 from hopscope.workers.pagerank.iteration import (
     STRETCH,
@@ -27,6 +28,7 @@ from hopscope.workers.pagerank.iteration import (
 from hopscope.workers.pagerank.virtual import Merged, flow_through, merge_twins, no_flow
 from hopscope.workers.supersteps.buckets import split
 from hopscope.workers.supersteps.chunks import chunks_of
+from hopscope.workers.supersteps.messages import Inbox, Message
 from hopscope.workers.supersteps.program import (
     Inputs,
     PartitionSpec,
@@ -35,6 +37,7 @@ from hopscope.workers.supersteps.program import (
     WorkerResources,
 )
 from hopscope.workers.supersteps.store import Arrays, Generation, Handle, Slice
+from hopscope.workers.supersteps.wanted import members, narrow, routes_for, unpack_set
 
 _CHUNK_COST = 1 << 15  # arcs
 _WORTH_A_THREAD = 1 << 16  # arcs
@@ -71,9 +74,14 @@ class RankProgram(Program):
         self._degrees: dict[int, Handle] = {}
         self._predecessors: list[tuple[int, Nodes]] = []
         """During set-up, the members of the buckets for other pieces."""
+        self._requests: list[Message] = []
+        self._from_peers: dict[int, InLinks] = {}
+        self._routes: list[tuple[list[int], Nodes]] = []
+        """Some peers, and the nodes whose shares they want."""
+        self._unsent: Floats | None = None
 
     def buckets(self) -> Iterator[tuple[int, Arrays]]:
-        """Make one bucket for the partition's own pieces, and one for each other piece."""
+        """Make one bucket for the partition's own pieces, and one for each other piece or peer."""
         part, bounds = self._spec.part, self._resources.bounds
         cut = partial(chunks_of, cost=_CHUNK_COST, bounds=bounds)
         if isinstance(part, FactoredPart):
@@ -85,13 +93,15 @@ class RankProgram(Program):
         self._flow = no_flow(self._chunks)
         self._largest_chunk = int(np.diff(self._chunks).max(initial=0))
         is_whole_graph = len(self._spec.pieces) == len(bounds) - 1
-        return self._one_bucket(lists) if is_whole_graph else self._split(lists)
+        if is_whole_graph:
+            return self._one_bucket(lists)
+        return self._split_by_peer(lists) if self._resources.team.peers else self._split(lists)
 
     def announce(self) -> Iterator[tuple[int, Arrays]]:
         """A link is stored where it ends, so tell its start's owner to add it to the out-degree."""
         while self._predecessors:
-            piece, members = self._predecessors.pop()
-            counts = count_uses(members, self._resources.piece_size(piece))
+            piece, linking = self._predecessors.pop()
+            counts = count_uses(linking, self._resources.piece_size(piece))
             used = np.flatnonzero(counts)
             yield piece, (used.astype(np.uint32), counts[used])
 
@@ -101,6 +111,34 @@ class RankProgram(Program):
             of_piece = degrees[self._resources.span(self._spec, piece)]
             of_piece[nodes.view(np.uint32)] += counts.view(np.uint32)
         self._keep_degrees(degrees)
+
+    def requests(self) -> list[Message]:
+        """Name the nodes whose shares are wanted here, with the number of their links to here."""
+        requests, self._requests = self._requests, []
+        return requests
+
+    def take_requests(self, inbox: Inbox) -> None:
+        degrees = self._out_degrees(self._spec.pieces).copy()
+        requests: list[tuple[int, Bytes]] = []
+        for peer, (request, counts) in inbox.read():
+            degrees[unpack_set(request, self._nodes)] += counts.view(np.uint32)
+            requests.append((peer, request))
+        self._keep_degrees(degrees)
+        routes = routes_for(requests, self._nodes)
+        self._routes = [(route.receivers, members(route.wanted[:, 0].copy())) for route in routes]
+
+    def messages(self) -> list[Message]:
+        shares, self._unsent = self._unsent, None
+        if shares is None:
+            return []
+        return [
+            Message(peers, [shares if len(nodes) == len(shares) else shares.take(nodes)])
+            for peers, nodes in self._routes
+        ]
+
+    def resend(self, inputs: Inputs) -> None:
+        if self._routes:
+            self._unsent = self._shares(inputs.last, self._spec.pieces)
 
     def start(self, inputs: Inputs, arguments: Jump) -> tuple[Slices, Floats]:
         return self._iterate(np.zeros(self._flow.length), inputs, arguments)
@@ -154,13 +192,27 @@ class RankProgram(Program):
                 continue
             yield piece, bucket_in_runs(bucket)
 
+    def _split_by_peer(self, lists: Adjacency) -> Iterator[tuple[int, InLinks]]:
+        team, (workers, bounds) = self._resources.team, self._resources.by_peer(self._spec)
+        buckets = split(lists, None, bounds, self._chunks)
+        for worker, bucket, size in zip(workers, buckets, np.diff(bounds).tolist(), strict=True):
+            if worker == team.worker:
+                self._keep_degrees(count_uses(bucket.targets, self._nodes))
+                yield self._spec.pieces.start, bucket_in_runs(bucket)
+            elif len(bucket.targets):
+                wanted, request = narrow(bucket, size, len(team.peers))
+                counts = count_uses(bucket.targets, wanted)
+                self._requests.append(Message([worker], [request, counts]))
+                self._from_peers[worker] = bucket_in_runs(bucket)
+
     def _iterate(self, old: Floats, inputs: Inputs, jump: Jump) -> tuple[Slices, Floats]:
         """Compute the new shares from the partition's own old ones and the other pieces'."""
         pieces, flow = self._spec.pieces, self._flow
         # The order is fixed, since the rounding of the sums depends on it.
         others = sorted(j for j in inputs.pieces if j != pieces.start)
         new, sums = np.empty(flow.length), np.zeros((len(self._chunks) - 1, 2))
-        new[0 if others else self._nodes :] = 0
+        is_alone = not others and not inputs.inbox.refs
+        new[self._nodes if is_alone else 0 :] = 0
         copies = self._twins.copies if self._twins else _NO_COPIES
         nodes = self._weights(), frozen(self._out_degrees(pieces)), copies
         update = RankUpdate(jump.damping, jump.rank, *nodes, self._chunks, flow.outlets, sums)
@@ -169,11 +221,15 @@ class RankProgram(Program):
             old[flow.virtual] = 0
         for links, alone in flow.stages:
             self._sweep(RankSweep(links, frozen(old), False, False), update, old, alone)
-        for sweep in inputs.read(_sweep_from, others) if others else ():
+        sent = (
+            _sweep_of(self._from_peers[peer], shares) for peer, (shares,) in inputs.inbox.read()
+        )
+        for sweep in inputs.read(_sweep_from, others) if others else sent:
             self._sweep(sweep, update, new, len(sweep.links.runs) < _WORTH_A_THREAD)
         (own,) = map(_links_from, self._store.get([inputs.buckets[pieces.start]]))
         alone = len(own.runs) + self._nodes < _WORTH_A_THREAD
-        self._sweep(RankSweep(own, frozen(old), not others, True), update, new, alone)
+        self._sweep(RankSweep(own, frozen(old), is_alone, True), update, new, alone)
+        self._unsent = new if self._routes else None
         return [(j, Slice([part], len(part))) for j, part in self._by_piece(new)], sums.sum(axis=0)
 
     def _weights(self) -> Floats:
@@ -221,8 +277,11 @@ def _links_from(bucket: Arrays) -> InLinks:
 
 
 def _sweep_from(piece: int, bucket: Arrays, values: Slice) -> RankSweep:
-    shares = frozen(values.arrays[0].view(np.float64))
-    return RankSweep(_links_from(bucket), shares, first=False, final=False)
+    return _sweep_of(_links_from(bucket), values.arrays[0])
+
+
+def _sweep_of(links: InLinks, shares: NDArray[Any]) -> RankSweep:
+    return RankSweep(links, frozen(shares.view(np.float64)), first=False, final=False)
 
 
 def _joined(parts: list[NDArray[Any]], kind: type[np.generic]) -> NDArray[Any]:

@@ -141,10 +141,3 @@ def _place_arcs(
                     sources[places[j, 1]] = x
                     places[j, 1] += 1
                     previous = j
-
-
-def targets_of(bucket: Bucket, columns: int) -> Words:
-    """The set of nodes at which the bucket's arcs end."""
-    flags = np.zeros(columns, np.bool_)
-    flags[bucket.targets] = True
-    return bits_of(flags)

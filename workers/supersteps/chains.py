@@ -1,9 +1,10 @@
 """The record of which objects in the work folder hold each piece's slices and saved state.
 
-In a superstep that changes a piece, the piece writes a link. The link is both the slice that other
-partitions read and the piece's checkpoint. A whole link holds all of the piece's nodes, and a
+A link is what a piece writes after a superstep. A whole link holds all of the piece's nodes, and a
 partial link only those that changed. A piece's chain is its last whole link and the links since;
-applying them in order restores the piece. `docs/work-folder.md` has the format.
+applying them in order restores the piece. Where partitions take turns in memory, a piece writes a
+link whenever it changes, and that is also the slice that other partitions read. Otherwise it need
+only write a whole link for each checkpoint. `docs/work-folder.md` has the format.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,6 +26,11 @@ class Link(NamedTuple):
     """The slice."""
     state: Blob | None
     """What the program saved beside the slice, if it keeps state."""
+    bands: tuple[Blob, ...] = ()
+    """If the values are cut into bands, `values` has the first band and these have the others."""
+
+    def blobs(self) -> list[Blob]:
+        return [self.values, *self.bands, *([self.state] if self.state else [])]
 
 
 class Chains(NamedTuple):
@@ -45,17 +51,23 @@ class Chains(NamedTuple):
         return 2 * since_whole > nodes or len(chain) >= _LONGEST_CHAIN
 
     def extended(self, step: int, written: Iterable[Mapping[int, Link]]) -> "Chains":
-        """The chains with the links that the workers wrote in a superstep."""
-        pieces = list(self.pieces)
+        """The chains with the links that the workers wrote in a superstep.
+
+        Several workers write the same piece only if they hold its bands, and then in their order.
+        """
+        new: dict[int, Link] = {}
         for links in written:
             for piece, link in links.items():
-                pieces[piece] = (link,) if link.whole else (*pieces[piece], link)
+                first = new.get(piece)
+                new[piece] = first._replace(bands=(*first.bands, link.values)) if first else link
+        pieces = list(self.pieces)
+        for piece, link in new.items():
+            pieces[piece] = (link,) if link.whole else (*pieces[piece], link)
         return Chains(step, pieces)
 
     def objects(self) -> set[str]:
         """The names of all objects that the chains need."""
-        links = (link for chain in self.pieces for link in chain)
-        return {blob.name for link in links for blob in (link.values, link.state) if blob}
+        return {blob.name for chain in self.pieces for link in chain for blob in link.blobs()}
 
 
 def no_chains(pieces: int) -> Chains:

@@ -4,7 +4,7 @@ Reads run ahead of the computation, and writes run side by side, on a few thread
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 from typing import Literal, NamedTuple, TypeVar
@@ -22,6 +22,7 @@ T = TypeVar("T")
 READS_UNDER_WAY = 2
 WRITES_UNDER_WAY = 2
 
+_QUIET = 32  # a superstep is quiet if it changed under one node in this many
 _WORTH_A_THREAD = 1 << 19  # bytes: a smaller local file is handled sooner than a thread wakes
 
 
@@ -37,9 +38,11 @@ class FileSettings(NamedTuple):
 class FileStore:
     """A `Store` whose slices are the links of chains."""
 
-    def __init__(self, settings: FileSettings, worker: int, bounds: Ints) -> None:
+    def __init__(
+        self, settings: FileSettings, worker: int, bounds: Ints, own: Container[int]
+    ) -> None:
         self._folder, attempt, self.kind = settings
-        self._bounds = bounds
+        self._bounds, self._own, self.fetched = bounds, own, 0
         self._names = (f"{attempt}-{worker}-{number}" for number in count())
         self._pool = ThreadPoolExecutor(READS_UNDER_WAY + WRITES_UNDER_WAY, "hopscope-files")
         self._backwards = False
@@ -63,6 +66,10 @@ class FileStore:
         self._backwards = not self._backwards
         return sorted(filter(last.has_changed, pieces), reverse=self._backwards)
 
+    def is_quiet(self, last: Chains) -> bool:
+        changed = sum(chain[-1].changed for chain in last.pieces if chain[-1].step == last.step)
+        return _QUIET * changed < int(self._bounds[-1])
+
     def slices(self, last: Chains, pieces: Sequence[int]) -> Iterator[Slice]:
         links = [last.pieces[piece][-1] for piece in pieces]
         return self._read_ahead(self._read, links, (link.values.size for link in links))
@@ -77,6 +84,8 @@ class FileStore:
         def read(piece: int) -> R:
             return decode(piece, self._arrays(buckets[piece]), self._read(last.pieces[piece][-1]))
 
+        theirs = (last.pieces[piece][-1] for piece in pieces if piece not in self._own)
+        self.fetched += sum(blob.size for link in theirs for blob in (link.values, *link.bands))
         sizes = (last.pieces[j][-1].values.size + _file_size(buckets[j]) for j in pieces)
         return self._read_ahead(read, pieces, sizes)
 
@@ -127,7 +136,8 @@ class FileStore:
         blob = link.values if part == "values" else link.state
         if blob is None:
             raise WorkLost(f"{link.values.name} in the work folder has no saved state.")
-        return Slice(read_blob(self._folder, blob), link.changed, link.whole, blob.name)
+        bands = [read_blob(self._folder, band) for band in link.bands if part == "values"]
+        return Slice(read_blob(self._folder, blob), link.changed, link.whole, blob.name, bands)
 
     def _read_ahead(
         self, read: Callable[[T], R], items: Sequence[T], sizes: Iterable[int]

@@ -18,7 +18,8 @@ class MemoryStore:
 
     kind: StoreKind = "memory"
 
-    def __init__(self) -> None:
+    def __init__(self, worker: int) -> None:
+        self._worker, self.fetched = worker, 0
         self._published: Slice | None = None
 
     def put(self, suffix: str, items: Iterable[tuple[int, Arrays]]) -> dict[int, Handle]:
@@ -30,6 +31,9 @@ class MemoryStore:
     def changed(self, last: Published[Slice], pieces: Iterable[int]) -> list[int]:
         return [piece for piece in pieces if piece in last.handles]
 
+    def is_quiet(self, last: object) -> bool:
+        return False
+
     def slices(self, last: Published[Slice], pieces: Sequence[int]) -> Iterable[Slice]:
         return last.fetch(pieces)
 
@@ -40,7 +44,10 @@ class MemoryStore:
         buckets: Mapping[int, Any],
         decode: Callable[[int, Arrays, Slice], R],
     ) -> Iterator[R]:
-        return map(decode, pieces, map(buckets.__getitem__, pieces), last.fetch(pieces))
+        for piece, values in zip(pieces, last.fetch(pieces), strict=True):
+            if piece != self._worker:
+                self.fetched += sum(array.nbytes for array in values.arrays)
+            yield decode(piece, buckets[piece], values)
 
     def replay(self, last: object, pieces: Sequence[int], part: str, apply: object) -> None:
         """Do nothing: the partition is always in memory, so nothing was saved."""

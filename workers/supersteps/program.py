@@ -4,6 +4,13 @@ The nodes are cut into pieces, and consecutive pieces form a partition. A `Progr
 one partition. It sorts the partition's arcs into a bucket for each piece in which they end. In each
 superstep it reads those buckets, each with the slice that the piece published in the superstep
 before, and publishes new slices for its own pieces.
+
+That much works on every store, but moves every slice to every partition that has an arc into it.
+If the partitions stay in memory, a program can do better. It then has a bucket for each peer, tells
+the peer which nodes it wants (`wanted.py`), and gets only those, in a message (`messages.py`).
+
+A program whose values consist of independent parts may also be run in bands. Each band of workers
+then covers the whole graph, for one part of every value. The first band owns the results.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -13,6 +20,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 from hopscope.storage.graph.source import Part
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.threads import ThreadPool
+from hopscope.workers.supersteps.messages import Inbox, Message
 from hopscope.workers.supersteps.store import Arrays, Generation, Handle, Slice, Store
 
 R = TypeVar("R")
@@ -35,6 +43,20 @@ class PartitionSpec:
     """The program's own input for these nodes, such as which of them are sources."""
 
 
+class Team(NamedTuple):
+    """A worker's place among the workers whose partitions stay in memory."""
+
+    worker: int = 0
+    peers: Mapping[int, range] = {}
+    """The other workers of its band that have a partition, and the pieces of each."""
+    bands: Sequence[int] = (0,)
+    """For each band, the worker that has the same nodes. This worker is one of them."""
+
+    @property
+    def band(self) -> int:
+        return self.bands.index(self.worker)
+
+
 @dataclass(frozen=True)
 class WorkerResources:
     """What the programs on one worker have in common."""
@@ -46,7 +68,8 @@ class WorkerResources:
     largest_partition: int
     """The most nodes in any partition of this worker."""
     copies_slices: bool
-    """Whether slices are copied to other processes, so that their memory may be used again."""
+    """Whether slices and messages are copied when sent, so that their memory may be used again."""
+    team: Team
     buffers: dict[str, Any] = field(default_factory=dict)
     """Memory that the partitions use in turn, under names of the program's choosing."""
 
@@ -63,6 +86,12 @@ class WorkerResources:
         edges = [*range(own.start + 1), *range(own.stop, len(self.bounds))]
         return edges[:-1], self.bounds[edges]
 
+    def by_peer(self, spec: PartitionSpec) -> tuple[list[int], Ints]:
+        """The workers of this band, this one included, and the bounds of their partitions."""
+        pieces = {**self.team.peers, self.team.worker: spec.pieces}
+        workers = sorted(pieces)
+        return workers, self.bounds[[*(pieces[worker].start for worker in workers), -1]]
+
 
 class Inputs(NamedTuple):
     """What one partition may read in one superstep."""
@@ -74,6 +103,7 @@ class Inputs(NamedTuple):
     buckets: Mapping[int, Handle]
     last: Generation
     store: Store
+    inbox: Inbox
 
     def read(
         self, decode: Callable[[int, Arrays, Slice], R], pieces: Sequence[int] | None = None
@@ -102,6 +132,10 @@ class Program(Protocol):
     def step(self, inputs: Inputs, arguments: Any) -> tuple[Slices, Any]:
         """Run a later superstep. It may be skipped if `inputs.pieces` is empty."""
 
+    def is_affected(self, inputs: Inputs) -> bool:
+        """Whether a quiet superstep can change the partition, found without restoring its state."""
+        return True
+
     def save(self, piece: int, whole: bool) -> Arrays:
         """The state to write with a piece's new slice: all of it, or only what changed."""
         return ()
@@ -115,9 +149,42 @@ class Program(Protocol):
         return
 
     def announce(self) -> Iterable[tuple[int, Arrays]]:
-        """Messages for the owners of other pieces, sent once after the buckets are made."""
+        """Arrays for the owners of other pieces, sent once after the buckets are made."""
         return ()
 
     def listen(self, messages: Iterable[tuple[int, Arrays]]) -> None:
-        """Receive the messages that were sent to this partition's pieces, if there are any."""
+        """Receive what was announced to this partition's pieces, if anything was."""
         return
+
+    # The methods below are called only if the partition stays in memory.
+
+    def requests(self) -> Sequence[Message]:
+        """Messages for the peers, sent once after the buckets are made."""
+        return ()
+
+    def take_requests(self, inbox: Inbox) -> None:
+        """Receive the peers' requests, if there are any."""
+        return
+
+    def messages(self) -> Sequence[Message]:
+        """What to send after `start`, `step`, `resend` or `run_ahead`."""
+        return ()
+
+    def resend(self, inputs: Inputs) -> None:
+        """Get ready to send the last superstep's messages again, from the slices in the store."""
+        return
+
+    def run_ahead(self, inputs: Inputs) -> None:
+        """In bands, compute the next superstep's values, but do not finish that superstep.
+
+        The first band can finish a superstep only once it has heard from the others. So after this
+        call, each `step` finishes one superstep and computes the values of the next.
+        """
+        return
+
+    def snapshot(self) -> Slices:
+        """A whole slice of each piece as of the last finished superstep, for a checkpoint.
+
+        It is asked of a job that `saves_on_demand`, whose other methods then return no slices.
+        """
+        return ()

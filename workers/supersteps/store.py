@@ -16,7 +16,7 @@ from hopscope.workers.supersteps.chains import Chains, Link
 R = TypeVar("R")
 
 StoreKind: TypeAlias = Literal["memory", "resident", "streamed"]
-"""`memory` uses no files. `resident` writes slices to files, but a worker's one partition stays in
+"""`memory` uses no files. `resident` uses files, but a worker's one partition stays in
 memory. Under `streamed`, a worker's partitions take turns in memory, and buckets are in files."""
 
 Arrays: TypeAlias = Sequence[NDArray[Any]]
@@ -36,6 +36,8 @@ class Slice(NamedTuple):
     """False if the arrays hold only the changed nodes, and so depend on earlier slices."""
     origin: str = ""
     """The name of the object that it was read from, for error messages."""
+    bands: Sequence[Arrays] = ()
+    """If it was saved in bands, the arrays of each band after the first."""
 
 
 Generation: TypeAlias = Published[Slice] | Chains
@@ -46,6 +48,8 @@ class Store(Protocol):
     """Methods with a `last` parameter take the kind of `Generation` that suits the store."""
 
     kind: StoreKind
+    fetched: int
+    """The bytes of other workers' slices that `paired` has read so far."""
 
     def put(
         self, suffix: Literal["arcs", "tally"], items: Iterable[tuple[int, Arrays]]
@@ -57,6 +61,9 @@ class Store(Protocol):
 
     def changed(self, last: Any, pieces: Iterable[int]) -> list[int]:
         """Those of the pieces that have a new slice, in the order that is cheapest to read."""
+
+    def is_quiet(self, last: Any) -> bool:
+        """Whether so few nodes changed that a partition may well have no arc to any of them."""
 
     def slices(self, last: Any, pieces: Sequence[int]) -> Iterable[Slice]:
         """The latest slice of each piece."""

@@ -5,20 +5,29 @@ state is restored from the store.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from hopscope.storage.io.object_store import Published
+from hopscope.storage.io.object_store import ObjectStore, Published, SameProcess
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.threads import ThreadPool
 from hopscope.workers.supersteps.chains import Link
 from hopscope.workers.supersteps.files import FileSettings, FileStore
 from hopscope.workers.supersteps.memory import MemoryStore
+from hopscope.workers.supersteps.messages import (
+    Channel,
+    EngineChannel,
+    FolderChannel,
+    Inbox,
+    MessageRef,
+    send,
+)
 from hopscope.workers.supersteps.program import (
     Inputs,
     PartitionSpec,
     Program,
     Slices,
+    Team,
     WorkerResources,
 )
 from hopscope.workers.supersteps.store import Generation, Handle, Slice, Store
@@ -26,8 +35,9 @@ from hopscope.workers.supersteps.store import Generation, Handle, Slice, Store
 R = TypeVar("R")
 
 ProgramClass: TypeAlias = Callable[[PartitionSpec, WorkerResources], Program]
-Messages: TypeAlias = list[tuple[int, Handle]]
-"""Set-up messages, each with the piece that it is for."""
+Announcements: TypeAlias = list[tuple[int, Handle]]
+"""What programs announced during set-up, each with the piece that it is for."""
+Refs: TypeAlias = Sequence[MessageRef]
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,9 @@ class Assignment:
     files: FileSettings | None = None
     """None to keep everything in memory. The worker then has one partition, of one piece."""
     copies_slices: bool = False
+    team: Team = field(default_factory=Team)
+    objects: ObjectStore = field(default_factory=SameProcess)
+    """The engine's store, through which messages go unless there are files."""
 
 
 class StepReport(NamedTuple):
@@ -52,6 +65,9 @@ class StepReport(NamedTuple):
     """One for each partition that ran, in node order."""
     links: dict[int, Link]
     """What each piece wrote to the work folder."""
+    sent: list[MessageRef]
+    fetched: int
+    """The bytes of other workers' slices that it read."""
 
 
 class Worker:
@@ -59,51 +75,83 @@ class Worker:
 
     def __init__(self, assignment: Assignment) -> None:
         files, bounds, self._specs = assignment.files, assignment.bounds, assignment.partitions
-        self._store: Store = FileStore(files, assignment.worker, bounds) if files else MemoryStore()
+        self._number = number = assignment.worker
+        own = {piece for spec in self._specs for piece in spec.pieces}
+        self._store: Store = FileStore(files, number, bounds, own) if files else MemoryStore(number)
+        self._channel: Channel = EngineChannel(assignment.objects)
+        if files:
+            self._channel = FolderChannel(files.folder, f"{files.attempt}-{number}")
         self._thread_pool = ThreadPool(assignment.threads)
         largest = max((spec.high - spec.low for spec in self._specs), default=0)
+        copies = assignment.copies_slices or files is not None
         resources = WorkerResources(
-            bounds, self._thread_pool, self._store, largest, assignment.copies_slices
+            bounds, self._thread_pool, self._store, largest, copies, assignment.team
         )
         self.programs: list[Program] = []
         self._buckets: list[dict[int, Handle]] = []
-        self._messages: Messages = []
+        self._announcements: Announcements = []
         self._active: int | None = None
         for spec in self._specs:
             program = assignment.program(spec, resources)
             self.programs.append(program)
             self._buckets.append(self._store.put("arcs", program.buckets()))
-            self._messages += self._store.put("tally", program.announce()).items()
+            self._announcements += self._store.put("tally", program.announce()).items()
+        self._residents = [] if self._store.kind == "streamed" else self.programs
 
-    def announce(self) -> tuple[Messages | None, None]:
-        """Publish the programs' set-up messages."""
-        messages, self._messages = self._messages, []
-        return messages or None, None
+    def announce(self) -> tuple[Announcements | None, list[MessageRef]]:
+        """Publish the programs' announcements, and send their requests."""
+        announcements, self._announcements = self._announcements, []
+        requests = [message for program in self._residents for message in program.requests()]
+        return announcements or None, send(self._channel, self._number, requests)
 
-    def listen(self, announced: Published[Messages]) -> None:
-        """Deliver to each program the set-up messages for its pieces."""
-        messages = [each for some in announced.fetch(announced.handles) for each in some]
+    def listen(self, announced: Published[Announcements], requests: Refs) -> None:
+        """Deliver to each program what the others announced to it, and what they request of it."""
+        everything = [each for some in announced.fetch(announced.handles) for each in some]
         for spec, program in zip(self._specs, self.programs, strict=True):
-            if received := [(j, handle) for j, handle in messages if j in spec.pieces]:
+            if received := [(j, handle) for j, handle in everything if j in spec.pieces]:
                 pieces, handles = zip(*received, strict=True)
                 program.listen(zip(pieces, self._store.get(handles), strict=True))
+            if requests:
+                program.take_requests(Inbox(self._channel, requests))
 
-    def step(self, step: int, last: Generation, arguments: Any) -> tuple[Slice | None, StepReport]:
-        """Run a superstep on each partition that has something to read. Step 0 starts them."""
-        summaries, store = {}, self._store
+    def step(
+        self, step: int, last: Generation, arguments: Any, refs: Refs = ()
+    ) -> tuple[Slice | None, StepReport]:
+        """Run a superstep on each partition that it may change. Step 0 starts them all."""
+        summaries, store, inbox = {}, self._store, Inbox(self._channel, refs)
+        may_skip = step > 0 and store.kind == "streamed"
+        is_quiet = may_skip and store.is_quiet(last)
         for index in self._turns():
-            buckets = self._buckets[index]
+            program, buckets = self.programs[index], self._buckets[index]
             pieces = store.changed(last, buckets) if step else []
-            if step and not pieces and store.kind == "streamed":
+            inputs = Inputs(step, pieces, buckets, last, store, inbox)
+            if may_skip and not pieces:
                 continue
-            program, inputs = (
-                self._activate(index, last),
-                Inputs(step, pieces, buckets, last, store),
-            )
+            if is_quiet and index != self._active and not program.is_affected(inputs):
+                continue
+            self._activate(index, last)
             slices, summaries[index] = (program.step if step else program.start)(inputs, arguments)
             self._publish(index, step, slices)
             del slices  # so that their memory is free for the next partition
-        return self._report(summaries)
+        return self._report(summaries, self._send())
+
+    def resend(self, step: int, last: Generation) -> list[MessageRef]:
+        """Send the messages of a superstep again, after a recovery or a revision."""
+        for index in self._turns():
+            self._activate(index, last).resend(self._inputs(step, last, ()))
+        return self._send()
+
+    def run_ahead(self, step: int, last: Generation, refs: Refs) -> list[MessageRef]:
+        """Put the bands' values one superstep ahead. See `Program.run_ahead`."""
+        for program in self.programs:
+            program.run_ahead(self._inputs(step, last, refs))
+        return self._send()
+
+    def save(self, step: int) -> dict[int, Link]:
+        """Write a whole link for each piece, of a program that does so only on demand."""
+        for index, program in enumerate(self.programs):
+            self._publish(index, step, program.snapshot())
+        return self._store.finish()[1]
 
     def revise(
         self, step: int, last: Generation, method: Callable[..., Slices], *arguments: Any
@@ -111,7 +159,7 @@ class Worker:
         """Replace the slices of a superstep by those that a method of the program returns."""
         for index in self._turns():
             self._publish(index, step, method(self._activate(index, last), *arguments))
-        return self._report({})
+        return self._report({}, [])
 
     def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
         """Call a method that needs no saved state, on every partition."""
@@ -155,6 +203,17 @@ class Worker:
             self._store.write(step, piece, values, state)
         self._store.flush()  # before the next partition overwrites the shared buffers
 
-    def _report(self, summaries: dict[int, Any]) -> tuple[Slice | None, StepReport]:
+    def _inputs(self, step: int, last: Generation, refs: Refs) -> Inputs:
+        return Inputs(step, [], {}, last, self._store, Inbox(self._channel, refs))
+
+    def _send(self) -> list[MessageRef]:
+        messages = [message for program in self._residents for message in program.messages()]
+        return send(self._channel, self._number, messages)
+
+    def _report(
+        self, summaries: dict[int, Any], sent: list[MessageRef]
+    ) -> tuple[Slice | None, StepReport]:
         published, links = self._store.finish()
-        return published, StepReport([summaries[index] for index in sorted(summaries)], links)
+        fetched, self._store.fetched = self._store.fetched, 0
+        in_order = [summaries[index] for index in sorted(summaries)]
+        return published, StepReport(in_order, links, sent, fetched)

@@ -16,13 +16,14 @@ from hopscope.cluster.supersteps.checkpoints import are_counts
 from hopscope.cluster.supersteps.planner import MemoryNeeds
 from hopscope.cluster.supersteps.runner import Job, Supersteps
 from hopscope.storage.native.arrays import Ints
+from hopscope.workers.distances.counters.band import band_counts
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.hop import TALLY_BYTES
 from hopscope.workers.distances.partition import HopSummary, PartitionQuery
 from hopscope.workers.distances.program import DistanceProgram, Pass
 from hopscope.workers.distances.readings import Probe, Reading
 
-# A checkpoint is rewritten after each hop, so its sample must stay small beside the rows.
+# A checkpoint is rewritten often, so its sample must stay small beside the rows.
 _SAMPLE_BYTES_FOR_A_NODE = 32
 _LEAST_SAMPLE_BYTES = 1 << 20
 
@@ -116,24 +117,29 @@ def run_passes(steps: Supersteps[Place], schedule: Schedule, watch: Watch) -> No
                 recorder.record(place, [each.reading for each in summaries if each.reading])
             steps.commit()
             watch(Position(place.passes_done, passes, place.hop, place.changed, schedule.tracing))
+        if place.passes_done == passes - 1:
+            steps.checkpoint()  # what follows a count may take as long again
         if schedule.tracing:
             steps.visit(DistanceProgram.trace_up_to, schedule.max_hops)
         place.end_pass()
 
 
-def memory_needs(width: int) -> MemoryNeeds:
-    """What ANF needs with rows of this many bytes."""
+def memory_needs(width: int, method: str = "exact") -> MemoryNeeds:
+    """What ANF needs with a method's rows of this many bytes."""
     return MemoryNeeds(
         slice_bytes=width,
         saved_bytes=width + TALLY_BYTES,
         resident_bytes=2 * width + TALLY_BYTES,  # the table has two sides
         streamed_bytes=width + TALLY_BYTES,
         takes_virtual_nodes=True,
+        bands=band_counts(width) if method == "ull" else (1,),
     )
 
 
-def distance_job(query: DistanceQuery, width: int, by_target: bool = False) -> Job[Place]:
-    """The job that answers a query with rows of this many bytes."""
+def distance_job(
+    query: DistanceQuery, width: int, method: str = "exact", by_target: bool = False
+) -> Job[Place]:
+    """The job that answers a query with a method's rows of this many bytes."""
 
     def parameters(low: int, high: int) -> PartitionQuery:
         sources, targets = (
@@ -143,7 +149,8 @@ def distance_job(query: DistanceQuery, width: int, by_target: bool = False) -> J
         before = members_before(query.targets, low)
         return PartitionQuery(width, sources, targets, before, by_target)
 
-    return Job(query.graph, DistanceProgram, memory_needs(width), parameters, Place, "hop")
+    needs = memory_needs(width, method)
+    return Job(query.graph, DistanceProgram, needs, parameters, Place, "hop", saves_on_demand=True)
 
 
 @dataclass

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import ray
 from ray import exceptions
 
+from hopscope.cluster.engines.protocol import arguments_for
 from hopscope.cluster.engines.ray.session import room_for, set_environment
 from hopscope.storage.errors import HopscopeError, RunError, WorkerLost
 from hopscope.storage.io.object_store import Published
@@ -18,6 +19,7 @@ T = TypeVar("T")
 
 _START_SECONDS = 300
 _ANSWER_SECONDS = 30
+_INLINE_BYTES = 100_000  # Ray itself passes a smaller result through the driver
 _LOSSES = (
     exceptions.RayActorError,
     exceptions.ObjectLostError,
@@ -39,9 +41,16 @@ class Setup(NamedTuple):
 class RayStore:
     """Handles are object references. On one machine, reading a value copies nothing."""
 
+    def __init__(self, workers: int) -> None:
+        self._smallest_object = _INLINE_BYTES // workers
+
+    def put(self, value: Any, size: int) -> Any:
+        """A tiny value is its own handle, since an object would cost several round trips."""
+        return value if size < self._smallest_object else ray.put(value)
+
     def get(self, handles: Sequence[Any]) -> Iterable[Any]:
-        values: list[Any] = ray.get(list(handles))
-        return values
+        stored = iter(ray.get([each for each in handles if isinstance(each, ray.ObjectRef)]))
+        return [next(stored) if isinstance(each, ray.ObjectRef) else each for each in handles]
 
 
 class HopscopeWorker:
@@ -66,6 +75,7 @@ class HopscopeWorker:
     def call(self, method: Callable[..., R], *arguments: Any) -> R:
         return method(self._state, *arguments)
 
+    @ray.method(num_returns=2)  # type: ignore[untyped-decorator]
     def publish(self, method: Callable[..., Any], *arguments: Any) -> tuple[Any, tuple[bool, Any]]:
         # As a task's result the value belongs to the driver, and so outlives this actor.
         value, report = method(self._state, *arguments)
@@ -85,6 +95,10 @@ class ActorGroup:
         self._actors: list[Any] = []
         self._is_lent = False
         self._clearing: list[Any] = []
+
+    @property
+    def objects(self) -> RayStore:
+        return RayStore(self.size)
 
     @contextlib.contextmanager
     def lent(self, warm_up: Callable[[], object]) -> Iterator["ActorGroup"]:
@@ -157,7 +171,7 @@ class ActorGroup:
         _results([actor.build.remote(kind, each) for actor, each in pairs])
 
     def call(self, method: Callable[..., R], *arguments: Any) -> list[R]:
-        return _results([actor.call.remote(method, *arguments) for actor in self._actors])
+        return _results([actor.call.remote(method, *own) for actor, own in self._each(arguments)])
 
     def ask(self, worker: int, method: Callable[..., R], *arguments: Any) -> R:
         result: R = _results([self._actors[worker].call.remote(method, *arguments)])[0]
@@ -166,15 +180,19 @@ class ActorGroup:
     def publish(
         self, method: Callable[..., tuple[T | None, R]], *arguments: Any
     ) -> tuple[Published[T], list[R]]:
-        calls = [a.publish.options(num_returns=2).remote(method, *arguments) for a in self._actors]
+        calls = [actor.publish.remote(method, *own) for actor, own in self._each(arguments)]
         reports = _results([report for _, report in calls])
         handles = {i: calls[i][0] for i, (present, _) in enumerate(reports) if present}
-        return Published(RayStore(), handles), [report for _, report in reports]
+        return Published(self.objects, handles), [report for _, report in reports]
 
     def close(self) -> None:
         if self._is_lent and ray.is_initialized():
             self._clearing = [actor.clear.remote() for actor in self._actors]
         self._is_lent = False
+
+    def _each(self, arguments: Sequence[Any]) -> list[tuple[Any, list[Any]]]:
+        """Each actor, with its own arguments of a call."""
+        return [(actor, arguments_for(i, arguments)) for i, actor in enumerate(self._actors)]
 
 
 def _is_alive(actor: Any) -> bool:

@@ -18,11 +18,12 @@ from numba import types
 from numba.extending import overload_method
 
 from hopscope.storage.native.jit import OPTIONS
+from hopscope.workers.distances.counters.band import RegisterBand
 from hopscope.workers.distances.counters.exact import ExactBits
 from hopscope.workers.distances.counters.fm import Masks
 from hopscope.workers.distances.counters.ull import UltraLogLog
 
-Counter: TypeAlias = ExactBits | Masks | UltraLogLog
+Counter: TypeAlias = ExactBits | Masks | UltraLogLog | RegisterBand
 
 
 def _compile_method(name: str) -> None:

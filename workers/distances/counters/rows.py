@@ -1,19 +1,27 @@
-"""What all counters share: the unit of a count, a label's hash, and the loop that merges rows."""
+"""What all counters share: the unit of a count, a label's hash, and the loops that merge rows."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from llvmlite import ir
+from numba import types
+
 from hopscope.storage.labels.hashing import GOLDEN, scramble
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.jit import inline
-from hopscope.storage.native.vectors import LINE, differ, either, load, store
-from hopscope.storage.native.words import prefetch, unsigned
+from hopscope.storage.native.vectors import LINE, Lanes, Line, differ, either, load, of_lines, store
+from hopscope.storage.native.words import intrinsic, prefetch, unsigned
 
 SCALE = 256
 """Counts are integers in units of 1 / SCALE, so that their sum does not depend on its order."""
 
 AHEAD = 16
 """How many rows ahead of the merge to prefetch."""
+
+HALF_LINE = LINE // 2
+"""The width of the narrowest rows, which are bands. All other rows are whole lines."""
+
+_HALF = ir.VectorType(ir.IntType(8), HALF_LINE)
 
 
 class RowRun(NamedTuple):
@@ -60,3 +68,57 @@ def merger(combine: Any) -> Callable[[int, int, RowRun, int, int], bool]:
 
 
 merge_bits = merger(either)
+
+
+def half_merger(combine: Any) -> Callable[[int, int, RowRun], bool]:
+    """Build the merge of rows of half a line, which takes two of them at a time."""
+
+    @inline
+    def merge_halves(own: int, into: int, run: RowRun) -> bool:
+        before = merged = load_halves(own, own)
+        for i in range(run.start, run.stop, 2):
+            prefetch(run.queue[unsigned(i + AHEAD)])
+            prefetch(run.queue[unsigned(i + AHEAD + 1)])
+            second = run.queue[unsigned(min(i + 1, run.stop - 1))]
+            merged = combine(merged, load_halves(run.queue[unsigned(i)], second))
+        merged = combine(merged, _swap_halves(merged))
+        changed: bool = differ(merged, before)
+        if changed:
+            store_half(into, merged)
+        return changed
+
+    return merge_halves
+
+
+def _shuffle(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
+    return builder.shuffle_vector(
+        a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places)
+    )
+
+
+@intrinsic
+def load_halves(_: Any, first: Any, second: Any) -> Any:
+    """Load half a line from each of two addresses, as one line."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        low, high = (b.load(b.inttoptr(each, _HALF.as_pointer()), align=1) for each in args)
+        return _shuffle(b, low, high, [*range(LINE)])
+
+    return Line(types.int64, types.int64), emit
+
+
+@intrinsic
+def store_half(_: Any, address: Any, line: Any) -> Any:
+    """Store the first half of a line at an address."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
+        half = _shuffle(b, args[1], args[1], [*range(HALF_LINE)])
+        b.store(half, b.inttoptr(args[0], _HALF.as_pointer()), align=1)
+
+    return types.void(types.int64, Line), emit
+
+
+@of_lines(Line)
+def _swap_halves(line: Lanes) -> Lanes:
+    places = [*range(HALF_LINE, LINE), *range(HALF_LINE)]
+    return Lanes(line.builder, _shuffle(line.builder, line.value, line.value, places))

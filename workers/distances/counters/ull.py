@@ -48,11 +48,11 @@ _BIAS = 0.6  # over k: inverting a convex curve overestimates by about the relat
 _POINTS = 384  # set sizes at which the expected curves are computed
 _EMPTY = 3
 _PADDING = 255  # fills a row's last line: it has no mass, and never changes
-_MASS_UNIT = 2.0**-64  # the float that `_masses` makes of an empty register
+_MASS_UNIT = 2.0**-64  # the float that `masses_of` makes of an empty register
 
 
 @of_lines(Line)
-def _merge_registers(a: Lanes, b: Lanes) -> Lanes:
+def merge_registers(a: Lanes, b: Lanes) -> Lanes:
     """The higher register, with what the lower one has seen of the two ranks below it.
 
         gap    0 1 2 3    4 5 6 7    8 to 11    12 and more
@@ -68,7 +68,7 @@ def _merge_registers(a: Lanes, b: Lanes) -> Lanes:
 
 
 @of_lines(Line)
-def _masses(registers: Lanes) -> Lanes:
+def masses_of(registers: Lanes) -> Lanes:
     """The registers' masses, as 16 floats of four registers each.
 
     A mass is 1, 3, 5 or 7 times a power of two, so the leading bits of its float fit in a byte:
@@ -84,17 +84,17 @@ def _masses(registers: Lanes) -> Lanes:
 
 
 @of_lines(Line)
-def _add_floats(a: Lanes, b: Lanes) -> Lanes:
+def add_floats(a: Lanes, b: Lanes) -> Lanes:
     return a.view(FLOATS) + b.view(FLOATS)
 
 
 @of_lines(types.uint32)
-def _bits_of_total(floats: Lanes) -> Any:
+def bits_of_total(floats: Lanes) -> Any:
     return floats.builder.bitcast(floats.view(FLOATS).total(), INTS.element)
 
 
 @of_lines(types.int64)
-def _ranks_seen(registers: Lanes) -> Any:
+def ranks_seen(registers: Lanes) -> Any:
     real = registers.where(registers.equals(_PADDING), _EMPTY)
     top, second, third = (
         ((real.like(4 * rank - 1) < real) & (real & flag).equals(flag)).count()
@@ -103,7 +103,7 @@ def _ranks_seen(registers: Lanes) -> Any:
     return real.builder.add(top, real.builder.add(second, third))
 
 
-_merge_lines = merger(_merge_registers)
+merge_register_lines = merger(merge_registers)
 
 
 class UltraLogLog(NamedTuple):
@@ -121,37 +121,49 @@ class UltraLogLog(NamedTuple):
         return np.where(np.arange(self.width) < self.k, _EMPTY, _PADDING).astype(np.uint8)
 
     def seed(self, row: int, key: int, ordinal: int) -> bool:
-        register, rank = _cell(key, self.salt, self.k)
-        value = 4 * rank + (2 if rank < 2 else 0) + (1 if rank < 3 else 0)
-        word = row + register // 8 * 8
-        set_word(word, word_at(word) ^ (unsigned(value ^ _EMPTY) << unsigned(register % 8 * 8)))
+        register, rank = cell_of(key, self.salt, self.k)
+        set_empty_register(row, register, rank)
         return True
 
     def merge(self, own: int, into: int, run: RowRun) -> bool:
-        return _merge_lines(own, into, run, 0, self.width)
+        return merge_register_lines(own, into, run, 0, self.width)
 
     def measure(self, row: int) -> int:
-        masses = _masses(load(row))
+        masses = masses_of(load(row))
         for at in range(LINE, self.width, LINE):
-            masses = _add_floats(masses, _masses(load(row + at)))
-        mass: int = signed(_bits_of_total(masses))
+            masses = add_floats(masses, masses_of(load(row + at)))
+        mass: int = signed(bits_of_total(masses))
         return mass
 
     def estimate(self, row: int, mass: int) -> int:
         if mass > self.sparse_mass:
             seen = 0
             for at in range(0, self.width, LINE):
-                seen += _ranks_seen(load(row + at))
+                seen += ranks_seen(load(row + at))
             if seen < len(self.by_ranks):
                 return int(self.by_ranks[seen])
-        entry, part = divmod(max(0, mass - self.least_mass), STEP)
-        entry = min(entry, len(self.by_mass) - 2)  # a row from a file may hold anything
-        larger, smaller = self.by_mass[entry], self.by_mass[entry + 1]
-        return int(larger - (larger - smaller) * part // STEP)
+        return count_from_mass(self, mass)
 
 
 @inline
-def _cell(key: int, seed: int, k: int) -> tuple[int, int]:
+def count_from_mass(counter: UltraLogLog, mass: int) -> int:
+    """The estimate for a row that has seen too many ranks to be estimated from their number."""
+    entry, part = divmod(max(0, mass - counter.least_mass), STEP)
+    entry = min(entry, len(counter.by_mass) - 2)  # a row from a file may hold anything
+    larger, smaller = counter.by_mass[entry], counter.by_mass[entry + 1]
+    return int(larger - (larger - smaller) * part // STEP)
+
+
+@inline
+def set_empty_register(row: int, register: int, rank: int) -> None:
+    """Let a register that has seen nothing see one rank."""
+    value = 4 * rank + (2 if rank < 2 else 0) + (1 if rank < 3 else 0)
+    word = row + register // 8 * 8
+    set_word(word, word_at(word) ^ (unsigned(value ^ _EMPTY) << unsigned(register % 8 * 8)))
+
+
+@inline
+def cell_of(key: int, seed: int, k: int) -> tuple[int, int]:
     """A target's register and rank."""
     register = signed(((draw(key, seed, 0) >> unsigned(32)) * unsigned(k)) >> unsigned(32))
     return register, min(1 + trailing_zeros(draw(key, seed, 1)), RANKS)
@@ -160,7 +172,7 @@ def _cell(key: int, seed: int, k: int) -> tuple[int, int]:
 @kernel
 def _count_cells(keys: Words, seed: int, cells: Ints) -> None:
     for key in keys:
-        register, rank = _cell(key, seed, len(cells))
+        register, rank = cell_of(key, seed, len(cells))
         cells[register, rank - 1] += 1
 
 
