@@ -24,6 +24,7 @@ from hopscope.cli.options import (
     value,
     writing,
 )
+from hopscope.cli.weights import weight_option
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
 
 BY_RANDOM_ACCESS = {
@@ -31,6 +32,7 @@ BY_RANDOM_ACCESS = {
     "of a .vnm it reads only the lists that it needs"
 }
 FORWARDS = {"--direction": "it follows arcs forwards. With --undirected they run both ways"}
+WITHIN = value("--within", "D", "With --weight, go no further than this distance.", type=float)
 
 COMPRESS = Command(
     "compress",
@@ -97,6 +99,8 @@ REACH = Command(
                 default="out",
             ),
             count("--max-hops", "Go no further than this."),
+            weight_option(),
+            WITHIN,
         ),
         writing(table("node reached")),
         READING,
@@ -119,6 +123,7 @@ PATH = Command(
     ],
     options=[
         own(
+            weight_option(),
             switch("--all", "Count all the shortest paths, and list the first of them."),
             count("--limit", "How many paths --all lists. By default 10."),
         ),

@@ -7,16 +7,19 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Unpack
 
+from hopscope.cluster.algorithms.lengths.query import check_lengths, refuse_with_weight
 from hopscope.cluster.algorithms.traversal import (
     are_connected,
     columns_along,
     find_all_paths,
     find_path,
+    find_weighted_path,
 )
 from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
 from hopscope.commands.lifecycle import invocation
 from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.layout import Block
+from hopscope.present.lengths import length_text
 from hopscope.present.paths import count_text, path_blocks
 from hopscope.present.results import FrozenDict, Result
 from hopscope.storage.errors import InputError
@@ -24,6 +27,7 @@ from hopscope.storage.messages import counted
 from hopscope.storage.options import whole_number
 
 _DEFAULT_LIMIT = 10
+_WEIGHTS_HINT = "Hint: this counts hops. For the shortest path by length, pass --weight COLUMN."
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -34,6 +38,8 @@ class ShortestPath(Result):
     target: str
     hops: int | None
     """None if the target cannot be reached."""
+    length: float | None
+    """With `weight`, the sum of the lengths along the path."""
     path: tuple[str, ...] | None
     """The labels from the source to the target, both included."""
     count: int | None
@@ -46,6 +52,7 @@ class ShortestPath(Result):
     """Whether a path exists only if some arcs are followed backwards."""
     _reverse_hops: int | None = field(compare=False)
     """The distance from the target to the source, if only that path exists."""
+    _ignores_weights: bool = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, as `--json` prints them. A `count` of over 4,300 digits is given as text."""
@@ -56,10 +63,16 @@ class ShortestPath(Result):
         return figures
 
     def _blocks(self) -> list[Block]:
+        return [*self._listing(), *([Block([_WEIGHTS_HINT])] if self._ignores_weights else [])]
+
+    def _listing(self) -> list[Block]:
         ends = f"from {self.source} to {self.target}"
         if self.path is None:
             return [Block([f"No path {ends}", *self._against_arcs()])]
         length = counted(len(self.path) - 1, "hop")
+        if self.length is not None:
+            heading = f"Length {length_text(self.length)} in {length} {ends}"
+            return path_blocks({heading: self.path}, self.steps)
         if self.count is None or self.paths is None:
             return path_blocks({f"{length} {ends}": self.path}, self.steps)
         lines = [f"{count_text(self.count)} of {length} {ends}"]
@@ -83,6 +96,7 @@ def path(
     source: Label,
     target: Label,
     *,
+    weight: str | int | None = None,
     all: bool = False,
     limit: int | None = None,
     quiet: bool = True,
@@ -95,6 +109,8 @@ def path(
             decoded, and with in-links those are far fewer.
         source: The label to start from.
         target: The label to reach.
+        weight: The column that holds the arcs' lengths. Of equally short paths, one with the
+            fewest hops is given.
         all: Also count all the shortest paths, and list the first of them.
         limit: With `all`, how many to list. By default 10.
         quiet: Pass False to see progress on standard error.
@@ -103,12 +119,25 @@ def path(
     if limit is not None and not all:
         raise InputError("--limit says how many paths --all lists.\nAdd --all, or drop --limit.")
     limit = _DEFAULT_LIMIT if limit is None else whole_number("--limit", limit, 0)
+    if all and weight is not None:
+        raise refuse_with_weight(
+            "--all",
+            "rounding would decide which sums of lengths are equal.\nDrop one of the two.",
+        )
     with invocation(quiet) as call:
-        loaded = call.load(graph, options)
+        if weight is None:
+            loaded, lengths = call.load(graph, options), None
+        else:
+            loaded, lengths = call.load_weighted(graph, options, weight, "min")
+            check_lengths(lengths)
         with call.computing() as context:
             start, end = find_nodes(loaded, [source, target]).tolist()
             lists = neighbours_in(loaded).graph
-            nodes = find_path(context, lists, start, end)
+            if lengths is None:
+                nodes, length = find_path(context, lists, start, end), None
+            else:
+                shortest = find_weighted_path(context, lengths, lists.labels, start, end)
+                nodes, length = shortest or (None, None)
             count, listed, reverse, against_arcs = 0, list[list[int]](), None, False
             if nodes is None and lists.directed:
                 reverse = find_path(context, lists, end, start)
@@ -124,6 +153,7 @@ def path(
             source=label[start],
             target=label[end],
             hops=None if nodes is None else len(nodes) - 1,
+            length=length,
             path=first or None,
             count=count if all else None,
             paths=tuple(others) if all else None,
@@ -134,6 +164,7 @@ def path(
             ),
             against_arcs=against_arcs,
             _reverse_hops=None if reverse is None else len(reverse) - 1,
+            _ignores_weights=weight is None and loaded.origin.weighted,
             seconds=call.seconds(),
         )
 

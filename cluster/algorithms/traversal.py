@@ -12,10 +12,13 @@ from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.graph.views import Neighbours
-from hopscope.storage.native.arrays import Ints, Nodes
+from hopscope.storage.graph.weights import WeightedLists
+from hopscope.storage.labels.table import LabelTable
+from hopscope.storage.native.arrays import Floats, Ints, Nodes
 from hopscope.storage.native.arrow import to_arrow
 from hopscope.workers.traversal.all_paths import PathGraph
-from hopscope.workers.traversal.bfs import bfs, shortest_path
+from hopscope.workers.traversal.bfs import bfs, path_to, shortest_path
+from hopscope.workers.traversal.dijkstra import dijkstra, shortest_arcs
 from hopscope.workers.traversal.walks import WalkRules, count_visits
 
 
@@ -23,7 +26,8 @@ class Reached(NamedTuple):
     """The nodes that a search reached, from the nearest to the farthest."""
 
     nodes: Nodes
-    distances: Nodes
+    distances: Nodes | Floats
+    """In hops, or as sums of lengths."""
     via: Nodes
     """The node from which each was reached. The entries of the starts mean nothing."""
 
@@ -43,6 +47,30 @@ def find_path(context: Context, graph: GraphSource, source: int, target: int) ->
     """The nodes of a shortest path, or None if there is none."""
     context.progress.update("Searching")
     return shortest_path(graph, source, target)
+
+
+def find_weighted_reach(
+    context: Context, graph: WeightedLists, labels: LabelTable, starts: Ints, within: float | None
+) -> Reached:
+    """Search from distinct starts by length, no further than `within`."""
+    context.progress.update("Searching")
+    distances = dijkstra(graph, starts, within=within)
+    nodes, parents = _shortest_path_tree(graph, labels, starts, distances)
+    nodes = nodes[np.lexsort((nodes, distances[nodes]))]
+    return Reached(nodes, distances[nodes], parents[nodes])
+
+
+def find_weighted_path(
+    context: Context, graph: WeightedLists, labels: LabelTable, source: int, target: int
+) -> tuple[list[int], float] | None:
+    """The nodes of a shortest path and its length, or None if there is none."""
+    context.progress.update("Searching")
+    starts = np.array([source])
+    distances = dijkstra(graph, starts, target=target)
+    if distances[target] == np.inf:
+        return None
+    _, parents = _shortest_path_tree(graph, labels, starts, distances)
+    return path_to(parents, source, target), float(distances[target])
 
 
 def find_all_paths(
@@ -116,6 +144,20 @@ def random_walks(
         context.progress.update("Walking", done, walks * steps)
 
     return count_visits(graph.successors, WalkRules(starts, steps, restart, seed), walks, watch)
+
+
+def _shortest_path_tree(
+    graph: WeightedLists, labels: LabelTable, starts: Ints, distances: Floats
+) -> tuple[Nodes, Nodes]:
+    """The reached nodes, and by node the one before it on a shortest path.
+
+    A breadth-first search along the arcs of shortest paths breaks ties: the fewest hops win, and
+    then the lowest node. That cannot go round a cycle of arcs of length 0.
+    """
+    arcs = MemoryGraph(shortest_arcs(graph, distances), labels, directed=True)
+    nodes, _, parents = bfs(arcs, starts, parents=True)
+    assert parents is not None
+    return nodes, parents
 
 
 def _both_ways(neighbours: Neighbours) -> GraphSource:
