@@ -49,6 +49,8 @@ class PartitionQuery(NamedTuple):
     """How many targets the earlier partitions have."""
     by_target: bool = False
     """Whether to count the sources that reach each target, in place of each source's targets."""
+    sources_before: int | None = None
+    """If counting by target keeps blocks of sources apart, how many the earlier partitions have."""
 
 
 class Buffers(NamedTuple):
@@ -101,7 +103,8 @@ class Partition:
         self._queues = [new_queue() for _ in range(thread_pool.size)]
         self._columns: ColumnTotals | None = None
         if self._query.by_target:
-            self._columns = ColumnTotals(self._query.width, self.sources, thread_pool)
+            width, before = self._query.width, self._query.sources_before
+            self._columns = ColumnTotals(width, self.sources, thread_pool, before)
 
     def make_buckets(self, bounds: Ints, own_in_place: bool) -> list[Bucket]:
         """Read the partition's arcs, and sort them by the range of nodes in which they end."""
