@@ -1,15 +1,18 @@
 """Running work on threads: how many cores there are, a bounded task queue, and a pool."""
 
+import contextlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hopscope.storage.native import cgroups
 from hopscope.storage.native.arrays import Ints
+
+R = TypeVar("R")
 
 CHUNKS_PER_CALL = 256
 """The most chunks that a kernel does before it returns to Python, which then sees Ctrl-C."""
@@ -21,6 +24,7 @@ It returns whether any chunks may be left.
 """
 
 _ABANDONED = 1 << 62  # a cursor past every chunk, which stops the other threads
+_WAKE_SECONDS = 0.1
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """`map`, or the same on a pool of threads."""
@@ -33,10 +37,22 @@ def available_cores() -> int:
     return min(cores or 1, quota) if quota else cores or 1
 
 
+def result_of(future: "Future[R]") -> R:
+    """Wait for a task's result, in a way that Ctrl-C always interrupts.
+
+    An untimed wait sleeps through it on Windows, and wherever a library such as Polars has set a
+    signal handler that restarts system calls. A timed one still ends as soon as the task does.
+    """
+    while not future.done():
+        with contextlib.suppress(TimeoutError):
+            future.exception(_WAKE_SECONDS)
+    return future.result()
+
+
 def in_order(
     futures: Iterable[Any],
     window: int,
-    result: Callable[[Any], Any] = Future.result,
+    result: Callable[[Any], Any] = result_of,
     cancel: Callable[[Any], object] = Future.cancel,
 ) -> Iterator[Any]:
     """Yield the results of tasks in order, with at most `window` of them under way.
@@ -80,11 +96,12 @@ class ThreadPool:
             work(0)
         except BaseException:
             cursor[0] = _ABANDONED
-            wait(helping)
+            while wait(helping, _WAKE_SECONDS).not_done:
+                pass
             raise
         for helper in helping:
             if not helper.cancel():
-                helper.result()
+                result_of(helper)
 
     def close(self) -> None:
         self._helpers.shutdown()
