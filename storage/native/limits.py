@@ -5,6 +5,7 @@ The fixed limits lie above what real files need, so a file that passes one is re
 
 import contextlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from hopscope.storage.errors import InputError
@@ -38,6 +39,12 @@ _BYTES_PER_ARC = 20  # its two ends, its sort key, and its target in the result
 
 _ARCS_BETWEEN_CHECKS = 1 << 19
 _UNCHECKED_BYTES = 1 << 24  # smaller allocations are not worth asking the system about
+# Address space that is reserved and mostly never used, which only `ulimit -v` and `-d` count.
+_RESERVED_PER_THREAD = 72 << 20  # a stack of 8 MiB, and one of glibc's heaps of 64 MiB
+_RESERVED_BESIDES = 640 << 20  # the threads that read and write files, Arrow's heap, late imports
+_LEAST_PLANNED_ONE_IN = 3
+_M_ARENA_MAX = -8  # the number of this setting in glibc's malloc.h
+
 _UNLIMITED = 1 << 62
 _PROC = Path("/proc")
 
@@ -98,8 +105,37 @@ def check_room(what: str, size: int) -> None:
 
 def available_memory() -> int:
     """Return the bytes left to this process by the machine, its cgroups and its own limits."""
-    amounts = [_UNLIMITED, cgroups.memory_left()]
-    for measure in (_physical_memory, _free_memory, _left_by_resource_limits):
+    return _least(cgroups.memory_left, _physical_memory, _free_memory, _left_by_resource_limits)
+
+
+def address_space_for_data(threads: int) -> int:
+    """Return the bytes that `ulimit -v` and `-d` leave for the data of a run on some threads.
+
+    That is less than they leave now, since every thread and allocator that the run starts will
+    reserve some. Without such a limit, it is more than any machine has.
+    """
+    left = _least(_left_by_resource_limits)
+    reserved = _RESERVED_BESIDES + threads * _RESERVED_PER_THREAD
+    return max(left - reserved, left // _LEAST_PLANNED_ONE_IN)
+
+
+def conserve_address_space() -> None:
+    """Under a limit on address space, stop the allocators from reserving much more than they use.
+
+    This affects the whole process, so only the command line calls it, before it imports Arrow.
+    """
+    if _least(_left_by_resource_limits) == _UNLIMITED:
+        return
+    import ctypes
+
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    with contextlib.suppress(OSError, AttributeError):  # only glibc has a heap for each thread
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def _least(*measures: Callable[[], int | None]) -> int:
+    amounts: list[int | None] = [_UNLIMITED]
+    for measure in measures:
         # Each of these works on some systems only.
         with contextlib.suppress(OSError, ValueError, KeyError, AttributeError, ImportError):
             amounts.append(measure())
@@ -123,7 +159,9 @@ def _left_by_resource_limits() -> int | None:
     """Return what `ulimit -v` and `ulimit -d` leave, if either is set."""
     import resource
 
-    status = cgroups.read_figures(_PROC / "self/status")
     limits = {"VmSize": resource.RLIMIT_AS, "VmData": resource.RLIMIT_DATA}
     caps = {used: resource.getrlimit(limit)[0] for used, limit in limits.items()}
-    return min((cap - status[used] * 1024 for used, cap in caps.items() if cap >= 0), default=None)
+    if max(caps.values()) < 0:
+        return None
+    status = cgroups.read_figures(_PROC / "self/status")
+    return min(cap - status[used] * 1024 for used, cap in caps.items() if cap >= 0)

@@ -65,6 +65,14 @@ def test_free_memory_comes_from_psutil_without_proc_or_posix(tmp_path, monkeypat
     assert limits.available_memory() == 7 * 1024
 
 
+@pytest.mark.parametrize("left", [0, 300 << 20, 1 << 30, 64 << 30])
+def test_a_cap_on_address_space_leaves_less_for_data_with_more_threads(monkeypatch, left):
+    monkeypatch.setattr(limits, "_left_by_resource_limits", lambda: left)
+    few, many = map(limits.address_space_for_data, (2, 64))
+    assert left // 3 <= many <= few <= max(left // 3, left - (512 << 20))
+    assert few >= left - (1 << 30)
+
+
 def test_cgroups_bound_memory_and_cores(monkeypatch):
     monkeypatch.delattr(os, "sched_getaffinity", raising=False)
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
