@@ -5,13 +5,12 @@ import errno
 import fnmatch
 import os
 import shutil
-import tempfile
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from hopscope.storage.errors import HopscopeError, InputError, RunError
+from hopscope.storage.io.drafts import draft_beside, remove_abandoned_drafts, temporary_folder
 from hopscope.storage.io.remote import check_bucket, file_system, without_secrets
 from hopscope.storage.io.retry import FIRST_PATIENCE, is_refusal, retrying
 
@@ -72,13 +71,14 @@ def replacing(path: PathOrUrl, shown: PathOrUrl | None = None) -> Iterator[Binar
     """A binary file whose contents take the place of `path` if the block ends without an error.
 
     If the file is part of something that the user named, pass that as `shown` for messages.
+    Otherwise the drafts that killed runs left in its folder are removed first.
     """
     local = local_path(path)
     with write_errors(shown or path):
         if local is None:
             # A file that fsspec opens for writing is committed even when the block fails.
             store, name = remote_store(path)
-            with tempfile.TemporaryDirectory(prefix="hopscope-") as folder:
+            with temporary_folder() as folder:
                 with open(draft := Path(folder, "draft"), "wb") as file:
                     yield file
                 with store_errors(shown or path):
@@ -88,7 +88,9 @@ def replacing(path: PathOrUrl, shown: PathOrUrl | None = None) -> Iterator[Binar
                 yield file
         else:
             local = Path(os.path.realpath(local))
-            with renamed_to(local, local.with_name(f".hopscope-{uuid.uuid4().hex}.part")) as file:
+            if shown is None:  # a graph of many files must not list its folder for each one
+                remove_abandoned_drafts(local.parent)
+            with renamed_to(local, draft_beside(local)) as file:
                 yield file
 
 
@@ -158,5 +160,8 @@ def overlaps(output: PathOrUrl, source: PathOrUrl) -> bool:
 
 
 def _address(path: PathOrUrl) -> str:
+    """A form in which two names of one place are equal, with `/` between folders on any system."""
     local = local_path(path)
-    return os.fspath(path).rstrip("/") if local is None else os.path.realpath(local)
+    if local is None:
+        return os.fspath(path).rstrip("/")
+    return os.path.normcase(os.path.realpath(local)).replace(os.sep, "/")

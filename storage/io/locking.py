@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 
 from hopscope.storage.errors import RunError
 from hopscope.storage.io.destination import renamed_to, write_errors
+from hopscope.storage.io.drafts import remove_abandoned_drafts
 
 _POLL_SECONDS = 0.02
 
@@ -74,6 +75,7 @@ def locked(path: Path, name: str, waiting: Callable[[], object]) -> Iterator[Loc
                 if _identity(path.stat()) != file.identity:
                     continue  # the previous holder has replaced the file that we locked
                 file.draft.unlink(missing_ok=True)
+            remove_abandoned_drafts(path.parent)
             yield file
             return
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from hopscope.storage.errors import HopscopeError, InputError
+from hopscope.storage.io.drafts import temporary_file
 from hopscope.storage.native.limits import check_room
 
 HEAD_BYTES = 1 << 16
@@ -109,7 +110,7 @@ class Folder:
 
 def temporary_copy(stream: IO[bytes], name: str) -> Source:
     """Copy a stream to a temporary file, which is deleted once the source is no longer in use."""
-    descriptor, path = tempfile.mkstemp(prefix="hopscope-")
+    descriptor, path = temporary_file()
 
     def opener() -> IO[bytes]:
         return open(path, "rb")

@@ -2,7 +2,12 @@
 
 A run that has a checkpoint keeps rewriting a small object, the heartbeat. A run that wants to
 resume from that checkpoint watches the object to tell a live run from a dead one, which needs
-neither a lock nor a common clock.
+neither a lock nor a common clock. The heartbeat also names its process, so that on the same machine
+a dead run is known at once.
+
+While a run uses a folder, an empty file beside it, the claim, names the folder and the process. It
+is written before the folder and deleted after it. So whenever a run is killed, a later one finds a
+claim whose owner has ended, and removes that folder unless it has a checkpoint.
 """
 
 import contextlib
@@ -16,6 +21,8 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from hopscope.storage.errors import HopscopeError
+from hopscope.storage.io.drafts import remove_abandoned_drafts
+from hopscope.storage.io.owners import OWNER, has_ended, is_this_users, this_process
 from hopscope.storage.io.work_folder import WorkFolder, work_folder
 
 CHECKPOINT = "checkpoint.json"
@@ -24,6 +31,7 @@ INPUT = "input"
 """The sub-folder for a graph that the run had to convert first."""
 
 _RUN = "hopscope-[0-9a-f]{16}"
+_CLAIM = re.compile(rf"\.({_RUN})\.({OWNER})\.claim")
 _OBJECT = r"[0-9a-f]{8}(-\d+)+\.(arcs|rows|tally|seen)"
 _BEAT_SECONDS = 2.0
 _BEATS_WATCHED = 3
@@ -41,6 +49,7 @@ class WorkDirectory:
         root = work_folder(tempfile.gettempdir() if given is None else given)
         self.root = replace(root, stop=self._stop)
         self._folder = self.root.child(f"hopscope-{secrets.token_hex(8)}")
+        self._is_created = False
         self._used: list[WorkFolder] = []
         self._heartbeats: dict[WorkFolder, Heartbeat] = {}
         self.kept: WorkFolder | None = None
@@ -48,9 +57,11 @@ class WorkDirectory:
 
     def own_folder(self) -> WorkFolder:
         """This run's folder, which is created on the first call."""
-        if self._folder not in self._used:
+        if not self._is_created:
+            self.root.create()
+            self._claim(self._folder)
             self._folder.create()
-            self._used.append(self._folder)
+            self._is_created = True
         return self._folder
 
     def other_runs(self) -> list[WorkFolder]:
@@ -58,8 +69,10 @@ class WorkDirectory:
 
     def adopt(self, folder: WorkFolder) -> None:
         """Take over an unfinished run's folder."""
-        self._used.append(folder)
+        self._claim(folder)
         self.keep(folder)
+        claims = self.root.names(rf"\.{_name_of(folder)}\.{OWNER}\.claim")
+        self.root.delete(name for name in claims if name != _claim_on(folder))
 
     def keep(self, folder: WorkFolder) -> None:
         """Let a folder with a checkpoint outlive a failure, and start its heartbeat."""
@@ -69,7 +82,16 @@ class WorkDirectory:
 
     @contextlib.contextmanager
     def cleaned_up(self) -> Iterator["WorkDirectory"]:
-        """Delete what the run wrote when the block ends. After a failure, a checkpoint stays."""
+        """Delete what the run wrote when the block ends. After a failure, a checkpoint stays.
+
+        What killed runs left on this machine is deleted first, which frees its space for this one.
+        """
+        with contextlib.suppress(OSError):  # there may be no temporary folder
+            temporary = work_folder(tempfile.gettempdir())
+            remove_abandoned_drafts(temporary.url)
+            _remove_abandoned_runs(temporary)
+        if self.is_given and self.root.is_local:
+            _remove_abandoned_runs(self.root)
         try:
             try:
                 yield self
@@ -84,9 +106,17 @@ class WorkDirectory:
             with contextlib.suppress(HopscopeError):
                 for folder in self._used:
                     _clear(folder.impatient(), keep_checkpoint=folder == self.kept)
+                    self.root.impatient().delete([_claim_on(folder)])
             raise
         for folder in self._used:
             _clear(folder, keep_checkpoint=False)
+            self.root.delete([_claim_on(folder)])
+
+    def _claim(self, folder: WorkFolder) -> None:
+        self._used.append(folder)
+        self.root.write(_claim_on(folder), [])
+        if not self.root.is_local and len(self._used) == 1:
+            _remove_abandoned_runs(self.root)  # only now is the store known to be up and needed
 
 
 def new_attempt() -> str:
@@ -102,6 +132,41 @@ def is_object_name(name: str) -> bool:
 def sweep(folder: WorkFolder, needed: Collection[str] = ()) -> None:
     """Delete the workers' objects, except those needed."""
     folder.delete(name for name in folder.names(_OBJECT) if name not in needed)
+
+
+def _name_of(folder: WorkFolder) -> str:
+    return folder.url.rpartition("/")[2]
+
+
+def _claim_on(folder: WorkFolder) -> str:
+    return f".{_name_of(folder)}.{this_process()}.claim"
+
+
+def _remove_abandoned_runs(root: WorkFolder) -> None:
+    """Remove the folders of runs that have ended without a checkpoint. What resists stays."""
+    names = []
+    with contextlib.suppress(HopscopeError):
+        names = root.impatient().names(_CLAIM.pattern)
+    for claim in filter(None, map(_CLAIM.fullmatch, names)):
+        name, run, owner = claim.group(0, 1, 2)
+        folder = root.child(run).impatient()
+        if not (_has_ended(owner, root, name) and _may_clear(folder)):
+            continue
+        with contextlib.suppress(HopscopeError):
+            if not folder.names(re.escape(CHECKPOINT)):
+                _clear(folder, keep_checkpoint=False)
+                root.impatient().delete([name])
+
+
+def _has_ended(owner: str, folder: WorkFolder, name: str) -> bool:
+    """Whether the process that wrote an object is certain to have ended."""
+    return has_ended(owner, f"{folder.url}/{name}" if folder.is_local else None)
+
+
+def _may_clear(folder: WorkFolder) -> bool:
+    """Whether clearing a folder can reach nothing but this user's own run."""
+    paths = (folder.url, folder.child(INPUT).url) if folder.is_local else ()
+    return all(is_this_users(path) for path in paths if os.path.lexists(path))
 
 
 def _clear(folder: WorkFolder, keep_checkpoint: bool) -> None:
@@ -141,12 +206,17 @@ class Heartbeat:
 
     def _beat(self) -> None:
         with contextlib.suppress(HopscopeError):  # the run's own writes will report the fault
-            self._folder.replace(HEARTBEAT, secrets.token_hex(8).encode())
+            self._folder.replace(HEARTBEAT, f"{secrets.token_hex(8)} {this_process()}".encode())
 
 
 def live_runs(folders: Iterable[WorkFolder]) -> list[WorkFolder]:
-    """The folders whose heartbeat changes. Telling that a run was killed takes a few seconds."""
-    doubtful = {folder: beat for folder in folders if (beat := _last_beat(folder)) is not None}
+    """The folders whose heartbeat changes. For another machine's dead run, that takes seconds."""
+    doubtful = {
+        folder: beat
+        for folder in folders
+        if (beat := _last_beat(folder)) is not None
+        and not _has_ended(beat.partition(b" ")[2].decode(errors="replace"), folder, HEARTBEAT)
+    }
     live, deadline = [], time.monotonic() + _BEATS_WATCHED * _BEAT_SECONDS
     while doubtful and time.monotonic() < deadline:
         time.sleep(_BEAT_SECONDS / 4)

@@ -6,7 +6,6 @@ Objects are written once and never changed. `docs/work-folder.md` specifies the 
 import contextlib
 import errno
 import glob
-import mmap
 import os
 import re
 import struct
@@ -22,6 +21,7 @@ from numpy.typing import NDArray
 
 from hopscope.storage.errors import HopscopeError, InputError, RunError, WorkLost
 from hopscope.storage.io.destination import local_path, remote_store
+from hopscope.storage.io.mapping import file_bytes
 from hopscope.storage.io.remote import whole_object, without_secrets
 from hopscope.storage.io.retry import PATIENCE, is_refusal, retrying
 from hopscope.storage.native.arrays import Bytes, frozen
@@ -104,9 +104,7 @@ class WorkFolder:
             if not self.is_local:
                 return np.frombuffer(self._remote("read", fetch, True), np.uint8)
             with self._explained("read", True), open(f"{self.url}/{name}", "rb") as file:
-                if not os.fstat(file.fileno()).st_size:
-                    return frozen(np.empty(0, np.uint8))
-                return np.frombuffer(_mapped(file.fileno()), np.uint8)
+                return file_bytes(file, preload=True)
         return None
 
     def names(self, pattern: str) -> list[str]:
@@ -170,13 +168,6 @@ class WorkFolder:
         if isinstance(error, misnamed) or is_refusal(error):
             return InputError(f"{problem}\nCheck --work-dir, and that every worker may use it.")
         return RunError(f"{problem}\nCheck that the store is up.")
-
-
-def _mapped(descriptor: int) -> mmap.mmap:
-    """Map a whole file for reading. Linux can load its pages at once, which saves page faults."""
-    if hasattr(mmap, "MAP_POPULATE") and hasattr(mmap, "MAP_SHARED"):
-        return mmap.mmap(descriptor, 0, mmap.MAP_SHARED | mmap.MAP_POPULATE, mmap.PROT_READ)
-    return mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
 
 
 def work_folder(given: str | os.PathLike[str]) -> WorkFolder:

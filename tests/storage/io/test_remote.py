@@ -307,12 +307,11 @@ def test_ctrl_c_does_not_wait_for_a_store_that_is_down(
             recovered.wait()
         reply(request, *((503,) if down.is_set() and not recovered.is_set() else (200, b"1 2\n")))
 
-    # Importing Polars sets a handler under which Ctrl-C does not wake a thread that waits.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     down, pressed, recovered = (threading.Event() for _ in range(3))
-    monkeypatch.setenv("AWS_ENDPOINT_URL", url := serve(answer))
-    directory, source = WorkDirectory(s3 if store == "s3" else tmp_path), locate_file(f"{url}/g")
+    directory = WorkDirectory(s3 if store == "s3" else tmp_path)
     folder = directory.own_folder()
+    monkeypatch.setenv("AWS_ENDPOINT_URL", url := serve(answer))
+    source = locate_file(f"{url}/g")
     read = (lambda *_: folder.read("a")) if store == "s3" else (lambda *_: source.read())
     down.set()
     (timer := threading.Timer(8, recovered.set)).start()
