@@ -8,7 +8,9 @@ from hopscope.cli.options import (
     READING,
     RUNNING,
     SELECTING,
+    Options,
     argument,
+    count,
     file,
     own,
     plot,
@@ -23,6 +25,13 @@ from hopscope.cli.options import (
 _OF_MANY_COUNTS = {
     "--plan": "each of its counts needs what `anf --plan` shows with the same options",
 }
+
+_REFINE = count(
+    "--refine",
+    "Correct an estimate by counting N sources exactly in each pass. By default 1024, or 0 with a "
+    "named --method.",
+)
+_COUNTING = Options(COUNTING.heading, [*COUNTING.members, _REFINE])
 
 ANF = Command(
     "anf",
@@ -40,9 +49,10 @@ ANF = Command(
                 "Rank by reach, harmonic, closeness, lin, nieminen or hop_exponent.",
                 default="harmonic",
             ),
+            switch("--normalize", "Scale harmonic and closeness to between 0 and 1."),
             switch("--curves", "Give each node's count at every hop."),
         ),
-        COUNTING,
+        _COUNTING,
         writing(table("node"), plot("the hop plot")),
         READING,
         SELECTING,
@@ -68,7 +78,7 @@ COMPARE = Command(
                 "--gap", "X", "Hop exponents in a cluster differ by less than this.", default=0.1
             ),
         ),
-        COUNTING,
+        _COUNTING,
         writing(table("graph or set"), plot("the curves")),
         READING,
         SELECTING,
@@ -95,11 +105,11 @@ ROBUSTNESS = Command(
             value(
                 "--fractions",
                 "LIST",
-                "The parts of the nodes to remove. By default 0,0.01,0.02,0.05,0.1,0.2,0.3.",
+                "The fractions of nodes to remove. By default 0,0.01,0.02,0.05,0.1,0.2,0.3.",
             ),
             file("--scenarios", "Rank sets of closed edges: rows of scenario, source and target."),
         ),
-        COUNTING,
+        _COUNTING,
         writing(table("point or scenario"), plot("what is left")),
         READING,
         SELECTING,
@@ -123,7 +133,7 @@ REPORT = Command(
                 type=float,
             )
         ),
-        COUNTING,
+        _COUNTING,
         writing(file("--output -o", "The page to write: .html.", required=True)),
         READING,
         SELECTING,

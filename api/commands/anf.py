@@ -3,11 +3,9 @@
 import functools
 from typing import Any, Literal, Unpack, overload
 
-from hopscope.cluster.algorithms.anf.driver import count_pairs
-from hopscope.cluster.algorithms.anf.figures import (
-    LOWER_BOUNDS,
-    standard_errors,
-)
+from hopscope.cluster.algorithms.anf.centralities import COLUMNS, Ranking
+from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs
+from hopscope.cluster.algorithms.anf.figures import LOWER_BOUNDS
 from hopscope.cluster.algorithms.anf.passes import Position
 from hopscope.cluster.algorithms.anf.question import (
     CountingOptions,
@@ -15,18 +13,21 @@ from hopscope.cluster.algorithms.anf.question import (
     method_options,
     typical_error,
 )
+from hopscope.cluster.algorithms.anf.refinement import centralities_of
+from hopscope.cluster.algorithms.anf.reversing import reversal
 from hopscope.cluster.context import ProgressListener
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, NodeSet, takes_graph_options
 from hopscope.cluster.loading.origin import LoadedGraph
 from hopscope.commands.lifecycle import invocation
-from hopscope.present.centralities import COLUMNS, Centralities
+from hopscope.present.centralities import CentralityTable
 from hopscope.present.neighbourhood import Neighbourhood
 from hopscope.present.outputs import Outputs
 from hopscope.present.plan import Plan, plan_run
 from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
+from hopscope.storage.messages import warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.options import one_of, whole_number
 
@@ -38,10 +39,12 @@ class AnfOptions(GraphOptions, total=False):
     targets: NodeSet | None
     top: int
     by: str
+    normalize: bool
     curves: bool
     method: str
     k: int | None
     r: int | None
+    refine: int | None
     direction: str
     max_hops: int | None
     runs: int
@@ -73,10 +76,12 @@ def anf(
     targets: NodeSet | None = None,
     top: int = 10,
     by: str = "harmonic",
+    normalize: bool = False,
     curves: bool = False,
     method: str = "auto",
     k: int | None = None,
     r: int | None = None,
+    refine: int | None = None,
     direction: str = "out",
     max_hops: int | None = None,
     runs: int = 1,
@@ -101,10 +106,15 @@ def anf(
         targets: The nodes to count.
         top: How many nodes to list in the result's `top`.
         by: The column that ranks them: reach, harmonic, closeness, lin, nieminen or hop_exponent.
+        normalize: Divide `harmonic` by the number of other targets, and give `closeness` as
+            NetworkX does, scaled by the share of them that the node reaches.
         curves: Add each source's count at every hop to the table.
         method: `exact`; the estimates `ull` or `fm`; or `auto`, which is exact where that is quick.
         k: Registers of `ull` (128) or masks of `fm` (64). Four times as many halve the error.
         r: Bits in each mask of `fm` beyond log2 of the number of targets (7).
+        refine: Count this many sources exactly in each pass that refines an estimate. That corrects
+            the totals, gives their intervals, and makes the top nodes exact. By default 1,024
+            under `auto`, and 0 with a named method.
         direction: Follow arcs forwards (`out`), backwards (`in`) or `both` ways.
         max_hops: Stop after this many hops.
         runs: Average this many estimates, seeded from `seed` up, and give standard errors.
@@ -122,9 +132,9 @@ def anf(
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
-    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
+    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed, refine)
     running = RunOptions(threads, workers, ray, memory)
-    top, by = whole_number("--top", top, 0), one_of("--by", by, COLUMNS)
+    ranking = Ranking(whole_number("--top", top, 0), one_of("--by", by, COLUMNS), bool(normalize))
     if resume and work_dir is None:
         raise InputError("--resume needs the --work-dir of the unfinished run.")
     outputs, inputs = Outputs(output, plot), [graph, sources, targets]
@@ -134,45 +144,54 @@ def anf(
         loaded, arcs = call.load_for_workers(graph, options, direction, virtual=True)
         with call.loading():
             sets = _nodes(loaded, sources, "--sources"), _nodes(loaded, targets, "--targets")
-        question = DistanceQuery(arcs, direction, *sets)
-        counting = asked.for_sizes(arcs.nodes, arcs.arcs, question.target_count)
+        reverse = reversal(call.context, loaded.graph, arcs, direction)
+        query = DistanceQuery(arcs, direction, *sets, reverse)
+        counting = asked.for_sizes(arcs.nodes, arcs.arcs, query.target_count, query.source_count)
         if plan:
-            return plan_run(call.described(loaded), question, counting, call.context)
+            return plan_run(call.described(loaded), query, counting, call.context)
         with call.computing() as context:
-            (_, found, pairs, figures), sums = count_pairs(
+            answer, sums = count_pairs(
                 context,
-                question,
+                query,
                 counting,
                 functools.partial(_show_position, context.progress),
+                ranking=ranking,
                 exponents=by == "hop_exponent" or output is not None,
                 curves=curves,
                 checkpoints=True,
                 resume=resume,
+                watch_refining=functools.partial(_show_refining, context.progress),
             )
-            centralities = Centralities(loaded.graph.labels, question.sources, sums)
-            best = centralities.top(top, by)
-        complete = all(curve.complete for curve in found)
+            centralities = centralities_of(query, sums, ranking.normalize)
+            table = CentralityTable(loaded.graph.labels, centralities, asked.may_refine)
+            best = table.top(ranking.top, by)
+        if by == "closeness" and best and not normalize:
+            _warn_of_fragments(answer, query)
         result = Neighbourhood(
-            pairs=tuple(pairs),
-            hops=len(pairs) - 1,
-            **figures._asdict(),
-            complete=complete,
-            lower_bounds=() if complete else LOWER_BOUNDS,
+            pairs=tuple(answer.pairs),
+            hops=len(answer.pairs) - 1,
+            **answer.figures._asdict(),
+            complete=answer.complete,
+            lower_bounds=() if answer.complete else LOWER_BOUNDS,
+            refined=answer.refined,
+            intervals=None if answer.intervals is None else FrozenDict(answer.intervals),
             typical_error=typical_error(counting),
-            standard_errors=FrozenDict(standard_errors(found, len(pairs))) if runs > 1 else None,
+            standard_errors=FrozenDict(answer.standard_errors) if runs > 1 else None,
             **method_options(counting),
             runs=int(runs),
             seed=int(seed),
             direction=direction,
-            sources=question.source_count,
-            targets=question.target_count,
+            sources=query.source_count,
+            targets=query.target_count,
             by=by,
             top=best,
+            top_settled=answer.top_settled,
+            _normalized=ranking.normalize,
             _name=loaded.name,
-            _centralities=centralities,
+            _table=table,
             **call.described(loaded),
         )
-        return call.present(result, centralities.batches())
+        return call.present(result, table.batches())
 
 
 def _nodes(loaded: LoadedGraph, given: NodeSet | None, flag: str) -> Ints | None:
@@ -180,6 +199,22 @@ def _nodes(loaded: LoadedGraph, given: NodeSet | None, flag: str) -> Ints | None
     if nodes is not None and not len(nodes):
         raise InputError(f"{flag} names no node.\nList some, or leave it out for all.")
     return nodes
+
+
+def _warn_of_fragments(answer: Answer, query: DistanceQuery) -> None:
+    """Warn if some pairs are unreachable, since closeness then favours nodes that reach few."""
+    share = answer.pairs[-1] / (query.source_count * query.target_count)
+    # Only `fm` can fall short of all pairs in a graph that has them.
+    doubt = 3 * typical_error(answer.counting) if answer.counting.method == "fm" else 0
+    if share < 1 - doubt:
+        warn(
+            "Some pairs have no path, so --by closeness puts the nodes of small fragments first.\n"
+            "Rank --by harmonic or --by lin, or add --normalize."
+        )
+
+
+def _show_refining(progress: ProgressListener, at: Position) -> None:
+    progress.update(f"Refining, pass {at.passes:,}, hop {at.hop}: {at.changed:,} rows changed")
 
 
 def _show_position(progress: ProgressListener, at: Position) -> None:

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, Unpack
 
-from hopscope.cluster.algorithms import compare as likeness
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
+from hopscope.cluster.algorithms.anf.reversing import reversal
+from hopscope.cluster.algorithms.compare import Profile, clusters, differences
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
 from hopscope.cluster.loading.origin import LoadedGraph
@@ -20,7 +22,6 @@ from hopscope.present.outputs import Outputs
 from hopscope.present.results import FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.scans import with_successors
-from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, local_path
 from hopscope.storage.io.locate import locate
 from hopscope.storage.messages import counted
@@ -40,6 +41,7 @@ def compare(
     method: str = "auto",
     k: int | None = None,
     r: int | None = None,
+    refine: int | None = None,
     direction: str = "out",
     max_hops: int | None = None,
     runs: int = 1,
@@ -64,14 +66,14 @@ def compare(
             names to labels. A node may be in several.
         with_neighbours: Add to each set the nodes that lie one hop from a member.
         gap: The hop exponents in a cluster differ by less than this.
-        method: As for `anf`, and so are the options down to `work_dir`. `auto` is settled for
+        method: As for `anf`, and so are the options down to `work_dir`. `auto` is resolved for
             each graph or set.
         output: Write the table here, as .csv, .tsv, .parquet, .arrow, .jsonl or .json.
         plot: Write the chart here, as .png, .svg, .pdf or .html.
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`, for every graph.
     """
-    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
+    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed, refine)
     running, outputs = RunOptions(threads, workers, ray, memory), Outputs(output, plot)
     gap = number("--gap", gap, "of 0 or more", lambda given: given >= 0)
     if with_neighbours and sets is None:
@@ -79,21 +81,21 @@ def compare(
     given: list[_Given] = _several(graphs) if sets is None else [(None, _only(graphs))]
     inputs = [sets, *(graph for _, graph in given)]
     with invocation(quiet, running, work_dir, outputs=outputs, inputs=inputs) as call:
-        study = _Study(call, asked, options, [])
+        counter = _ItemCounter(call, asked, options, [])
         if sets is None:
-            title, found = "Graphs compared", list(study.of_graphs(given))
+            title, found = "Graphs compared", list(counter.of_graphs(given))
         else:
-            title, found = study.of_sets(given[0][1], sets, with_neighbours)
+            title, found = counter.of_sets(given[0][1], sets, with_neighbours)
         with call.computing():
-            profiles = [likeness.Profile.of(*each) for each in found]
-            clusters = likeness.clusters(profiles, gap)
-            distances = likeness.differences(profiles)
+            profiles = [Profile.of(*each) for each in found]
+            clustered = clusters(profiles, gap)
+            distances = differences(profiles)
 
-        numbers = {each.name: n for n, cluster in enumerate(clusters, 1) for each in cluster}
+        numbers = {each.name: n for n, cluster in enumerate(clustered, 1) for each in cluster}
         items = (_item(*both, numbers) for both in zip(found, profiles, strict=True))
         result = Comparison(
             items=tuple(map(FrozenDict, items)),
-            clusters=tuple(tuple(each.name for each in cluster) for cluster in clusters),
+            clusters=tuple(tuple(each.name for each in cluster) for cluster in clustered),
             distances=tuple(map(FrozenDict, distances)),
             compared="graphs" if sets is None else "sets",
             gap=gap,
@@ -105,7 +107,11 @@ def compare(
             seed=int(seed),
             seconds=call.seconds(),
             _title=title,
-            _heading=study.heading,
+            _bands=tuple(
+                profile.margins if each.answer.design else None
+                for each, profile in zip(found, profiles, strict=True)
+            ),
+            _heading=counter.heading,
         )
         return call.present(result)
 
@@ -116,7 +122,9 @@ class _Counted(NamedTuple):
     answer: Answer
 
 
-class _Study(NamedTuple):
+class _ItemCounter(NamedTuple):
+    """Loads and counts the graphs, or the sets of one graph."""
+
     call: Invocation
     asked: CountingOptions
     options: GraphOptions
@@ -127,42 +135,45 @@ class _Study(NamedTuple):
         """Count the graphs one at a time, so that memory need hold only the largest."""
         names: set[str] = set()
         for done, (name, graph) in enumerate(given):
-            loaded, arcs = self._load(graph)
+            loaded, query = self._load(graph)
             name = _distinct(loaded.name if name is None else name, names)
             context, nodes = self.call.context, loaded.graph.nodes
             counting = self.asked.for_sizes(nodes, loaded.graph.arcs, nodes)
             watch = one_of_many(context, name, done, len(given))
-            answer, _ = count_pairs(context, DistanceQuery(arcs, self._direction), counting, watch)
-            del loaded, arcs
+            answer, _ = count_pairs(context, query, counting, watch)
+            del loaded, query
             yield _Counted(name, nodes, answer)
 
-    def of_sets(self, graph: Any, sets: Any, grown: bool) -> tuple[str, list[_Counted]]:
+    def of_sets(self, graph: Any, sets: Any, with_neighbours: bool) -> tuple[str, list[_Counted]]:
         from hopscope.storage.formats.side_files.sets import named_sets
 
-        loaded, arcs = self._load(graph)
+        loaded, query = self._load(graph)
+        arcs = query.graph
         with self.call.loading():
             named = named_sets(loaded.graph.labels, sets, reading_options(self.options))
-            members = with_successors(arcs, [*named.values()]) if grown else [*named.values()]
-        what = counted(len(named), "set") + ", with their members' neighbours" * bool(grown)
+            members = (
+                with_successors(arcs, [*named.values()]) if with_neighbours else [*named.values()]
+            )
+        what = counted(len(named), "set") + ", with their members' neighbours" * bool(
+            with_neighbours
+        )
         self.heading.append(Block([f"{what}. Paths may use any node of the graph."]))
         found = []
         for done, (name, nodes) in enumerate(zip(named, members, strict=True)):
-            question = DistanceQuery(arcs, self._direction, nodes, nodes)
+            within_set = replace(query, sources=nodes, targets=nodes)
             counting = self.asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
             watch = one_of_many(self.call.context, name, done, len(named))
-            answer, _ = count_pairs(self.call.context, question, counting, watch)
+            answer, _ = count_pairs(self.call.context, within_set, counting, watch)
             found.append(_Counted(name, len(nodes), answer))
         return f"{file_name(loaded.name)}: {what}", found
 
-    @property
-    def _direction(self) -> str:
-        return self.asked.direction
-
-    def _load(self, graph: Any) -> tuple[LoadedGraph, GraphSource]:
-        loaded, arcs = self.call.load_for_workers(graph, self.options, self._direction)
+    def _load(self, graph: Any) -> tuple[LoadedGraph, DistanceQuery]:
+        direction = self.asked.direction
+        loaded, arcs = self.call.load_for_workers(graph, self.options, direction)
         with self.call.loading():
             self.heading.append(Block(describe(loaded)))
-        return loaded, arcs
+        reverse = reversal(self.call.context, loaded.graph, arcs, direction)
+        return loaded, DistanceQuery(arcs, direction, reverse=reverse)
 
 
 def _several(graphs: Any) -> list[_Given]:
@@ -207,9 +218,7 @@ def _distinct(name: str, taken: set[str]) -> str:
     return distinct
 
 
-def _item(
-    found: _Counted, profile: likeness.Profile, clusters: Mapping[str, int]
-) -> dict[str, Any]:
+def _item(found: _Counted, profile: Profile, cluster_of: Mapping[str, int]) -> dict[str, Any]:
     figures = found.answer.figures
     return {
         "name": found.name,
@@ -221,7 +230,7 @@ def _item(
         "effective_diameter": figures.effective_diameter,
         "hop_exponent": figures.hop_exponent,
         "hop_exponent_margin": profile.exponent_margin,
-        "cluster": clusters.get(found.name),
+        "cluster": cluster_of.get(found.name),
         "method": found.answer.counting.method,
         "complete": found.answer.complete,
     }

@@ -1,7 +1,4 @@
-"""`report`: one page that says how a graph is connected.
-
-What `report` returns.
-"""
+"""`report`: one page that says how a graph is connected, and the result that describes the page."""
 
 import functools
 import os
@@ -15,6 +12,7 @@ import pyarrow as pa
 
 from hopscope.cluster.algorithms.anf.driver import start_workers
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
+from hopscope.cluster.algorithms.anf.reversing import reversal
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.commands.lifecycle import invocation
@@ -23,11 +21,12 @@ from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.report import page
 from hopscope.present.report.budget import TimedProgress, budget_of, default_seconds
-from hopscope.present.report.chapters import chapters, of_no_nodes
+from hopscope.present.report.chapters import chapters, empty_graph_chapters
+from hopscope.present.report.command_lines import CommandLines
 from hopscope.present.report.content import Chapter
 from hopscope.present.report.sections.distances import trust
 from hopscope.present.report.sections.nodes import COLUMNS
-from hopscope.present.report.study import Commands, Study, count_distances
+from hopscope.present.report.study import Study, count_distances
 from hopscope.present.results import Described, FrozenDict
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
@@ -37,6 +36,8 @@ from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.messages import size_text
 from hopscope.storage.options import time_allowed
 
+_LINE = 96  # characters in a line of the summary
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Report(Described):
@@ -45,7 +46,7 @@ class Report(Described):
     output: str
     bytes: int
     findings: tuple[str, ...]
-    """As at the top of the page."""
+    """The findings at the top of the page."""
     complete: bool
     """False if anything was left out."""
     left_out: tuple[Mapping[str, str], ...]
@@ -61,9 +62,6 @@ class Report(Described):
         return self._top
 
 
-_LINE = 96
-
-
 @takes_graph_options
 def report(
     graph: Any,
@@ -73,6 +71,7 @@ def report(
     method: str = "auto",
     k: int | None = None,
     r: int | None = None,
+    refine: int | None = None,
     direction: str = "out",
     max_hops: int | None = None,
     runs: int = 1,
@@ -99,7 +98,7 @@ def report(
         quiet: Pass False to see progress on standard error.
         options: The reading and selecting options of `load`.
     """
-    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed)
+    asked = CountingOptions(method, k, r, direction, max_hops, runs, seed, refine)
     running, seconds = RunOptions(threads, workers, ray, memory), _seconds(time_limit)
     outputs = Outputs(check_other=functools.partial(_check_output, output))
     with invocation(quiet, running, work_dir, outputs=outputs, inputs=[graph]) as call:
@@ -109,13 +108,14 @@ def report(
         progress = TimedProgress(call.context.progress)
         context = replace(call.context, progress=progress)
         seconds = seconds or default_seconds(loaded.graph.arcs)
-        question = DistanceQuery(arcs, direction)
-        start_workers(context, question, asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes))
+        reverse = reversal(context, loaded.graph, arcs, direction)
+        query = DistanceQuery(arcs, direction, reverse=reverse)
+        start_workers(context, query, asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes))
         with call.computing(), budget_of(seconds) as budget:
-            found = count_distances(context, progress, question, asked, budget)
-            commands = Commands(graph, options)
-            study = Study(loaded.graph, arcs, asked, context, progress, commands, found, budget)
-            made = chapters(study, budget) if loaded.graph.nodes else of_no_nodes()
+            found = count_distances(context, progress, query, asked, budget)
+            commands = CommandLines(graph, options)
+            study = Study(loaded.graph, query, asked, context, progress, commands, found, budget)
+            made = chapters(study, budget) if loaded.graph.nodes else empty_graph_chapters()
             content = page.render(loaded, heading, trust(found), seconds, made).encode()
             with replacing(output) as file:
                 file.write(content)

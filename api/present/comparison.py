@@ -1,9 +1,4 @@
-"""What `compare` returns.
-
-A comparison as a person reads it.
-
-Normalised hop plots, beside the hop exponents.
-"""
+"""The result of `compare`: its fields, its summary, and its chart of curves and hop exponents."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -17,10 +12,11 @@ import pyarrow as pa
 from hopscope.cluster.algorithms.compare import MOST_PAIRED
 from hopscope.present.charts import altair, category_axis, category_legend, heading, saved
 from hopscope.present.layout import Block
-from hopscope.present.neighbourhood import method_text
+from hopscope.present.neighbourhood import margin_text, method_text
 from hopscope.present.results import Result
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import counted
+from hopscope.storage.native.arrays import Floats
 
 _COLUMNS = {
     "name": pa.large_string(),
@@ -33,6 +29,11 @@ _COLUMNS = {
     "cluster": pa.int64(),
     "method": pa.large_string(),
 }
+_MOST_ITEMS = 60
+_MOST_DISTANCES = 10
+_MOST_POINTS = 200
+_MOST_COLOURS = 10
+_MOST_NAMED = 60
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -60,6 +61,8 @@ class Comparison(Result):
 
     _title: str = field(compare=False)
     _heading: Sequence[Block] = field(compare=False)
+    _bands: Sequence[Floats | None] = field(compare=False)
+    """For each item that was refined, the margin of each of its `shares`."""
 
     @functools.cached_property
     def table(self) -> pa.Table:
@@ -72,36 +75,33 @@ class Comparison(Result):
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
-        chart = comparison_chart(self.items, short_names(self), self._title, caption(self))
-        return saved(chart, output)
+        title = heading(self._title, _caption(self, self._is_refined))
+        return saved(_chart(self.items, self._bands, _short_names(self), title), output)
+
+    @property
+    def _is_refined(self) -> bool:
+        return any(band is not None for band in self._bands)
 
     def _blocks(self) -> list[Block]:
-        return blocks(self)
+        parts = [*self._heading, _items(self)]
+        if self.distances:
+            parts.append(_distances(self))
+        return [*parts, Block(_caveats(self, self._is_refined))]
 
 
-_MOST_ITEMS = 60
-_MOST_DISTANCES = 10
-
-
-def blocks(result: "Comparison") -> list[Block]:
-    parts = [*result._heading, _items(result)]
-    if result.distances:
-        parts.append(_distances(result))
-    return [*parts, Block(_caveats(result))]
-
-
-def caption(result: "Comparison") -> str:
+def _caption(result: Comparison, is_refined: bool) -> str:
     """One line on how the figures were made."""
     estimated = [item["method"] for item in result.items if item["method"] != "exact"]
     if not estimated:
         return "All counts are exact"
     method = method_text(estimated[0], result.k, result.r, result.runs, result.seed)
+    method += " and refined" * is_refined
     if len(estimated) == len(result.items):
         return f"Estimated by {method}"
     return f"{len(estimated):,} of {len(result.items):,} estimated by {method}, the rest exact"
 
 
-def short_names(result: "Comparison") -> dict[str, str]:
+def _short_names(result: Comparison) -> dict[str, str]:
     """The names without the folder that all the graphs are in."""
     names = [item["name"] for item in result.items]
     folders = {name.rstrip("/").rpartition("/")[0] for name in names}
@@ -109,11 +109,11 @@ def short_names(result: "Comparison") -> dict[str, str]:
     return {name: name.removeprefix(shared) for name in names}
 
 
-def _items(result: "Comparison") -> Block:
+def _items(result: Comparison) -> Block:
     ordered = sorted(result.items, key=lambda i: (i["cluster"] is None, i["hop_exponent"] or 0))
     rows = [["Cluster", "Hop exponent", "Nodes", "Reachable", "Avg. distance", "Eff. diameter"]]
     rows[0].append(result.compared[:-1].capitalize())
-    shown = short_names(result)
+    shown = _short_names(result)
     rows += [[*_figures(item), shown[item["name"]]] for item in ordered[:_MOST_ITEMS]]
     lines = [
         f"{counted(len(result.clusters), 'cluster')}, in each of which the hop exponents differ "
@@ -125,7 +125,7 @@ def _items(result: "Comparison") -> Block:
 
 
 def _figures(item: Mapping[str, Any]) -> list[str]:
-    margin = f" ± {item['hop_exponent_margin']:.3f}" if item["hop_exponent_margin"] else ""
+    margin = margin_text(item["hop_exponent_margin"] or 0, ".3f")
     return [
         _figure(item["cluster"], ","),
         _figure(item["hop_exponent"], ".3f") + margin,
@@ -136,11 +136,11 @@ def _figures(item: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _distances(result: "Comparison") -> Block:
+def _distances(result: Comparison) -> Block:
     def cell(row: Mapping[str, Any], name: str, doubt: str) -> str:
         return _figure(row[name], ".3f") + (" (within error)" if row[doubt] else "")
 
-    shown = short_names(result)
+    shown = _short_names(result)
     nearest = sorted(result.distances, key=lambda row: row["distance"])[:_MOST_DISTANCES]
     rows = [["Distance", "Exponents differ by", "Between", "and"]]
     for row in nearest:
@@ -153,9 +153,11 @@ def _distances(result: "Comparison") -> Block:
     return Block(lines, rows, "<<<<")
 
 
-def _caveats(result: "Comparison") -> list[str]:
-    lines = [f"{caption(result)}."]
-    if result.k is not None:
+def _caveats(result: Comparison, is_refined: bool) -> list[str]:
+    lines = [f"{_caption(result, is_refined)}."]
+    if is_refined:
+        lines.append("± is a 95% interval.")
+    elif result.k is not None:
         source = "measured over the runs" if result.runs > 1 else "by theory; --runs 8 measures it"
         lines.append(f"± is two standard errors, {source}.")
     doubtful = {
@@ -171,10 +173,10 @@ def _caveats(result: "Comparison") -> list[str]:
     if unsure:
         lines += [
             f"The step between clusters is within the estimates' error for {', '.join(unsure)}.",
-            "A larger -k, or --method exact, can settle it.",
+            f"A larger {'--refine' if is_refined else '-k'}, or --method exact, can settle it.",
         ]
     if len(result.items) > MOST_PAIRED:
-        lines.append("Of so many, only neighbours in the order of exponents have a distance.")
+        lines.append("With so many items, only neighbours in the order of exponents are compared.")
     if any(item["hop_exponent"] is None for item in result.items):
         lines.append("A curve with fewer than two points to fit has no hop exponent or cluster.")
     if not all(item["complete"] for item in result.items):
@@ -186,26 +188,28 @@ def _figure(value: float | None, style: str) -> str:
     return "none" if value is None else f"{value:{style}}"
 
 
-_MOST_POINTS = 200
-_MOST_COLOURS = 10
-_MOST_NAMED = 60
-
-
-def comparison_chart(
-    items: Sequence[Mapping[str, Any]], shown: Mapping[str, str], title: str, note: str
+def _chart(
+    items: Sequence[Mapping[str, Any]],
+    bands: Sequence[Floats | None],
+    shown: Mapping[str, str],
+    title: Any,
 ) -> Any:
     """`shown` has a short form of each name."""
     alt, is_few = altair(), len(items) <= _MOST_COLOURS
     last = max(2, *(len(item["shares"]) - 1 for item in items))
     points, exponents = [], []
     short = [shown[item["name"]] for item in items]
-    for index, item in enumerate(items):
+    for index, (item, band) in enumerate(zip(items, bands, strict=True)):
         about = {"index": index, "name": short[index], "cluster": item["cluster"]}
         shares, exponent = item["shares"], item["hop_exponent"]
         hops = np.unique(np.rint(np.geomspace(1, max(1, len(shares) - 1), _MOST_POINTS)))
         for hop in [*hops.astype(int).tolist(), *[last] * item["complete"]]:
-            if share := shares[min(hop, len(shares) - 1)]:
+            place = min(hop, len(shares) - 1)
+            if share := shares[place]:
                 points.append({**about, "hop": hop, "share": share})
+                if band is not None:  # a logarithmic axis has no zero
+                    margin = float(band[place])
+                    points[-1].update(low=max(share - margin, share / 2), high=share + margin)
         if exponent is not None:
             low, high = (exponent + sign * item["hop_exponent_margin"] for sign in (-1, 1))
             exponents.append({**about, "exponent": exponent, "low": low, "high": high})
@@ -236,6 +240,10 @@ def comparison_chart(
         )
     )
 
+    if any(band is not None for band in bands):
+        lower = alt.Y("low:Q", title="Share of all pairs within h hops", scale=logarithmic)
+        curves += curves.mark_area(opacity=0.25).encode(y=lower.axis(format="~p"), y2="high:Q")
+
     labels = short if is_few else [f"{shown[item['name']]} · {item['cluster']}" for item in items]
     names = category_axis(labels, labels=len(items) <= _MOST_NAMED, ticks=False, labelPadding=6)
     rows = alt.Chart(alt.Data(values=exponents)).encode(
@@ -250,5 +258,5 @@ def comparison_chart(
     return alt.hconcat(
         curves.properties(title="Hop plots, normalised for size", width=400, height=height),
         (bars + dots).properties(title="Hop exponents", width=260, height=height),
-        title=heading(title, note),
+        title=title,
     )

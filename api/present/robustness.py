@@ -1,20 +1,15 @@
-"""What `robustness` returns.
-
-A graph's robustness as a person reads it.
-
-The ANF paper's Figure 11, and the harm that each scenario does.
-"""
+"""The result of `robustness`: its fields, its summary, and its charts of removals and closures."""
 
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from hopscope.present.charts import altair, category_axis, file_name, heading, saved
 from hopscope.present.layout import Block
-from hopscope.present.neighbourhood import method_text
+from hopscope.present.neighbourhood import REFINE_HINT, margin_text, method_text
 from hopscope.present.results import Described
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
@@ -23,11 +18,16 @@ from hopscope.storage.native.arrays import Ints
 
 _TEXTS = ("strategy", "name")
 _COUNTS = ("rank", "removed", "closed", "reachable_pairs", "pairs_lost", "effective_diameter")
+_ERRORS_IN_AN_INTERVAL = 2  # standard errors on each side, for 95%
+_MOST_SCENARIOS = 40
+_FIRST_NODES = 3
+_WIDTH, _HEIGHT = 340, 280
+_MOST_NAMED = 60
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Robustness(Described):
-    """What is left of a graph after each kind of damage. `print` it for a summary."""
+    """What is left of a graph after each removal and closure. `print` it for a summary."""
 
     intact: Mapping[str, Any]
     """The figures of the whole graph, as in a point of `curves`."""
@@ -50,6 +50,7 @@ class Robustness(Described):
     direction: str
 
     _name: str = field(compare=False)
+    _is_refined: bool
     _exact_losses: bool
     _labels: LabelTable = field(compare=False)
     _orders: Mapping[str, Ints] = field(compare=False)
@@ -64,7 +65,7 @@ class Robustness(Described):
         return pa.Table.from_pylist(rows, pa.schema({n: types.get(n, pa.float64()) for n in names}))
 
     def removed(self, strategy: str) -> pa.Array:
-        """The labels of the nodes that a strategy removed, from the first to go."""
+        """The labels of the nodes that a strategy removed, in the order of their removal."""
         if strategy not in self._orders:
             ran = ", ".join(self._orders) or "none"
             raise InputError(f"The strategy {strategy!r} was not run. These were: {ran}.")
@@ -75,50 +76,76 @@ class Robustness(Described):
 
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
-        chart = robustness_chart(self, caption(self))
-        return saved(chart, output)
+        alt = altair()
+        rows = [_removal_charts(alt, self, self._is_refined)] if self.curves else []
+        rows += [_closure_charts(alt, self)] if self.scenarios else []
+        title = heading(file_name(self._name), _caption(self, self._is_refined))
+        return saved(alt.vconcat(*rows, title=title), output)
 
     def _blocks(self) -> list[Block]:
-        return blocks(self)
-
-
-_MOST_SCENARIOS = 40
-_FIRST_NODES = 3
-
-
-def blocks(result: "Robustness") -> list[Block]:
-    parts = [*result._summary, Block([_intact(result.intact)])]
-    if result.curves:
-        parts += [
-            _by_fraction(result, "Reachable pairs left, of the intact graph's:", _share),
-            _by_fraction(result, "Hop exponent of what is left:", _exponent),
+        cells = _Cells(_ERRORS_IN_AN_INTERVAL if self._is_refined else 1)
+        parts = [*super()._blocks(), Block([_intact(self.intact, cells)])]
+        if self.curves:
+            parts += [
+                _by_fraction(self, "Reachable pairs left, of the intact graph's:", cells.share),
+                _by_fraction(self, "Hop exponent of what is left:", cells.exponent),
+            ]
+        first = [
+            [strategy, ", ".join(self._labels.take(order[:_FIRST_NODES]).to_pylist())]
+            for strategy, order in self._orders.items()
+            if strategy != "random" and len(order)
         ]
-    if first := _first_nodes(result):
-        parts.append(Block(["The first to go:"], first, "<<", header=False))
-    if result.scenarios:
-        parts.append(_scenarios(result))
-    return [*parts, Block(_caveats(result))]
+        if first:
+            parts.append(Block(["The first to go:"], first, "<<", header=False))
+        if self.scenarios:
+            parts.append(_scenarios(self, cells))
+        return [*parts, Block(_caveats(self, self._is_refined, self._exact_losses))]
 
 
-def caption(result: "Robustness") -> str:
+class _Cells(NamedTuple):
+    """Writes the figures of a point or a scenario, each with its margin."""
+
+    errors: int
+    """How many standard errors a margin has."""
+
+    def figure(self, row: Mapping[str, Any], name: str, style: str) -> str:
+        if row[name] is None:
+            return "none"
+        error = row.get(f"{name}_error") or 0
+        return f"{row[name]:{style}}" + margin_text(self.errors * error, style.lstrip("+"))
+
+    def exponent(self, point: Mapping[str, Any]) -> str:
+        return self.figure(point, "hop_exponent", ".2f")
+
+    def share(self, point: Mapping[str, Any]) -> str:
+        share = point["share"]
+        style = ".1f" if share >= 0.01 or not share else ".3f" if share >= 1e-5 else ".6f"
+        margin = margin_text(100 * self.errors * _error_of_share(point), style)
+        return f"{100 * share:{style}}%{margin}{'%' * bool(margin)}"
+
+
+def _error_of_share(point: Mapping[str, Any]) -> float:
+    error = point["reachable_pairs_error"]
+    return point["share"] * error / point["reachable_pairs"] if error else 0.0
+
+
+def _caption(result: Robustness, is_refined: bool) -> str:
     """One line on how the figures were made."""
     if result.method == "exact":
         return "All counts are exact"
+    method = method_text(result.method, result.k, result.r, result.runs, result.seed)
+    return f"Estimated by {method}{' and refined' * is_refined}"
+
+
+def _intact(figures: Mapping[str, Any], cells: _Cells) -> str:
+    distance = cells.figure(figures, "average_distance", ",.2f")
     return (
-        f"Estimated by {method_text(result.method, result.k, result.r, result.runs, result.seed)}"
+        f"Intact: {figures['reachable_pairs']:,} reachable pairs, average distance {distance}, "
+        f"hop exponent {cells.exponent(figures)}"
     )
 
 
-def _intact(figures: Mapping[str, Any]) -> str:
-    return (
-        f"Intact: {figures['reachable_pairs']:,} reachable pairs, average distance "
-        f"{_figure(figures, 'average_distance', ',.2f')}, hop exponent {_exponent(figures)}"
-    )
-
-
-def _by_fraction(
-    result: "Robustness", title: str, cell: Callable[[Mapping[str, Any]], str]
-) -> Block:
+def _by_fraction(result: Robustness, title: str, cell: Callable[[Mapping[str, Any]], str]) -> Block:
     rows = [["Removed", "Nodes", *result.curves]]
     for points in zip(*result.curves.values(), strict=True):
         fraction, removed = points[0]["fraction"], points[0]["removed"]
@@ -126,52 +153,31 @@ def _by_fraction(
     return Block([title], rows, ">" * len(rows[0]))
 
 
-def _share(point: Mapping[str, Any]) -> str:
-    share, error = point["share"], point["reachable_pairs_error"]
-    style = ".1%" if share >= 0.01 or not share else ".3%" if share >= 1e-5 else ".6%"
-    return f"{share:{style}}" + (
-        f" ± {share * error / point['reachable_pairs']:{style}}" if error else ""
-    )
-
-
-def _exponent(point: Mapping[str, Any]) -> str:
-    return _figure(point, "hop_exponent", ".2f")
-
-
-def _first_nodes(result: "Robustness") -> list[list[str]]:
-    return [
-        [strategy, ", ".join(result._labels.take(order[:_FIRST_NODES]).to_pylist())]
-        for strategy, order in result._orders.items()
-        if strategy != "random" and len(order)
-    ]
-
-
-def _scenarios(result: "Robustness") -> Block:
+def _scenarios(result: Robustness, cells: _Cells) -> Block:
     unit = "Arcs" if result.directed and result.direction != "both" else "Edges"
     rows = [["Rank", f"{unit} closed", "Pairs lost", "Change in avg. distance", "Scenario"]]
     for row in result.scenarios[:_MOST_SCENARIOS]:
-        harm = _figure(row, "pairs_lost", ",.0f"), _figure(row, "average_distance_change", "+.4f")
-        rows.append([str(row["rank"]), f"{row['closed']:,}", *harm, row["name"]])
+        lost = cells.figure(row, "pairs_lost", ",.0f")
+        change = cells.figure(row, "average_distance_change", "+.4f")
+        rows.append([str(row["rank"]), f"{row['closed']:,}", lost, change, row["name"]])
     lines = ["Scenarios, from the least harm:"]
     if (count := len(result.scenarios)) > _MOST_SCENARIOS:
         lines.append(f"The first {_MOST_SCENARIOS} of {count:,}; -o and --json have them all.")
     return Block(lines, rows, ">>>><")
 
 
-def _caveats(result: "Robustness") -> list[str]:
-    lines = [f"{caption(result)}."]
-    if result.method != "exact":
-        lines.append(
-            "± is one standard error."
-            if result.runs > 1
-            else "--runs 8 gives standard errors, and --method exact the true figures."
-        )
-        if result.scenarios:
-            lines.append(
-                "The pairs lost are exact."
-                if result._exact_losses
-                else "An estimate misses much of the loss when only a few nodes are cut off."
-            )
+def _caveats(result: Robustness, is_refined: bool, has_exact_losses: bool) -> list[str]:
+    lines = [f"{_caption(result, is_refined)}."]
+    if is_refined:
+        lines.append("± is a 95% interval.")
+    elif result.method != "exact":
+        lines.append("± is one standard error." if result.runs > 1 else REFINE_HINT)
+    if has_exact_losses:
+        lines.append("The pairs lost are exact.")
+    elif result.scenarios and is_refined:
+        lines.append("A small loss that only a few sources suffer may be missed.")
+    elif result.scenarios and result.method != "exact":
+        lines.append("An estimate misses much of the loss when only a few nodes are cut off.")
     if "random" in result.curves:
         lines.append(f"The random order is one draw, with seed {result.seed}.")
     if any(row["pairs_lost"] for row in result.scenarios):
@@ -181,28 +187,16 @@ def _caveats(result: "Robustness") -> list[str]:
     return lines
 
 
-def _figure(row: Mapping[str, Any], name: str, style: str) -> str:
-    if row[name] is None:
-        return "none"
-    error = row.get(f"{name}_error")
-    return f"{row[name]:{style}}" + (f" ± {error:{style.lstrip('+')}}" if error else "")
-
-
-_WIDTH, _HEIGHT = 340, 280
-_MOST_NAMED = 60
-
-
-def robustness_chart(result: "Robustness", note: str) -> Any:
-    alt = altair()
-    rows = [_removals(alt, result)] if result.curves else []
-    rows += [_closures(alt, result)] if result.scenarios else []
-    return alt.vconcat(*rows, title=heading(file_name(result._name), note))
-
-
-def _removals(alt: Any, result: "Robustness") -> Any:
+def _removal_charts(alt: Any, result: Robustness, is_refined: bool) -> Any:
+    """The ANF paper's Figure 11. A refined count has bands for its 95% intervals."""
     start = {"fraction": 0, "removed": 0, **result.intact}
     points = [
-        {"strategy": strategy, **point, "reachable_pairs": float(point["reachable_pairs"])}
+        {
+            "strategy": strategy,
+            **point,
+            "reachable_pairs": float(point["reachable_pairs"]),
+            **(_interval_ends(point) if is_refined else {}),
+        }
         for strategy, curve in result.curves.items()
         for point in (curve if curve[0]["fraction"] == 0 else [start, *curve])
     ]
@@ -222,16 +216,32 @@ def _removals(alt: Any, result: "Robustness") -> Any:
         )
         .properties(width=_WIDTH, height=_HEIGHT)
     )
-    left = alt.Y("share:Q", title="Share of the intact graph's pairs", axis={"format": "~%"})
+
+    def panel(name: str, title: str, axis: Mapping[str, Any]) -> Any:
+        chart = lines.encode(y=alt.Y(f"{name}:Q", **axis))
+        if is_refined:
+            ends = {"y": alt.Y(f"{name}_low:Q", **axis), "y2": f"{name}_high:Q"}
+            chart += lines.mark_area(opacity=0.25).encode(**ends)
+        return chart.properties(title=title)
+
+    left = {"title": "Share of the intact graph's pairs", "axis": {"format": "~%"}}
     return alt.hconcat(
-        lines.encode(y=left).properties(title="Reachable pairs"),
-        lines.encode(y=alt.Y("hop_exponent:Q", title="Hop exponent")).properties(
-            title="Hop exponent"
-        ),
+        panel("share", "Reachable pairs", left),
+        panel("hop_exponent", "Hop exponent", {"title": "Hop exponent"}),
     )
 
 
-def _closures(alt: Any, result: "Robustness") -> Any:
+def _interval_ends(point: Mapping[str, Any]) -> dict[str, float]:
+    errors = {"share": _error_of_share(point), "hop_exponent": point["hop_exponent_error"]}
+    return {
+        f"{name}_{end}": point[name] + sign * _ERRORS_IN_AN_INTERVAL * error
+        for name, error in errors.items()
+        if error is not None
+        for end, sign in (("low", -1), ("high", 1))
+    }
+
+
+def _closure_charts(alt: Any, result: Robustness) -> Any:
     rows: list[dict[str, Any]] = [
         {
             "index": index,

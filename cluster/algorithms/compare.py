@@ -1,4 +1,9 @@
-"""How alike some neighbourhood functions are, and how sure that is."""
+"""Comparing neighbourhood functions: their distances, their clusters, and the margins of both.
+
+Each curve is divided by the square of its number of nodes, so that graphs of any size can be
+compared. A margin is a 95% interval. It comes from the sample if the count was refined, else from
+the runs if there are several, and else from the sketch's theoretical error.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,18 +13,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hopscope.cluster.algorithms.anf.driver import Answer
-from hopscope.cluster.algorithms.anf.figures import figures_of, standard_errors
+from hopscope.cluster.algorithms.anf.figures import figures_of
 from hopscope.cluster.algorithms.anf.question import typical_error
 from hopscope.storage.native.arrays import Floats
 
 MOST_PAIRED = 500
-"""Of more items, only neighbours in the order of their exponents are set against each other."""
+"""With more items than this, only neighbours in the order of exponents are compared."""
 
 _STANDARD_ERRORS = 2  # in a margin
 
 
 class Profile(NamedTuple):
-    """A curve with its size taken out, and its margins of error."""
+    """A curve that is normalised for size, with its margins of error."""
 
     name: str
     shares: Floats
@@ -33,25 +38,28 @@ class Profile(NamedTuple):
         pairs, possible = np.array(answer.pairs, np.float64), float(max(1, nodes) ** 2)
         margins = _STANDARD_ERRORS * _point_errors(answer, pairs)
         exponent, margin = answer.figures.hop_exponent, None
-        if exponent is not None:
+        if exponent is not None and answer.intervals:
+            margin = max(abs(end - exponent) for end in answer.intervals["hop_exponent"])
+        elif exponent is not None:
             margin = _exponent_margin(pairs, margins, exponent, answer.figures.effective_diameter)
         return cls(name, pairs / possible, margins / possible, exponent, margin)
 
 
 def _point_errors(answer: Answer, pairs: Floats) -> Floats:
-    """The standard error of each N(h): measured if there are several runs, else by theory."""
-    if len(answer.runs) > 1:
-        return np.array(standard_errors(answer.runs, len(pairs))["pairs"])
-    # At worst, all nodes err together. What that does to the curve's shape fades as it levels off.
+    """The standard error of each N(h): measured if it can be, and else by theory."""
+    if answer.has_errors:
+        return np.array(answer.standard_errors["pairs"])
+    # At worst all nodes have the same error. Its effect on the shape fades as the curve levels off.
     errors: Floats = typical_error(answer.counting) * pairs * np.sqrt(1 - pairs / max(1, pairs[-1]))
     errors[:2] = 0
     return errors
 
 
 def _exponent_margin(pairs: Floats, margins: Floats, exponent: float, diameter: int) -> float:
-    """Fit the likely curves of the most different slope. Their effective diameters may differ.
+    """How far the exponent moves if the curve is shifted by its margins.
 
-    Errors before the middle of the fitted line would undo some of those after it.
+    The whole curve is shifted, which may change the effective diameter. So is its later half alone,
+    which tilts the fitted line the most.
     """
     if not margins.any():
         return 0.0
@@ -63,11 +71,12 @@ def _exponent_margin(pairs: Floats, margins: Floats, exponent: float, diameter: 
 
 
 def by_exponent(profiles: Iterable[Profile]) -> list[Profile]:
-    """Those that have an exponent, from the lowest."""
+    """The profiles that have an exponent, from the lowest."""
     return sorted((p for p in profiles if p.exponent is not None), key=lambda p: p.exponent or 0)
 
 
 def differences(profiles: Sequence[Profile]) -> list[dict[str, Any]]:
+    """The `difference` of each two profiles, or of neighbours only if there are very many."""
     few = len(profiles) <= MOST_PAIRED
     couples = combinations(profiles, 2) if few else pairwise(by_exponent(profiles))
     return [difference(*couple) for couple in couples]

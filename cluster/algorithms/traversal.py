@@ -1,4 +1,4 @@
-"""The drivers of the searches that run in this process: reach, paths, distance curves and walks."""
+"""The drivers of the searches that run in this process: reach, paths and walks."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,7 +8,6 @@ import numpy as np
 
 from hopscope.cluster.algorithms.structure import components
 from hopscope.cluster.context import Context
-from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.graph.views import Neighbours
@@ -115,17 +114,6 @@ def columns_along(
             if arc in found:
                 found[arc].append(dict(zip(rows.columns, values, strict=True)))
     return found
-
-
-def reach_curves(
-    context: Context, graph: GraphSource, sources: Sequence[int], max_hops: int | None
-) -> Iterator[Ints]:
-    """For each source in turn, how many nodes lie within 0, 1, 2... hops of it."""
-
-    def curve(lists: GraphSource, source: int) -> Ints:
-        return bfs(lists, np.array([source]), max_hops=max_hops).within()
-
-    return ThreadEngine(context.threads, 0).run_tasks(curve, graph.in_memory(), sources)
 
 
 def random_walks(

@@ -170,6 +170,7 @@ def test_auto_is_exact_while_that_is_quick():
 @pytest.mark.parametrize(
     "by", ["reach", "harmonic", "closeness", "lin", "nieminen", "hop_exponent"]
 )
+@pytest.mark.filterwarnings("ignore:Some pairs have no path")
 def test_top_nodes_are_the_highest_with_ties_in_label_order(by):
     result = hopscope.anf(graph_of(300, random_arcs(6, 300, 400)), by=by, top=25)
     ranked = sorted(result.table.to_pylist(), key=lambda row: -row[by])
@@ -205,7 +206,7 @@ def test_the_output_file_has_a_row_for_each_source(tmp_path):
     assert pyarrow.parquet.read_table(tmp_path / "out.parquet").equals(result.table)
     assert result.table["node"].to_pylist() == ["1", "3", "4"]
     assert ",".join(result.table.column_names) == (
-        "node,reach,harmonic,closeness,lin,nieminen,hop_exponent"
+        "node,reach,harmonic,closeness,lin,nieminen,hop_exponent,exact"
     )
 
 

@@ -61,10 +61,7 @@ def test_every_layout_keeps_the_smallest_keys_and_logs_every_count(
     assert sample.keys == pytest.approx(lots(sample.nodes, SEED) / weights[chosen])
 
     stored = Sample.parse(sample.dump(1 << 20), SEED, [len(curves)] * 2)
-    counts = np.zeros(size + 1, np.int64)
-    for news, wanted in zip(stored.runs[1], curves, strict=True):
-        counts = stored.updated(counts, news)
-        assert counts.tolist() == (SCALE * wanted[chosen]).tolist()
+    assert stored.curves(1).tolist() == (SCALE * curves[:, chosen]).tolist()
     assert [(each // SCALE).tolist() for each in log.replay(1)] == curves.tolist()
 
 

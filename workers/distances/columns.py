@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hopscope.storage.native.arrays import Bytes, Ints, Words
+from hopscope.storage.native.arrays import Bytes, Floats, Ints, Words
 from hopscope.storage.native.bitsets import Ranked, count_bits, ranked
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.threads import CHUNKS_PER_CALL, ThreadPool
@@ -83,6 +83,15 @@ class BlockTotals:
 
     def __radd__(self, zero: int) -> "BlockTotals":
         return self
+
+    def joined(self) -> "BlockTotals":
+        """The same counts with one row for each block."""
+        blocks, rows = np.unique(self.blocks, return_inverse=True)
+        if len(blocks) == len(rows):
+            return self
+        counts = np.zeros((len(blocks), self.counts.shape[1]), np.uint16)
+        _add_by_block(self.counts, rows, counts)
+        return BlockTotals(blocks, counts)
 
 
 class ColumnTotals:
@@ -156,7 +165,7 @@ class ColumnTotals:
         """Add up the threads' counters in the order of a row's bits, and clear them."""
         if self._keeps_blocks:
             by_block = np.zeros((self._block_count, self._blocks.rows.shape[1]), np.uint16)
-            _add_by_block(self._blocks, by_block)
+            _add_by_block(self._blocks.rows, self._blocks.blocks, by_block)
             self._blocks = self._no_blocks
             return by_block
         totals = np.zeros_like(self._counts[0].totals)
@@ -171,6 +180,16 @@ def in_bit_order(columns: NDArray[Any]) -> NDArray[Any]:
     """Reorder the last axis from the order of `BlockTotals.counts` to that of a row's bits."""
     by_bit = columns.reshape(*columns.shape[:-1], 8, -1)
     return by_bit.swapaxes(-1, -2).reshape(columns.shape)
+
+
+def harmonic_by_block(by_hop: Sequence[tuple[int, BlockTotals]]) -> Floats:
+    """Each column's sum of count / hop, added up in the order of blocks and then of hops."""
+    hops = np.concatenate([np.full(len(totals.blocks), hop) for hop, totals in by_hop])
+    order = np.argsort(np.concatenate([totals.blocks for _, totals in by_hop]), kind="stable")
+    rows = np.concatenate([totals.counts for _, totals in by_hop])
+    sums = np.zeros(rows.shape[1])
+    _add_inverses(rows, hops, order, sums)
+    return in_bit_order(sums)
 
 
 def _new_counts(width: int) -> BitCounts:
@@ -227,12 +246,19 @@ def _count_rows(counts: BitCounts, blocks: BlockCounts, rows: Bytes, chosen: Wor
 
 
 @kernel
-def _add_by_block(blocks: BlockCounts, totals: NDArray[np.uint16]) -> None:
-    for row in range(len(blocks.blocks)):
-        block = blocks.blocks[row]
-        if block >= 0:
+def _add_by_block(rows: NDArray[np.uint16], blocks: Ints, totals: NDArray[np.uint16]) -> None:
+    for row in range(len(blocks)):
+        if blocks[row] >= 0:
             for column in range(totals.shape[1]):
-                totals[unsigned(block), unsigned(column)] += blocks.rows[row, unsigned(column)]
+                totals[unsigned(blocks[row]), unsigned(column)] += rows[row, unsigned(column)]
+
+
+@kernel
+def _add_inverses(rows: NDArray[np.uint16], hops: Ints, order: Ints, sums: Floats) -> None:
+    for row in order:
+        inverse = 1 / hops[row]
+        for column in range(len(sums)):
+            sums[unsigned(column)] += rows[unsigned(row), unsigned(column)] * inverse
 
 
 @inline

@@ -1,7 +1,8 @@
 """Each source's own curve IN(x, h), and its hop exponent.
 
-The exponent's range is the whole run's effective diameter, so it takes a second pass over the
-hops. One hop's counts are in memory at a time.
+The exponent is fitted up to the whole run's effective diameter, which is known only at the end. So
+the counts come from the driver's log, or else from a second pass over the hops. One hop's counts
+are in memory at a time.
 """
 
 import math
@@ -16,7 +17,7 @@ from hopscope.storage.spill.arrays import SpilledArray
 
 
 class Tracing(NamedTuple):
-    """What the second pass records."""
+    """What to record of each source's curve."""
 
     weights: Sequence[float]
     """A node's exponent is the sum over h of `weights[h]` × log max(1, IN(x, h))."""

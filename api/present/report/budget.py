@@ -11,15 +11,17 @@ from numba.core import event
 from hopscope.cluster.context import ProgressListener
 
 _DEFAULT_SECONDS = 45.0
-_SECONDS_PER_ARC = 3e-6  # some times what the distances alone take
+_SECONDS_PER_ARC = 3e-6  # several times what the distances alone take
 
 
 class OutOfTime(Exception):
-    """A piece of work has used its share."""
+    """A piece of work has used up its share of the time."""
 
 
 @dataclass(frozen=True)
 class Budget:
+    """Some seconds, counted from a moment on a clock."""
+
     clock: Callable[[], float]
     began: float
     seconds: float
@@ -35,7 +37,7 @@ class Budget:
             raise OutOfTime
 
     def share(self, part: float, least: float = 0) -> "Budget":
-        """A part of what is left, from now."""
+        """A budget that starts now, with a part of the time that this one has left."""
         return Budget(self.clock, self.clock(), max(least, part * self.left()))
 
 
@@ -45,7 +47,7 @@ def default_seconds(arcs: int) -> float:
 
 @contextmanager
 def budget_of(seconds: float) -> Iterator[Budget]:
-    """Its clock stands while kernels compile, so that the first report is as full as any."""
+    """A budget whose clock stops while kernels compile, so a first report is as full as any."""
     with event.install_listener("numba:compiler_lock", event.TimingListener()) as compiling:
         clock = functools.partial(_clock, compiling)
         yield Budget(clock, clock(), seconds)
@@ -56,30 +58,27 @@ def _clock(compiling: event.TimingListener) -> float:
 
 
 class TimedProgress:
-    """Every long computation reports its progress between two steps, so that is where it stops."""
+    """A progress listener that stops a computation, between two steps, once its time is up."""
 
     def __init__(self, shown: ProgressListener) -> None:
         self._shown_on = shown
         self._budget: Budget | None = None
         self._title = ""
-        self.steps = 0
-        """The updates since `within` last began."""
 
     @contextmanager
     def within(self, budget: Budget | None, title: str) -> Iterator[None]:
         """In this block, an update raises `OutOfTime` once the budget is spent."""
-        self._budget, self._title, self.steps = budget, title, 0
+        self._budget, self._title = budget, title
         try:
             yield
         finally:
             self._budget = None
 
     def show(self, text: str, done: float = 0, total: float | None = None) -> None:
-        """For work that keeps to its time by itself."""
+        """Show progress without checking the time, for work that has a limit of its own."""
         self._shown_on.update(f"{self._title}: {text}", done, total)
 
     def update(self, text: str, done: float = 0, total: float | None = None) -> None:
-        self.steps += 1
         self.show(text, done, total)
         if self._budget is not None:
             self._budget.check()

@@ -1,4 +1,4 @@
-"""The sections in turn, each within its share of the time. One that fails leaves a note."""
+"""Making the sections in turn, each within its share of the time. One that fails leaves a note."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -23,11 +23,11 @@ class SectionSpec(NamedTuple):
     title: str
     measure: Callable[[Study], Section]
     share: float | None
-    """Of the time that is left, unless the step is a mere scan. What it leaves is passed on."""
+    """Its share of the time that is left, or None if it is only a scan and always runs."""
 
 
-# Those that count come first: on Ray, the actors give way to the tasks of the others.
-STEPS = (
+# The sections that count come first, since on Ray the others' tasks replace the actors.
+SECTIONS = (
     SectionSpec("distances", "Distances", distances, None),
     SectionSpec("degrees", "Degrees and components", degrees, None),
     SectionSpec("nodes", "Top nodes", top_nodes, 0.2),
@@ -40,24 +40,24 @@ STEPS = (
 
 def chapters(study: Study, whole: Budget) -> list[Chapter]:
     made = []
-    for step in STEPS:
-        study.budget = whole.share(step.share or 0)
-        section = _attempt(study, step)
-        before = study.distances.seconds if step.measure is distances else 0
-        made.append(Chapter(step.key, step.title, section, before + study.budget.spent()))
+    for spec in SECTIONS:
+        study.budget = whole.share(spec.share or 0)
+        section = _attempt(study, spec)
+        before = study.distances.seconds if spec.measure is distances else 0
+        made.append(Chapter(spec.key, spec.title, section, before + study.budget.spent()))
     return made
 
 
-def of_no_nodes() -> list[Chapter]:
+def empty_graph_chapters() -> list[Chapter]:
     finding = Finding("The graph is empty.", "It has no nodes, so there is nothing to measure.")
     lead = "If that is a surprise, check the file and the options that select from it."
     return [Chapter("empty", "Nothing to measure", Section([finding], lead), 0)]
 
 
-def _attempt(study: Study, step: SectionSpec) -> Section:
+def _attempt(study: Study, spec: SectionSpec) -> Section:
     try:
-        with study.progress.within(None if step.share is None else study.budget, step.title):
-            return step.measure(study)
+        with study.progress.within(None if spec.share is None else study.budget, spec.title):
+            return spec.measure(study)
     except OutOfTime:
         return Section(left_out=["All of this section. It did not fit in the time limit."])
     except NeedsWholeGraph:
@@ -65,5 +65,5 @@ def _attempt(study: Study, step: SectionSpec) -> Section:
     except Exception as error:  # whatever went wrong, the other sections are worth having
         problem = str(error).partition("\n")[0] if isinstance(error, HopscopeError) else repr(error)
         problem = without_secrets(problem)
-        warn(f"The report's section “{step.title}” failed, and is left out: {problem}")
+        warn(f"The report's section “{spec.title}” failed, and is left out: {problem}")
         return Section(left_out=[f"All of this section. It failed: {problem}"])

@@ -1,6 +1,6 @@
-"""What a section holds. All of it is plain text, which only the page escapes.
+"""The parts of a section: findings, figures and tables, and cells for numbers and sets of nodes.
 
-Showing sets of nodes, which may be large and overlap.
+All of it is plain text, which only the page escapes.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,6 +10,10 @@ from typing import NamedTuple
 from hopscope.present.report.drawing import Chart
 from hopscope.present.report.study import Study
 from hopscope.storage.native.arrays import Nodes
+
+_MOST_ROWS = 8
+_MEMBERS = 6  # named in a cell: twice as many if their labels are short, and half if they are long
+_SHORT_LABELS, _LONG_LABELS = 120, 300  # in characters, for twice `_MEMBERS` labels
 
 
 class Finding(NamedTuple):
@@ -31,9 +35,9 @@ class Figure(NamedTuple):
 class Cell(NamedTuple):
     text: str = ""
     order: float | None = None
-    """What a number sorts by."""
+    """The value by which a number is sorted."""
     labels: Sequence[str] = ()
-    """Nodes, which come before the text."""
+    """The labels of nodes, which are shown before the text."""
     curve: Chart | None = None
 
 
@@ -55,7 +59,7 @@ class Table(NamedTuple):
 @dataclass(frozen=True)
 class Section:
     findings: Sequence[Finding] = ()
-    """For the top of the page."""
+    """They are shown at the top of the page."""
     lead: str = ""
     figures: Sequence[Figure] = ()
     charts: Sequence[Chart] = ()
@@ -64,7 +68,7 @@ class Section:
     """What is missing, and why."""
     method: str = ""
     commands: Sequence[str] = ()
-    """Those that give the same figures."""
+    """The command lines that give the same figures."""
 
 
 class Chapter(NamedTuple):
@@ -80,26 +84,23 @@ def number(value: float | None, style: str = ",.0f") -> Cell:
     return Cell("–") if value is None else Cell(format(value, style), value)
 
 
-_ROWS, _MEMBERS = 8, 6
-
-
-def apart(sets: Iterable[Nodes]) -> list[int]:
-    """The places of the first few sets, passing over any that mostly repeats those before."""
+def distinct_sets(sets: Iterable[Nodes]) -> list[int]:
+    """The places of the first few sets, leaving out any that mostly repeats earlier ones."""
     places, seen = list[int](), set[int]()
     for place, each in enumerate(sets):
         nodes = set(each.tolist())
         if 2 * len(nodes & seen) <= len(nodes):
             places.append(place)
             seen |= nodes
-        if len(places) == _ROWS:
+        if len(places) == _MOST_ROWS:
             break
     return places
 
 
 def members(study: Study, nodes: Nodes) -> Cell:
-    """The first few by name. Fewer, if names are long."""
+    """A cell that names the first few nodes of a set, and counts the rest."""
     labels = study.labels(nodes[: 2 * _MEMBERS].tolist())
-    if sum(map(len, labels)) > 120:
-        labels = labels[: _MEMBERS if sum(map(len, labels)) < 300 else _MEMBERS // 2]
+    if sum(map(len, labels)) > _SHORT_LABELS:
+        labels = labels[: _MEMBERS if sum(map(len, labels)) < _LONG_LABELS else _MEMBERS // 2]
     more = len(nodes) - len(labels)
     return Cell(f"and {more:,} more" if more else "", labels=labels)

@@ -1,7 +1,7 @@
 """Where a chart's marks and ticks go, in percent of its frame.
 
-So the page holds finished SVG that fits any width and needs no script. Altair's offline runtime
-would add 900 kB to each report, and take longer to bundle than most graphs take to measure.
+The page holds finished SVG that fits any width and needs no script. Altair's offline runtime would
+add 900 kB to each report, and take longer to bundle than most graphs take to measure.
 """
 
 import math
@@ -36,7 +36,8 @@ class Series(NamedTuple):
     name: str
     points: Sequence[Point]
     style: str = "line"
-    """`line`, `bars` or `area`; or `guide`, a dashed line to compare the others with."""
+    """`line`, `bars` or `area`; `guide`, a dashed line to compare the others with; or `band`, whose
+    points are the outline of an interval."""
 
 
 class Chart(NamedTuple):
@@ -61,7 +62,7 @@ class Scale(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    """Positions run from the top left corner."""
+    """A chart with its positions worked out. They run from the top left corner."""
 
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
@@ -95,7 +96,7 @@ def draw(chart: Chart) -> Drawing:
 
 
 def spread(first: int, last: int, most: int) -> list[int]:
-    """All whole numbers of a range, or few enough, which suit a linear axis and a log one."""
+    """At most so many whole numbers of a range, spaced to suit both a linear and a log axis."""
     if last - first < most:
         return list(range(first, last + 1))
     spaces = np.linspace(first, last, most // 2), np.geomspace(max(1, first), last, most // 2)

@@ -1,78 +1,52 @@
-"""What the sections of one report share.
+"""What a report's sections share: the graph, and its neighbourhood function.
 
-The command lines that give a report's figures again.
-
-The neighbourhood function: as it was asked for, or else as much of it as there is time for.
+The function is counted as the user asked, or else as far as the time limit allows.
 """
 
 import functools
-import os
-import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from hopscope.cluster.algorithms.anf.centralities import NodeSums
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many, start_workers
-from hopscope.cluster.algorithms.anf.figures import Figures, standard_errors
+from hopscope.cluster.algorithms.anf.figures import Figures
+from hopscope.cluster.algorithms.anf.passes import Position
 from hopscope.cluster.algorithms.anf.question import (
     Counting,
     CountingOptions,
     DistanceQuery,
-    NodeSums,
     method_options,
     typical_error,
 )
+from hopscope.cluster.algorithms.robustness import FIRST_REMOVED
 from hopscope.cluster.context import Context
 from hopscope.cluster.loading.budget import bytes_to_build
 from hopscope.present.report.budget import Budget, OutOfTime, TimedProgress
+from hopscope.present.report.command_lines import CommandLines
 from hopscope.storage.graph.scans import out_and_in_degrees
 from hopscope.storage.graph.source import GraphSource
-from hopscope.storage.io.locate import without_secrets
 from hopscope.storage.native.arrays import Ints
 
+TOP_NODES = FIRST_REMOVED
+"""The nodes that the page lists. `robustness` makes the same ones exact, so their figures agree."""
 
-class Commands(NamedTuple):
-    graph: Any
-    """As the user gave it."""
-    reading: Mapping[str, Any]
-
-    def line(self, name: str, *arguments: str, **options: Any) -> str:
-        """A graph or a file that was an object in Python is `GRAPH` or `FILE`."""
-        flags = [word for pair in {**self.reading, **options}.items() for word in _flag(*pair)]
-        return shlex.join(["hopscope", name, _word(self.graph, "GRAPH"), *arguments, *flags])
-
-
-def _flag(name: str, value: Any) -> list[str]:
-    flag = f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
-    if value is None or value is False:
-        return ["--no-header"] if name == "header" and value is False else []
-    if value is True:
-        return [flag]
-    if name == "where" and not isinstance(value, str):
-        return [word for condition in value for word in (flag, condition)]
-    if name == "columns" and not isinstance(value, str):
-        value = ",".join(map(str, value))
-    return [flag, str(value) if isinstance(value, int | float) else _word(value, "FILE")]
-
-
-def _word(value: Any, otherwise: str) -> str:
-    return without_secrets(os.fspath(value)) if isinstance(value, str | os.PathLike) else otherwise
-
-
-_SHARE = 0.4  # of the time, since a count that is cut must be made again
+_SHARE = 0.4  # of the time that is left, since a count that is cut short must be made again
 _LEAST_SECONDS = 2.0  # without distances there is no report
 
 
 @dataclass(frozen=True)
 class Distances:
+    """The report's count of the distances."""
+
     answer: Answer
     sums: NodeSums
     seconds: float
-    """That the count took."""
+    """How long the count took."""
     left_out: Sequence[str]
 
     @property
@@ -99,38 +73,61 @@ class Distances:
     def typical_error(self) -> float:
         return typical_error(self.counting)
 
+    @property
+    def refined(self) -> bool:
+        return bool(self.counting.refine)
+
     @functools.cached_property
-    def errors(self) -> Mapping[str, Any]:
-        """The standard errors, if there were several runs."""
-        runs = self.answer.runs
-        return standard_errors(runs, len(self.pairs)) if len(runs) > 1 else {}
+    def margins(self) -> Mapping[str, Any]:
+        """What follows the ± of each figure and of `pairs`, if anything does.
+
+        That is half of the 95% interval if the count was refined, and else one standard error.
+        """
+        if not self.answer.has_errors:
+            return {}
+        errors, factor = self.answer.standard_errors, 2 if self.refined else 1
+        scaled = {name: errors[name] and factor * errors[name] for name in Figures._fields}
+        return {**scaled, "pairs": [factor * error for error in errors["pairs"]]}
 
 
 def count_distances(
     context: Context,
     progress: TimedProgress,
-    question: DistanceQuery,
+    query: DistanceQuery,
     asked: CountingOptions,
     budget: Budget,
 ) -> Distances:
-    sizes = question.graph.nodes, question.graph.arcs, question.target_count
+    """Count as asked. Each time that takes too long, give something up and count again."""
+    sizes = query.graph.nodes, query.graph.arcs, query.target_count
     counting, left_out = asked.for_sizes(*sizes), list[str]()
+    show, hops_done = one_of_many(context, "counting", 0, 1), 0
+
+    def watch(at: Position) -> None:
+        nonlocal hops_done
+        hops_done = at.hop
+        show(at)
 
     def attempt(timed: bool) -> Distances:
-        start_workers(context, question, counting)  # an attempt that was cut has let them go
-        share = budget.share(_SHARE, _LEAST_SECONDS)
+        start_workers(context, query, counting)  # an attempt that was cut short has stopped them
+        share, refining = (
+            budget.share(_SHARE, _LEAST_SECONDS),
+            one_of_many(context, "refining", 0, 1),
+        )
         with progress.within(share if timed else None, "Distances"):
-            watch = one_of_many(context, "counting", 0, 1)
-            answer, sums = count_pairs(context, question, counting, watch)
+            answer, sums = count_pairs(
+                context, query, counting, watch, ranking=TOP_NODES, watch_refining=refining
+            )
         if not answer.complete:
-            cause = "--max-hops stopped the count" if timed else "There was no time to count on"
-            left_out.append(
+            is_asked = counting.max_hops == asked.max_hops
+            cause = "--max-hops stopped the count" if is_asked else "There was no time to count on"
+            left_out.insert(
+                0,
                 f"Paths of more than {counting.max_hops:,} hops. {cause}, so the pairs and "
-                "distances are lower bounds."
+                "distances are lower bounds.",
             )
         return Distances(answer, sums, share.spent(), left_out)
 
-    if len(counting.seeds) * counting.passes_in_a_run(question.target_count) > 1:
+    if len(counting.seeds) * counting.passes_in_a_run(query.target_count) > 1:
         with suppress(OutOfTime):
             return attempt(timed=True)
         if counting.method == "exact":
@@ -141,11 +138,10 @@ def count_distances(
             counting = replace(counting, seeds=counting.seeds[:1])
     with suppress(OutOfTime):
         return attempt(timed=True)
-    # Hop 0 was a step too.
-    hops = max(1, progress.steps - 1)
-    counting = replace(
-        counting, max_hops=hops if asked.max_hops is None else min(hops, asked.max_hops)
-    )
+    if counting.refine:
+        left_out.append("Refinement and its intervals. There was no time for the exact passes.")
+    hops = max(1, hops_done) if asked.max_hops is None else min(max(1, hops_done), asked.max_hops)
+    counting = replace(counting, max_hops=hops, refine=0)
     return attempt(timed=False)
 
 
@@ -155,24 +151,26 @@ class NeedsWholeGraph(Exception):
 
 @dataclass
 class Study:
+    """Everything that a section may use."""
+
     graph: GraphSource
-    arcs: GraphSource
-    """The same graph in the report's direction, as the workers take it."""
+    query: DistanceQuery
+    """It has the same graph in the report's direction, as the workers take it."""
     asked: CountingOptions
     context: Context
     progress: TimedProgress
-    commands: Commands
+    commands: CommandLines
     distances: Distances
     budget: Budget
-    """Of the section under way."""
+    """The time of the section under way."""
     top: pa.Table | None = None
     """The top nodes, once they are measured."""
 
     @functools.cached_property
     def fits(self) -> bool:
-        """Whether this process has room for all the arcs."""
+        """Whether this process has enough memory for all the arcs."""
         return (
-            bool(self.arcs.resident_bytes)
+            bool(self.query.graph.resident_bytes)
             or bytes_to_build(self.graph) <= self.context.running.budget()
         )
 
@@ -189,6 +187,7 @@ class Study:
         counting = self.distances.counting
         return {
             **method_options(counting),
+            "refine": counting.refine or None,
             "direction": None if self.asked.direction == "out" else self.asked.direction,
             "max_hops": counting.max_hops,
             "runs": len(counting.seeds) if len(counting.seeds) > 1 else None,

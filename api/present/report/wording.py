@@ -9,7 +9,7 @@ _WORDS = ("", "", "million", "billion", "trillion", "quadrillion")
 
 
 def rounded(value: float, digits: int = 3) -> str:
-    """To so many significant digits, and never with an exponent."""
+    """Write a number to so many significant digits, and never with an exponent."""
     short = float(f"{value:.{digits}g}")
     if abs(short) >= 10**digits:
         return f"{short:,.0f}"
@@ -17,7 +17,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def percent(share: float, digits: int = 2) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """Write a share as a percentage, which is never rounded to 0% or to 100%."""
     if 0 < share < 1e-6:
         return "under 0.0001%"
     if 0.999 < share < 1:
@@ -31,7 +31,7 @@ def qualified(about: str, text: str) -> str:
 
 
 def compact(value: float) -> str:
-    """For a tick, such as 20k or 1.5M."""
+    """Write a number for a tick, such as 20k or 1.5M."""
     power = sum(value >= 1000**each for each in range(1, len(_UNITS) + 1))
     if power == len(_UNITS):
         return f"{value:.2g}".replace("e+", "e")
@@ -39,7 +39,7 @@ def compact(value: float) -> str:
 
 
 def amount(count: float, exact: bool = True) -> str:
-    """An estimate has only the digits that mean something."""
+    """Write a count in full, or an estimate to three significant digits."""
     power = min(int(math.log10(max(1, float(f"{count:.3g}")))) // 3, len(_WORDS) - 1)
     if exact or not _WORDS[power]:
         return f"{count:,.0f}" if exact else rounded(round(count))
@@ -47,7 +47,7 @@ def amount(count: float, exact: bool = True) -> str:
 
 
 def named(label: str) -> str:
-    """A label inside a sentence. The ends of a long one tell most, as those of a URL do."""
+    """Quote a label for a sentence. A long one keeps its two ends, which tell most of a URL."""
     half = _LONGEST_LABEL // 2
     return f"“{label if len(label) <= _LONGEST_LABEL else f'{label[:half]}…{label[-half:]}'}”"
 

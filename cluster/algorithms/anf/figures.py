@@ -24,7 +24,6 @@ LOWER_BOUNDS = tuple(name for name in Figures._fields if name != "hop_exponent")
 
 def figures_of(pairs: Sequence[float]) -> Figures:
     total = pairs[-1]
-    distances = sum(hop * (b - a) for hop, (a, b) in enumerate(pairwise(pairs), 1))
     diameter = next(hop for hop, count in enumerate(pairs) if 10 * count >= 9 * total)
     interpolated = 0.0
     if diameter:
@@ -32,15 +31,22 @@ def figures_of(pairs: Sequence[float]) -> Figures:
         interpolated = diameter - 1 + (9 * total - 10 * below) / (10 * (above - below))
     return Figures(
         reachable_pairs=total,
-        average_distance=distances / (total - pairs[0]) if total > pairs[0] else None,
+        average_distance=average_distance(pairs),
         effective_diameter=diameter,
         effective_diameter_interpolated=interpolated,
-        hop_exponent=_slope(pairs[: diameter + 1]),
+        hop_exponent=hop_exponent(pairs, diameter),
     )
 
 
-def _slope(pairs: Sequence[float]) -> float | None:
-    points = [(math.log(hop), math.log(count)) for hop, count in enumerate(pairs) if hop and count]
+def average_distance(pairs: Sequence[float]) -> float | None:
+    distances = sum(hop * (b - a) for hop, (a, b) in enumerate(pairwise(pairs), 1))
+    return distances / (pairs[-1] - pairs[0]) if pairs[-1] > pairs[0] else None
+
+
+def hop_exponent(pairs: Sequence[float], diameter: int) -> float | None:
+    """The least-squares slope of log N(h) on log h, from hop 1 to this effective diameter."""
+    fitted = enumerate(pairs[: diameter + 1])
+    points = [(math.log(hop), math.log(count)) for hop, count in fitted if hop and count > 0]
     if len(points) < 2:
         return None
     return statistics.linear_regression(*zip(*points, strict=True)).slope

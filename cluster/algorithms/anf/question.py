@@ -1,8 +1,8 @@
-"""The inputs of an ANF run (the query and the counting options), and the values it gives back."""
+"""The inputs of a count: the query, and the options that say how to count."""
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,16 +10,17 @@ import numpy as np
 
 from hopscope.storage.errors import HopscopeWarning
 from hopscope.storage.graph.source import GraphSource
-from hopscope.storage.native.arrays import Floats, Ints
+from hopscope.storage.native.arrays import Ints
 from hopscope.storage.native.vectors import whole_lines
 from hopscope.storage.options import DIRECTIONS, checked_seed, one_of, whole_number
-from hopscope.storage.spill.arrays import SpilledArray
 from hopscope.workers.distances.counters import exact, fm
 
 METHODS = ("auto", "ull", "fm", "exact")
+DEFAULT_REFINE = 1024
 
 _DEFAULT_K = {"ull": 128, "fm": 64}
 _DEFAULT_R = 7
+_MOST_REFINE = 1 << 16
 _EXACT_IN_A_SECOND = 2e8  # arcs merged
 _ERROR_OF_ONE_REGISTER = 0.78  # relative; it is the same for a mask of `fm`
 
@@ -34,6 +35,8 @@ class DistanceQuery:
     sources: Ints | None = None
     """Ascending nodes, or None for all."""
     targets: Ints | None = None
+    reverse: Callable[[], GraphSource] | None = None
+    """Gives the graph with its arcs reversed. Any count that searches from sources needs it."""
 
     @property
     def source_count(self) -> int:
@@ -60,13 +63,18 @@ class Counting:
     seeds: Sequence[int] = (0,)
     """The seed of each run."""
     max_hops: int | None = None
+    refine: int = 0
+    """How many sources each refining pass counts exactly, or 0 to leave the sketch as it is."""
+    searches: int = 0
+    """If an exact count searches from each source, and has no bits for targets, how many do."""
 
     def passes_in_a_run(self, targets: int) -> int:
+        targets = self.searches or targets
         return exact.passes(targets) if self.method == "exact" else 1
 
     def row_width(self, targets: int) -> int:
         if self.method == "exact":
-            return exact.block(0, targets).width
+            return exact.block(0, self.searches or targets).width
         return fm.row_width(self.k, self.r, targets) if self.method == "fm" else whole_lines(self.k)
 
 
@@ -75,38 +83,6 @@ class Curve(NamedTuple):
 
     pairs: list[int]
     complete: bool
-
-
-class NodeSums:
-    """Each source's values, as means over the runs. They move to a file if they are many."""
-
-    _TOTALS = 3
-
-    def __init__(self, sources: int) -> None:
-        self.sources = sources
-        self.traced = False
-        self.has_exponents = False
-        self.curve_points = 0
-        self._values = SpilledArray(sources)
-
-    def totals(self, start: int, stop: int) -> list[Floats]:
-        """Reach, the sum of distances, and the sum of their inverses."""
-        return [self._values.read(row, start, stop) for row in range(self._TOTALS)]
-
-    def exponents(self, start: int, stop: int) -> Floats:
-        values = self._values.read(self._TOTALS, start, stop)
-        return values if self.has_exponents else values + np.nan
-
-    def within(self, hop: int, start: int, stop: int) -> Floats:
-        return self._values.read(self._TOTALS + 1 + hop, start, stop)
-
-    def set_totals(self, start: int, totals: Floats) -> None:
-        for row, values in enumerate(totals.T):
-            self._values.write(row, values, start)
-
-    def set_curves(self, start: int, exponents_and_counts: Floats) -> None:
-        for row, values in enumerate(exponents_and_counts, self._TOTALS):
-            self._values.write(row, values, start)
 
 
 @dataclass(frozen=True)
@@ -120,6 +96,7 @@ class CountingOptions:
     max_hops: int | None
     runs: int
     seed: int
+    refine: int | None = None
 
     def __post_init__(self) -> None:
         one_of("--method", self.method, METHODS)
@@ -136,19 +113,33 @@ class CountingOptions:
             whole_number("-r", self.r, 0, 24)
             if self.method != "fm":
                 _ignored("-r", "--method fm")
+        if self.refine is not None:
+            whole_number("--refine", self.refine, 0, _MOST_REFINE)
+            if self.refine and self.method == "exact":
+                _ignored("--refine", "an estimate")
 
-    def for_sizes(self, nodes: int, arcs: int, targets: int) -> Counting:
-        """Resolve `auto` and the defaults for a graph of this size."""
+    @property
+    def may_refine(self) -> bool:
+        """False for a named method without --refine, whose table has no column `exact`."""
+        return self.method == "auto" or self.refine is not None
+
+    def for_sizes(
+        self, nodes: int, arcs: int, targets: int, sources: int | None = None
+    ) -> Counting:
+        """Resolve `auto` and the defaults for a graph of this size, by default from all nodes."""
         max_hops = None if self.max_hops is None else int(self.max_hops)
-        method = self.method
+        method, refine = self.method, int(self.refine or 0)
         if method == "auto":
             method = "exact" if _exact_is_quick(nodes, arcs, targets) else "ull"
+            if method == "ull" and sources and _exact_is_quick(nodes, arcs, sources):
+                return Counting("exact", max_hops=max_hops, searches=sources)
+            refine = DEFAULT_REFINE if self.refine is None else refine
         if method == "exact":
             return Counting(method, max_hops=max_hops)
         k = _DEFAULT_K[method] if self.k is None else int(self.k)
         r = 0 if method != "fm" else _DEFAULT_R if self.r is None else int(self.r)
         seeds = tuple((int(self.seed) + run) % 2**63 for run in range(self.runs))
-        return Counting(method, k, r, seeds, max_hops)
+        return Counting(method, k, r, seeds, max_hops, refine)
 
 
 def method_options(counting: Counting) -> dict[str, Any]:
@@ -164,8 +155,9 @@ def typical_error(counting: Counting) -> float:
     return _ERROR_OF_ONE_REGISTER / math.sqrt(counting.k * len(counting.seeds))
 
 
-def _exact_is_quick(nodes: int, arcs: int, targets: int) -> bool:
-    passes = exact.passes(targets)
+def _exact_is_quick(nodes: int, arcs: int, bits: int) -> bool:
+    """Whether it is quick to give this many targets, or sources, a bit in every row."""
+    passes = exact.passes(bits)
     # Graphs with few arcs to a node, such as roads and meshes, tend to have long paths.
     hops = 8 if arcs >= 6 * nodes else max(8, math.sqrt(nodes) / 3)
     return passes <= 1 or passes * hops * (arcs + 4 * nodes) <= _EXACT_IN_A_SECOND

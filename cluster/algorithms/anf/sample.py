@@ -33,9 +33,10 @@ class Counts(NamedTuple):
 class Sample:
     """The nodes with the smallest keys so far, and the sketch's counts for them."""
 
-    def __init__(self, size: int, seed: int) -> None:
-        self.size, self.seed = size, seed
-        self.nodes: Ints = np.zeros(0, np.int64)
+    def __init__(self, size: int, seed: int, given: Ints | None = None) -> None:
+        """With `given` nodes, nothing is drawn, and the sample only keeps their counts."""
+        self.size, self.seed, self._draws = size, seed, given is None
+        self.nodes: Ints = np.zeros(0, np.int64) if given is None else given
         """Ascending. Once the sample is full, they include the node that sets the threshold."""
         self.keys: Floats = np.zeros(0)
         self.runs: list[list[Counts]] = []
@@ -50,7 +51,7 @@ class Sample:
 
     def probe(self, run: int, total: int) -> Probe:
         """What to ask for in the next hop. `total` is the run's total count before that hop."""
-        if run:
+        if run or not self._draws:
             return Probe(self.nodes)
         return Probe(self.nodes, self.size + 1, _SLACK * total / self.threshold, self.seed)
 
@@ -62,14 +63,21 @@ class Sample:
         nothing = np.zeros(0, np.int64)
         nodes = np.concatenate([nothing, *(reading.nodes for reading in readings)])
         counts = np.concatenate([nothing, *(reading.counts for reading in readings)])
-        if not run and len(nodes):
-            self._admit(nodes, lots(nodes, self.seed) * total / counts)
-        latest = self.updated(self._latest, Counts(nodes, counts))
+        if self._draws and not run and len(nodes):
+            self._admit(nodes, lots(nodes, self.seed) * float(total) / counts)
+        latest = self._updated(self._latest, Counts(nodes, counts))
         is_new = latest != self._latest
         self.runs[run].append(Counts(self.nodes[is_new], latest[is_new]))
         self._latest = latest
 
-    def updated(self, counts: Ints, news: Counts) -> Ints:
+    def curves(self, run: int) -> Ints:
+        """`counts[hop, i]` for node i in a run. In the first, it is 0 until the node is drawn."""
+        curves, latest = [], np.zeros_like(self.nodes)
+        for news in self.runs[run]:
+            curves.append(latest := self._updated(latest, news))
+        return np.array(curves)
+
+    def _updated(self, counts: Ints, news: Counts) -> Ints:
         """A copy of the sample's counts, with the news that concern its nodes."""
         counts = counts.copy()
         if len(self.nodes):
@@ -105,9 +113,7 @@ class Sample:
             raise ValueError
         for texts in stored["counts"]:
             sample.runs.append([Counts(*_decode(text, 2 * most).reshape(2, -1)) for text in texts])
-        sample._latest = np.zeros_like(sample.nodes)
-        for news in sample.runs[-1]:
-            sample._latest = sample.updated(sample._latest, news)
+        sample._latest = sample.curves(-1)[-1]
         return sample
 
     def _admit(self, nodes: Ints, keys: Floats) -> None:

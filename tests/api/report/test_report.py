@@ -212,7 +212,7 @@ def test_stored_graphs_give_the_same_report_and_a_large_one_what_needs_no_memory
 
     hopscope.convert(graph_of(300, itertools.product(range(300), repeat=2)), tmp_path / "big.hop")
     result = hopscope.report(tmp_path / "big.hop", page, memory="1M")
-    assert gaps(result) == ["degrees", "nodes", "communities", "groups"]
+    assert gaps(result) == ["degrees", "communities", "groups"]
     assert all("in memory" in each["note"] for each in result.left_out)
 
 

@@ -1,4 +1,4 @@
-"""Sets of sources that all link to the same targets, and those that look like spam."""
+"""The section on communities: sources that all link to the same targets, and likely link farms."""
 
 import numpy as np
 
@@ -8,7 +8,15 @@ from hopscope.cluster.algorithms.communities import (
     find_communities,
     link_farms,
 )
-from hopscope.present.report.content import Column, Finding, Section, Table, apart, members, number
+from hopscope.present.report.content import (
+    Column,
+    Finding,
+    Section,
+    Table,
+    distinct_sets,
+    members,
+    number,
+)
 from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
 from hopscope.present.report.study import NeedsWholeGraph, Study
 from hopscope.storage.graph.adjacency import Adjacency
@@ -16,8 +24,8 @@ from hopscope.storage.labels.hosts import hosts_of
 from hopscope.storage.messages import counted
 from hopscope.storage.native.arrays import Nodes
 
-_LEAST = 3  # on each side
-_LOOKED_AT = 2000
+_LEAST = 3  # sources, and targets, in a community
+_LOOKED_AT = 2000  # the largest communities, from which the table takes distinct ones
 _FEW, _MOST_POINTS = 10, 120
 
 
@@ -74,7 +82,7 @@ def _table(study: Study, title: str, found: CommunityTable) -> Table:
     def sides(row: int) -> list[Nodes]:
         return [_row(side, row) for side in (found.bicliques.sources, found.bicliques.targets)]
 
-    shown = apart(np.concatenate(sides(row)) for row in range(min(len(found), _LOOKED_AT)))
+    shown = distinct_sets(np.concatenate(sides(row)) for row in range(min(len(found), _LOOKED_AT)))
     rows = [
         [*(number(len(side)) for side in both), *(members(study, side) for side in both)]
         for both in map(sides, shown)

@@ -1,4 +1,4 @@
-"""How small the graph can be made, which shows how much its nodes' links repeat."""
+"""The section on how small the graph can be made, which shows how much its links repeat."""
 
 import tempfile
 from pathlib import Path
@@ -46,7 +46,7 @@ def compression(study: Study) -> Section:
 
 
 def _compress(study: Study) -> tuple[int, MiningStatistics]:
-    """The bytes without the labels, and what mining did."""
+    """Compress the graph. Returns its bytes without the labels, and what mining did."""
     study.budget.check()
     context, source = study.context, study.graph
     seed, batch = int(study.asked.seed), batch_size(context.memory_asked, source)

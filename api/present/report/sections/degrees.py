@@ -1,4 +1,4 @@
-"""Degrees and components."""
+"""The section on degrees and components."""
 
 import numpy as np
 

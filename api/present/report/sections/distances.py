@@ -1,8 +1,9 @@
-"""The hop plot, and the distribution of distances."""
+"""The section on distances: the hop plot, and the distribution of distances."""
 
 import math
 import statistics
 
+from hopscope.present.neighbourhood import REFINE_HINT
 from hopscope.present.report.content import Figure, Finding, Section
 from hopscope.present.report.drawing import Axis, Chart, Point, Series, spans, spread
 from hopscope.present.report.study import Distances, Study
@@ -39,6 +40,11 @@ def trust(found: Distances) -> str:
             "The counts are exact."
             if found.complete
             else "The counts are exact, as far as they go."
+        )
+    if found.refined:
+        return (
+            "Distances and robustness are estimates, corrected by counting a sample of the nodes "
+            "exactly. ± is a 95% interval. The other counts are exact."
         )
     totals = "a total usually by less" if found.counting.method == "ull" else "a small one by more"
     return (
@@ -99,8 +105,8 @@ def _figures(found: Distances) -> list[Figure]:
     def shown(name: str, style: str, sign: str = bound) -> str:
         if (value := getattr(figures, name)) is None:
             return "none"
-        error = found.errors.get(name)
-        return f"{sign}{value:{style}}" + (f" ± {rounded(error, 1)}" if error else "")
+        margin = found.margins.get(name)
+        return f"{sign}{value:{style}}" + (f" ± {rounded(margin, 1)}" if margin else "")
 
     others = found.pairs[-1] - found.pairs[0]
     interpolated = shown("effective_diameter_interpolated", ",.1f", "")
@@ -125,26 +131,31 @@ def _figures(found: Distances) -> list[Figure]:
 
 
 def _hop_plot(found: Distances) -> Chart:
-    pairs, errors, diameter = (
+    pairs, margins, diameter = (
         found.pairs,
-        found.errors.get("pairs"),
+        found.margins.get("pairs"),
         found.figures.effective_diameter,
     )
 
     def point(hop: int) -> Point:
         count = amount(pairs[hop], found.exact)
-        if errors and errors[hop]:
-            count += f" ± {rounded(errors[hop], 2)}"
+        if margins and margins[hop]:
+            count += f" ± {rounded(margins[hop], 2)}"
         share = percent(pairs[hop] / pairs[-1], 3)
         return Point(hop, pairs[hop], f"Within {counted(hop, 'hop')}: {count} pairs ({share})")
 
-    series = [Series("Pairs", list(map(point, spread(1, len(pairs) - 1, _MOST_POINTS))))]
+    shown = spread(1, len(pairs) - 1, _MOST_POINTS)
+    series = [Series("Pairs", list(map(point, shown)))]
     if (slope := found.figures.hop_exponent) is not None:
         # A least-squares line goes through the mean of its points.
         hops = range(1, diameter + 1)
         level = statistics.fmean(math.log(pairs[h]) - slope * math.log(h) for h in hops)
         ends = [Point(hop, math.exp(level) * hop**slope) for hop in (1, diameter)]
         series.append(Series(f"Fitted slope, {slope:.2f}", ends, "guide"))
+    if found.refined and found.answer.intervals:
+        intervals = found.answer.intervals["pairs"]
+        lows, highs = ([Point(hop, intervals[hop][end]) for hop in shown] for end in (0, 1))
+        series.append(Series("95% interval", lows + highs[::-1], "band"))
     return Chart(
         "Hop plot",
         Axis("Hops, h", log=True, whole=True),
@@ -188,11 +199,18 @@ def _method(found: Distances) -> str:
         how = (
             "Estimated by ANF, the approximate neighbourhood function of Palmer, Gibbons and "
             f"Faloutsos, with {sketch} for each node. Hops 0 and 1 are exact. "
-        ) + (
-            f"The figures are means of {len(counting.seeds)} runs, and ± is one standard error."
-            if found.errors
-            else "--runs 8 gives standard errors, and --method exact the true figures."
         )
+        if found.refined:
+            how += (
+                f"Searches then counted {counted(found.answer.refined, 'node')} exactly. A sample "
+                "among them corrects the totals, and gives the 95% intervals."
+            )
+        elif found.margins:
+            how += (
+                f"The figures are means of {len(counting.seeds)} runs, and ± is one standard error."
+            )
+        else:
+            how += REFINE_HINT
     return (
         f"{how} The hop exponent is the least-squares slope of log pairs on log hops, from hop 1 "
         "to the effective diameter, both of which count a node and itself as a pair."

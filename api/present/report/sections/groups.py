@@ -1,4 +1,4 @@
-"""The largest self-referring groups.
+"""The section on the largest self-referring groups.
 
 A graph can have exponentially many, and no least size suits every graph. So the search starts at
 the largest size that the graph could hold, and works down until it has enough to show.
@@ -17,7 +17,7 @@ from hopscope.present.report.content import (
     Finding,
     Section,
     Table,
-    apart,
+    distinct_sets,
     members,
     number,
 )
@@ -30,7 +30,7 @@ from hopscope.storage.native.arrays import Nodes
 _MIN_REF = Fraction(9, 10)
 _LEAST_SIZE = 3
 _ENOUGH, _MOST_GROUPS = 100, 20_000
-_SHARE_OF_A_SEARCH = 0.2  # one that takes longer has met the exponential, and would not end
+_SHARE_OF_A_SEARCH = 0.2  # a search that takes longer has probably become exponential
 
 
 class _Found(NamedTuple):
@@ -50,16 +50,18 @@ def groups(study: Study) -> Section:
     )
     if not study.fits:
         raise NeedsWholeGraph
-    found = _descend(study)
+    found = _search_downwards(study)
     sized = f"of {found.min_size:,} or more nodes"
     if not found.groups:
-        return Section(lead=f"{lead} This graph has none {sized}.", **_how(study, found, sized))
+        return Section(
+            lead=f"{lead} This graph has none {sized}.", **_method_and_gaps(study, found, sized)
+        )
 
     at_least = "" if found.complete else "at least "
     count, largest = f"{at_least}{counted(found.groups, 'group')} {sized}", max(found.tally.sizes)
     assert found.tally.kept is not None
     rows = [row for block in found.tally.kept for row in block]
-    shown = [rows[place] for place in apart(row[:-1] for row in rows)]
+    shown = [rows[place] for place in distinct_sets(row[:-1] for row in rows)]
     finding = Finding(
         f"The largest tight-knit group{' found' * (not found.complete)} has {largest:,} nodes.",
         f"Each of them links to at least {percent(float(_MIN_REF))} of the others. The graph has "
@@ -70,11 +72,11 @@ def groups(study: Study) -> Section:
         lead=f"{lead} Leaving aside those within a larger one, the graph has {count}.",
         charts=[_chart(found)] if len(found.tally.sizes) > 1 else [],
         tables=[_table(study, shown, len(shown) < found.groups)],
-        **_how(study, found, sized),
+        **_method_and_gaps(study, found, sized),
     )
 
 
-def _how(study: Study, found: _Found, sized: str) -> dict[str, Any]:
+def _method_and_gaps(study: Study, found: _Found, sized: str) -> dict[str, Any]:
     left_out = []
     if not found.complete:
         left_out.append(
@@ -97,8 +99,8 @@ def _how(study: Study, found: _Found, sized: str) -> dict[str, Any]:
     }
 
 
-def _descend(study: Study) -> _Found:
-    """The last whole answer, or a part of the next one if the last had no groups."""
+def _search_downwards(study: Study) -> _Found:
+    """Search at ever smaller sizes. Return the last complete answer, unless it had no groups."""
     study.budget.check()
     search = CoreSearch(study.context, study.graph, _MIN_REF)
 

@@ -1,18 +1,24 @@
-"""The most central nodes. The count picks them, and a search from each measures it exactly."""
+"""The section on the most central nodes, each with its exact curve."""
 
+import copy
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from hopscope.cluster.algorithms.anf.centralities import DISTANCES, HARMONIC, REACH, NodeSums
+from hopscope.cluster.algorithms.anf.driver import one_of_many
 from hopscope.cluster.algorithms.anf.figures import exponent_weights
-from hopscope.cluster.algorithms.traversal import reach_curves
+from hopscope.cluster.algorithms.anf.question import DEFAULT_REFINE
+from hopscope.cluster.algorithms.anf.refinement import Refinement
+from hopscope.cluster.algorithms.anf.searches import search_from
 from hopscope.present.report.budget import OutOfTime
 from hopscope.present.report.content import Cell, Column, Finding, Section, Table, number
 from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
-from hopscope.present.report.study import Study
+from hopscope.present.report.study import TOP_NODES, Study
 from hopscope.present.report.wording import amount, listed, named, percent, rounded
 from hopscope.present.scores import highest
 from hopscope.storage.messages import counted
@@ -24,8 +30,7 @@ COLUMNS = pa.schema(
     | dict.fromkeys(("out_degree", "in_degree"), pa.int64())
 )
 
-_SHOWN = 25
-_CANDIDATES = 64  # more than are shown, since an estimate may put a node too low
+_SHOWN = TOP_NODES.top
 _IN_CHART = 3
 _POINTS_IN_CHART, _POINTS_IN_ROW = 120, 24
 
@@ -35,7 +40,7 @@ class _Node(NamedTuple):
     harmonic: float
     reach: float
     distances: float
-    """Their sum."""
+    """The sum of the distances to the nodes that it reaches."""
     within: Ints | None = None
     """The nodes within each hop that was counted, if it was searched from."""
 
@@ -45,52 +50,64 @@ class _Node(NamedTuple):
 
 
 def top_nodes(study: Study) -> Section:
-    candidates = _candidates(study)
-    searched = _searched(study, candidates)
-    has_curves = len(searched) >= min(_SHOWN, len(candidates))
+    sums, is_settled, searched = study.distances.sums, study.distances.answer.top_settled, None
+    with suppress(OutOfTime):
+        study.budget.check()
+        if not (study.distances.exact or study.distances.refined):
+            sums, is_settled = _with_exact_top(study)
+        searched = _with_curves(study, _highest(sums))
+    has_curves = searched is not None
     # Equal sums of different terms may differ in their last bits.
-    nodes = sorted(
-        searched if has_curves else candidates, key=lambda n: (-round(n.harmonic, 9), n.number)
-    )[:_SHOWN]
+    nodes = sorted(searched or _highest(sums), key=lambda n: (-round(n.harmonic, 9), n.number))
     labels = study.labels([node.number for node in nodes])
     study.top = _as_arrow(study, nodes, labels)
 
-    exact = has_curves or study.distances.exact
-    cause = "do not fit in the time limit" if study.fits else "need the whole graph in memory"
+    exact = has_curves or sums.all_exact or len(sums.exact_rows) >= len(nodes)
+    gap = "The nodes' curves and hop exponents. They do not fit in the time limit."
     return Section(
-        findings=[_finding(study, nodes, labels, exact)] if nodes[0].harmonic else [],
+        findings=[_finding(study, nodes, labels, exact, is_settled)] if nodes[0].harmonic else [],
         lead=f"Harmonic centrality is the sum of 1 / distance {_way(study)}, so it is high for a "
         "node that is near to many.",
         charts=[_chart(study, nodes, labels)] if has_curves and nodes[0].harmonic else [],
         tables=[_table(study, nodes, study.top, exact)],
-        left_out=[] if has_curves else [f"The nodes' curves and hop exponents. They {cause}."],
-        method=_method(study, len(searched) if has_curves else 0),
+        left_out=[] if has_curves else [gap],
+        method=_method(study, len(sums.exact_rows), is_settled, has_curves),
         commands=[study.commands.line("anf", top=_SHOWN, **study.counting_flags())],
     )
 
 
-def _candidates(study: Study) -> list[_Node]:
-    count = study.graph.nodes
-    reach, distances, harmonic = study.distances.sums.totals(0, count)
-    best = highest(harmonic.round(9), _SHOWN if study.distances.exact else _CANDIDATES).tolist()
+def _with_exact_top(study: Study) -> tuple[NodeSums, bool]:
+    """Refine the top of a count that was not refined. The other sections keep its estimates."""
+    sums = copy.copy(study.distances.sums)
+    counting = replace(study.distances.counting, refine=DEFAULT_REFINE)
+    watch = one_of_many(study.context, "counting candidates", 0, 1)
+    refinement = Refinement(study.context, study.query, counting, sums, TOP_NODES, watch)
+    return sums, refinement.settle_top()
+
+
+def _highest(sums: NodeSums) -> list[_Node]:
+    """The nodes to show: the best that were counted exactly, or else the best estimates."""
+    harmonic, reach, distances = (
+        sums.read(value, 0, sums.sources) for value in (HARMONIC, REACH, DISTANCES)
+    )
+    among = sums.exact_rows if len(sums.exact_rows) >= _SHOWN else np.arange(sums.sources)
+    best = among[highest(harmonic[among].round(9), _SHOWN)].tolist()
     return [_Node(x, float(harmonic[x]), float(reach[x]), float(distances[x])) for x in best]
 
 
-def _searched(study: Study, candidates: Sequence[_Node]) -> list[_Node]:
-    """As many as there is time for."""
-    found: list[_Node] = []
-    if not study.fits:
-        return found
-    with suppress(OutOfTime):
-        study.budget.check()
-        numbers, last = [node.number for node in candidates], study.asked.max_hops
-        curves = reach_curves(study.context, study.arcs, numbers, last)
-        for x, within in zip(numbers, curves, strict=True):
-            added, hops = np.diff(within), np.arange(1, len(within))
-            sums = float((added / hops).sum()), float(within[-1]), float((added * hops).sum())
-            found.append(_Node(x, *sums, within[: len(study.distances.pairs) + 1].copy()))
-            study.progress.update("searching from each", len(found), len(numbers))
-    return found
+def _with_curves(study: Study, nodes: Sequence[_Node]) -> list[_Node]:
+    """Search from these nodes, as far as the user asked even if the count had no time to."""
+    numbers = np.sort([node.number for node in nodes])
+    watch = one_of_many(study.context, "searching from each", 0, 1)
+    found = search_from(study.context, study.query, numbers, study.asked.max_hops, watch)
+
+    def node(number: int, counts: Ints) -> _Node:
+        counts = np.trim_zeros(counts, "b")
+        added, hops = counts[1:], np.arange(1, len(counts))
+        sums = float((added / hops).sum()), float(counts.sum()), float((added * hops).sum())
+        return _Node(number, *sums, counts.cumsum()[: len(study.distances.pairs) + 1])
+
+    return list(map(node, numbers.tolist(), found.counts))
 
 
 def _as_arrow(study: Study, nodes: Sequence[_Node], labels: Sequence[str]) -> pa.Table:
@@ -118,19 +135,21 @@ def _way(study: Study) -> str:
 
 
 def _horizon(study: Study, node: _Node) -> str:
-    """A search goes on where the count had no time to."""
+    """Words such as " within 5 hops", if the node's figures stop at a hop."""
     hops = study.distances.counting.max_hops if node.within is None else study.asked.max_hops
     return "" if hops is None or study.distances.complete else f" within {counted(hops, 'hop')}"
 
 
-def _finding(study: Study, nodes: Sequence[_Node], labels: Sequence[str], exact: bool) -> Finding:
+def _finding(
+    study: Study, nodes: Sequence[_Node], labels: Sequence[str], exact: bool, is_settled: bool
+) -> Finding:
     best, about = nodes[0], "" if exact else "about "
     ties = sum(round(node.harmonic, 9) == round(best.harmonic, 9) for node in nodes)
     if ties == _SHOWN or ties == study.graph.nodes:
         count = "All" if ties == study.graph.nodes else "At least"
         tie = f"{count} {ties} nodes tie{', by their estimates' * (not exact)}."
         return Finding("No node stands out as the most central.", tie)
-    is_sure = study.distances.exact and study.distances.complete
+    is_sure = is_settled and study.distances.complete
     verb = "is reached by" if study.graph.directed and study.asked.direction == "in" else "reaches"
     others = f"{amount(best.reach - 1, exact)} other node{'s' * (best.reach != 2)}"
     detail = f"It {verb} {about}{others}{_horizon(study, best)}, at an average distance of "
@@ -147,7 +166,7 @@ def _finding(study: Study, nodes: Sequence[_Node], labels: Sequence[str], exact:
 
 
 def _curves(study: Study, nodes: Sequence[_Node], names: Sequence[str], most: int) -> list[Series]:
-    """Over the hops in which nearly all pairs are joined, and with the average node's last."""
+    """The nodes' curves and then the average node's, up to where nearly all pairs are joined."""
     pairs, count = study.distances.pairs, study.graph.nodes
     last = next(hop for hop, within in enumerate(pairs) if within >= 0.99 * pairs[-1])
     hops = spread(0, max(1, last), most)
@@ -213,17 +232,20 @@ def _table(study: Study, nodes: Sequence[_Node], top: pa.Table, exact: bool) -> 
     return Table(title, headings, rows, note, sorted_by=1)
 
 
-def _method(study: Study, searched: int) -> str:
+def _method(study: Study, counted_exactly: int, is_settled: bool, has_curves: bool) -> str:
     text = "The count of distances ranks all nodes by harmonic centrality."
-    if searched and study.distances.exact:
-        text += " A breadth-first search from each of the first gives its curve."
-    elif searched:
+    if counted_exactly:
+        text += f" Searches then measured {counted(counted_exactly, 'node')} exactly. "
         text += (
-            f" A breadth-first search from each of the first {searched} then measured it exactly, "
-            "so the rows differ a little from the command's. A node whose estimate was too low "
-            "may be missing."
+            "The errors that they showed make it unlikely that another node belongs in the table."
+            if is_settled
+            else "Others come so close that some may belong in the table."
         )
-    return text + (
-        " A node's hop exponent is the slope through the origin of log nodes on log hops, up to "
-        "the graph's effective diameter."
-    ) * bool(searched)
+        if not study.distances.refined:
+            text += " The command gives estimates, unless you add --refine 1024."
+    if has_curves:
+        text += (
+            " A search from each node in the table gives its curve. A node's hop exponent is the "
+            "slope through the origin of log nodes on log hops, up to the effective diameter."
+        )
+    return text

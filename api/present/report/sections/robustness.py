@@ -1,23 +1,28 @@
-"""What is left when nodes fail at random, or are picked off."""
+"""The section on robustness: what is left when nodes fail at random, or are attacked."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from hopscope.cluster.algorithms import robustness as removals
-from hopscope.cluster.algorithms.robustness import Trials
+from hopscope.cluster.algorithms.robustness import (
+    RepeatedCounts,
+    remaining_figures,
+    removal_curve,
+    removal_order,
+    removed_count,
+)
 from hopscope.present.report.budget import OutOfTime
 from hopscope.present.report.content import Finding, Section
 from hopscope.present.report.drawing import Axis, Chart, Point, Series
 from hopscope.present.report.study import Study
-from hopscope.present.report.wording import listed, percent, qualified
+from hopscope.present.report.wording import listed, percent, qualified, rounded
 from hopscope.storage.messages import counted
 
 _STRATEGIES = {"random": "At random", "degree": "By degree", "harmonic": "By centrality"}
 _FRACTIONS = (0.05, 0.2, 0.01, 0.1, 0.3, 0.02)  # the most telling first, in case time runs out
 
 _Rounds: TypeAlias = dict[int, dict[str, Mapping[str, Any]]]
-"""By the number of nodes removed and then by strategy, the figures of what is left."""
+"""The figures of what is left, by the number of nodes removed and then by strategy."""
 
 
 def robustness(study: Study) -> Section:
@@ -26,7 +31,7 @@ def robustness(study: Study) -> Section:
         return Section(lead="With no paths between nodes, there is nothing to break.")
     wanted: dict[int, float] = {}
     for fraction in _FRACTIONS:
-        wanted.setdefault(removals.removed_count(fraction, nodes), fraction)
+        wanted.setdefault(removed_count(fraction, nodes), fraction)
     wanted.pop(0, None)
     rounds = _measure(study, wanted)
     missing = sorted(wanted[removed] for removed in wanted if removed not in rounds)
@@ -49,20 +54,20 @@ def robustness(study: Study) -> Section:
 
 
 def _measure(study: Study, wanted: Mapping[int, float]) -> _Rounds:
-    found, arcs, direction = study.distances, study.arcs, study.asked.direction
+    found, arcs, direction = study.distances, study.query.graph, study.asked.direction
     if study.budget.left() < found.seconds:
         raise OutOfTime
     directed, seed = study.graph.directed and direction != "both", int(study.asked.seed)
     orders = {
-        name: removals.removal_order(name, arcs, directed, found.sums, seed)[: max(wanted)].copy()
+        name: removal_order(name, arcs, directed, found.sums, seed)[: max(wanted)].copy()
         for name in _STRATEGIES
     }
-    trials = Trials(study.context, arcs, direction, found.counting, len(wanted) * len(orders))
+    counts = RepeatedCounts(study.context, study.query, found.counting, len(wanted) * len(orders))
     rounds: _Rounds = {}
     with suppress(OutOfTime):
         for removed, fraction in wanted.items():
             rounds[removed] = {
-                name: removals.curve(trials, name, order, [fraction], found.answer)[0][0]
+                name: removal_curve(counts, name, order, [fraction], found.answer)[0]
                 for name, order in orders.items()
             }
     if not rounds:
@@ -93,8 +98,18 @@ def _finding(study: Study, rounds: _Rounds) -> Finding:
     )
 
 
+def _margin(figures: Mapping[str, Any], key: str) -> str:
+    """Half the 95% interval of the share or of the hop exponent, for a tooltip."""
+    error = figures["reachable_pairs_error" if key == "share" else "hop_exponent_error"]
+    if not error:
+        return ""
+    if key == "share":
+        return f", ± {percent(2 * figures['share'] * error / figures['reachable_pairs'], 1)}"
+    return f" ± {rounded(2 * error, 1)}"
+
+
 def _charts(study: Study, rounds: _Rounds) -> list[Chart]:
-    intact = removals.remains(study.distances.answer, study.distances.answer)
+    intact = remaining_figures(study.distances.answer, study.distances.answer)
     whole: _Rounds = {0: dict.fromkeys(_STRATEGIES, intact)}
     steps = sorted((whole | rounds).items())
 
@@ -104,6 +119,7 @@ def _charts(study: Study, rounds: _Rounds) -> list[Chart]:
             fraction, value = removed / study.graph.nodes, left[strategy][key]
             if value is not None:
                 text = f"{percent(value, 3)} of the pairs" if key == "share" else f"{value:.2f}"
+                text += _margin(left[strategy], key) if study.distances.refined else ""
                 tip = f"{_STRATEGIES[strategy]}, without {counted(removed, 'node')}"
                 points.append(Point(fraction, value, f"{tip} ({percent(fraction)}): {text}"))
         return Series(_STRATEGIES[strategy], points)
