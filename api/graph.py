@@ -152,7 +152,8 @@ def load(graph: Any, **options: Unpack[GraphOptions]) -> Graph:
         InputError: If the input is missing, malformed, ambiguous or too large.
     """
     given = unwrapped(graph)
-    loaded, _ = load_graph(open_input(given, options, sized=False), context=None)
+    opened = open_input(given, options, sized=False, values=True)
+    loaded, _ = load_graph(opened, context=None)
     return graph if loaded is given else Graph(loaded)
 
 

@@ -15,6 +15,7 @@ from hopscope.cli.options import (
     seed,
     writing,
 )
+from hopscope.cli.weights import weight_option
 
 if TYPE_CHECKING:
     from hopscope.commands.convert import Conversion
@@ -40,7 +41,7 @@ CONVERT = Command(
     "Write a graph in another format. A .hop keeps everything, and opens fastest.",
     examples=["links.tsv links.hop", "crawl.vnm crawl.tsv.gz"],
     arguments=[GRAPH, argument("output", "OUT", _OUTPUT)],
-    options=[writing(), READING, SELECTING, RUNNING],
+    options=[own(weight_option("weights")), writing(), READING, SELECTING, RUNNING],
     why_not={"--output -o": "the output comes after the graph, with no flag"},
 )
 

@@ -25,6 +25,7 @@ from hopscope.cli.options import (
     value,
     writing,
 )
+from hopscope.cli.weights import weight_option
 
 STRUCTURE = Command(
     "structure",
@@ -99,6 +100,7 @@ WALK = Command(
             count("--steps", "The steps of each walk.", default=1000),
             count("--walks", "How many walks to take in all.", default=100),
             value("--restart", "P", "The chance that a step goes back to a NODE.", default=0.15),
+            weight_option("strengths"),
             top("nodes"),
             seed("walks"),
         ),

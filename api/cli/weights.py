@@ -6,7 +6,7 @@ from hopscope.cli.kinds import value
 
 
 def weight_option(meaning: str = "lengths") -> click.Option:
-    """`meaning` says what the command takes the weights for: `lengths` or `strengths`."""
+    """`meaning` says what the command takes the weights for, such as `lengths` or `strengths`."""
     return value(
         "--weight",
         "COLUMN",

@@ -12,10 +12,12 @@ from hopscope.commands.lifecycle import Invocation, invocation
 from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.results import Described
+from hopscope.storage.errors import InputError
 from hopscope.storage.formats.export import checked_target, target_of, write_graph
 from hopscope.storage.formats.registry import FORMATS
 from hopscope.storage.io.destination import PathOrUrl
-from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.io.remote import without_secrets
+from hopscope.storage.messages import counted
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -31,6 +33,7 @@ def convert(
     graph: Any,
     output: PathOrUrl,
     *,
+    weight: str | int | None = None,
     threads: int | None = None,
     workers: int | None = None,
     ray: str | None = None,
@@ -49,6 +52,9 @@ def convert(
         graph: Anything that `load` takes.
         output: A path or fsspec URL that ends in `.hop`, `.tsv`, `.csv`, `.parquet`, `.mtx`,
             `.graphml` or, for BV, `.graph`. Text may be compressed, as in `.tsv.gz`.
+        weight: Check this column, by name or by position, and write it as the one column `weight`.
+            A repeated arc keeps each of its rows. The graph must then fit in memory. Without this,
+            only `.hop` and `.graphml` get weights, with all other columns.
         threads: Threads in each process. By default, all cores.
         workers: Sort on this many Ray workers, on a private local Ray unless there is a cluster.
         ray: The address of a Ray cluster, or `auto`.
@@ -66,6 +72,8 @@ def convert(
     inputs = [graph, *side_inputs(options)]
     with invocation(quiet, running, work_dir, outputs=outputs, inputs=inputs) as call:
         target = target_of(output)
+        if weight is not None:
+            return conversion(call, _write_weighted(call, graph, options, weight, output), output)
         hop = output if target.format == "hop" else None
         loaded, is_written = call.load_within_budget(
             graph, options, hop=hop, keeps_columns=target.holds_columns
@@ -76,10 +84,36 @@ def convert(
         return conversion(call, loaded, output)
 
 
+def _write_weighted(
+    call: Invocation, graph: Any, options: GraphOptions, weight: str | int, output: PathOrUrl
+) -> LoadedGraph:
+    from hopscope.cluster.loading.weights import with_weights_only
+
+    if not target_of(output).holds_weights:
+        raise InputError(
+            f"{without_secrets(os.fspath(output))} cannot hold weights.\n"
+            "Write a .hop or an edge list, or leave out --weight."
+        )
+    if call.context.running.memory is not None or call.context.running.on_ray:
+        raise InputError(
+            "With --weight, convert works in this process's memory, so it takes no --memory, "
+            "--workers or --ray.\nLeave those out, or write a .hop without --weight: it keeps "
+            "every column."
+        )
+    loaded = call.load(graph, options, weight)
+    with call.computing():
+        write_graph(with_weights_only(loaded), output, with_weights=True)
+    return loaded
+
+
 def conversion(call: Invocation, loaded: LoadedGraph, output: PathOrUrl) -> Conversion:
     """The result of writing a graph."""
     name, format = without_secrets(os.fspath(output)), target_of(output).format
-    fields = call.described(loaded)
+    target = target_of(output)
+    fields = call.described(loaded, takes_weight=target.holds_weights and not target.holds_columns)
     (heading,) = fields.pop("_summary")
-    summary = [Block([*heading.lines, f"Wrote {name} ({FORMATS[format].title})"])]
+    lines = [*heading.lines, f"Wrote {name} ({FORMATS[format].title})"]
+    if target.holds_columns and loaded.origin.weight is None and loaded.graph.columns:
+        lines[-1] += f", with {counted(len(loaded.graph.columns), 'other column')}"
+    summary = [Block(lines)]
     return Conversion(**fields, output=name, output_format=format, _summary=summary)

@@ -14,13 +14,15 @@ that is read. Each phase's time is counted, and nothing outlives the block.
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
 from hopscope.cluster.context import Context, open_context
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.loader import load_graph, open_input
+from hopscope.cluster.loading.budget import WEIGHTED_GROWTH
+from hopscope.cluster.loading.loader import Input, load_graph, open_input
 from hopscope.cluster.loading.options import GraphOptions
 from hopscope.cluster.loading.origin import LoadedGraph
 from hopscope.cluster.loading.placement import for_workers
@@ -30,6 +32,7 @@ from hopscope.present.layout import Block
 from hopscope.present.outputs import Outputs
 from hopscope.present.progress import Progress
 from hopscope.present.results import FrozenDict, Result
+from hopscope.storage.errors import InputError
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import reporting_to
@@ -47,12 +50,18 @@ class Invocation:
     context: Context
     outputs: Outputs
 
-    def load(self, graph: Any, options: GraphOptions) -> LoadedGraph:
-        """Load a graph for work in this process. A stored graph is read only as it is used."""
+    def load(
+        self, graph: Any, options: GraphOptions, weight: str | int | None = None
+    ) -> LoadedGraph:
+        """Load a graph for work in this process. A stored graph is read only as it is used.
+
+        Given a `weight`, its origin has that column.
+        """
         with self.loading():
-            loaded, _ = load_graph(open_input(unwrapped(graph), options, sized=False), None)
+            opened = _open(graph, options, weight, sized=False)
+            loaded, _ = load_graph(opened, None)
             self.outputs.check(loaded.origin.paths)
-            return loaded
+            return _with_weight(loaded, weight)
 
     def load_weighted(
         self,
@@ -63,12 +72,21 @@ class Invocation:
         direction: str = "out",
     ) -> tuple[LoadedGraph, "WeightedLists"]:
         """Load a graph into memory, and give its lists in `direction` with a column's weights."""
-        from hopscope.cluster.loading import weights
+        from hopscope.cluster.loading.weights import weighted_lists
 
-        weight = weights.checked_weight(weight)
-        loaded = weights.with_weight_column(self.load(graph, options), weight)
+        loaded = self.load(graph, options, weight)
         with self.loading():
-            return loaded, weights.weighted_lists(loaded, combine, direction)
+            return loaded, weighted_lists(loaded, combine, direction)
+
+    def load_transitions(
+        self, graph: Any, options: GraphOptions, weight: str | int
+    ) -> tuple[LoadedGraph, GraphSource]:
+        """Load a graph within the budget, and also give its `reversed_transitions`."""
+        from hopscope.cluster.loading.transitions import reversed_transitions
+
+        loaded, _ = self.load_within_budget(graph, options, WEIGHTED_GROWTH, weight=weight)
+        with self.loading():
+            return loaded, reversed_transitions(loaded, self.context)
 
     def load_within_budget(
         self,
@@ -77,15 +95,17 @@ class Invocation:
         growth: int = 1,
         hop: PathOrUrl | None = None,
         keeps_columns: bool = False,
+        weight: str | int | None = None,
     ) -> tuple[LoadedGraph, bool]:
         """Load a graph, through files if it does not fit. See `load_graph`."""
         with self.loading():
-            opened = open_input(unwrapped(graph), options)
+            keeps_columns = keeps_columns or weight is not None
+            opened = _open(graph, options, weight, values=keeps_columns)
             self.outputs.check(opened.paths)  # such as the .properties beside a .graph
             loaded, is_written = load_graph(opened, self.context, growth, hop, keeps_columns)
             if not is_written:
                 self.outputs.check(loaded.origin.paths)
-            return loaded, is_written
+            return _with_weight(loaded, weight), is_written
 
     def load_for_workers(
         self, graph: Any, options: GraphOptions, direction: str, virtual: bool = False
@@ -145,3 +165,18 @@ def invocation(
         open_context(running or RunOptions(), work_dir, progress, plans_only) as context,
     ):
         yield Invocation(context, outputs)
+
+
+def _open(graph: Any, options: GraphOptions, weight: object, **how: bool) -> Input:
+    """Open the input, once `--weight` has been seen to be a name or a position."""
+    if isinstance(weight, bool) or not isinstance(weight, str | Integral | None):
+        raise InputError(f"--weight takes a column's name or its position, not {weight!r}.")
+    return open_input(unwrapped(graph), options, weighs=weight is not None, **how)
+
+
+def _with_weight(loaded: LoadedGraph, weight: object) -> LoadedGraph:
+    if weight is None:
+        return loaded
+    from hopscope.cluster.loading.weights import with_weight_column
+
+    return with_weight_column(loaded, str(weight))

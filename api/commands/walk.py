@@ -56,6 +56,7 @@ def walk(
     steps: int = 1000,
     walks: int = 100,
     restart: float = 0.15,
+    weight: str | int | None = None,
     seed: int = 0,
     top: int = 10,
     output: PathOrUrl | None = None,
@@ -71,6 +72,8 @@ def walk(
         steps: The steps of each walk. Each is a visit to the node on which it ends.
         walks: How many walks to take in all.
         restart: The chance that a step restarts, and follows no link. At a dead end it always does.
+        weight: Take each link with a chance in proportion to this column, by name or by position.
+            Repeated arcs add up, and a node whose links all weigh 0 is a dead end.
         seed: The same seed gives the same visits, in whatever form the graph is.
         top: How many nodes to list in the result's `top`.
         output: Write the table here, as .csv, .tsv, .parquet, .arrow, .jsonl or .json.
@@ -83,13 +86,16 @@ def walk(
     restart = number("--restart", restart, "from 0 to 1", lambda chance: 0 <= chance <= 1)
     seed, top = checked_seed(seed), whole_number("--top", top, 0)
     with invocation(quiet, outputs=Outputs(output, plot), inputs=[graph]) as call:
-        loaded = call.load(graph, options)
+        if weight is None:
+            loaded, strengths = call.load(graph, options), None
+        else:
+            loaded, strengths = call.load_weighted(graph, options, weight, "sum")
         with call.loading():
             starts = np.unique(find_nodes(loaded, one_or_several(nodes)))
         if not len(starts):
             raise InputError("A walk needs a node to start from.\nName one or more.")
         with call.computing() as context:
-            lists, labels = neighbours_in(loaded).graph, loaded.graph.labels
+            lists, labels = strengths or neighbours_in(loaded).graph, loaded.graph.labels
             visits = random_walks(
                 context, lists, starts, walks=walks, steps=steps, restart=restart, seed=seed
             )
@@ -106,6 +112,6 @@ def walk(
             top=best,
             _title=f"Random walks in {file_name(loaded.name)}",
             _scores=scores,
-            **call.described(loaded),
+            **call.described(loaded, takes_weight=True),
         )
         return call.present(result, scores.batches())

@@ -1,11 +1,16 @@
 """What every result says first: the graph's size, how it was read, and what was found in it."""
 
+import shlex
+from collections.abc import Sequence
 from typing import Any
 
 from hopscope.cluster.loading.origin import LoadedGraph, Origin
 from hopscope.present.terminal import printable
 from hopscope.storage.formats.registry import FORMATS
+from hopscope.storage.graph.transform import WEIGHT
 from hopscope.storage.messages import counted, quoted
+
+_COLUMNS_LISTED = 6
 
 
 def facts(loaded: LoadedGraph) -> dict[str, Any]:
@@ -24,7 +29,10 @@ def facts(loaded: LoadedGraph) -> dict[str, Any]:
 
 
 def describe(loaded: LoadedGraph, takes_weight: bool = False) -> list[str]:
-    """The lines that open a summary. They are safe to print."""
+    """The lines that open a summary. They are safe to print.
+
+    A command that `takes_weight` also tells of the columns that it could have used.
+    """
     graph, origin = loaded
     edges = counted(graph.links, "edge")
     direction = "directed" if graph.directed else f"undirected ({edges})"
@@ -48,14 +56,45 @@ def describe(loaded: LoadedGraph, takes_weight: bool = False) -> list[str]:
             f"Hint: --where leaves {counted(origin.isolated, 'node')} with no arc. To remove such "
             "nodes, pass --drop-isolated."
         )
-    if takes_weight and origin.weighted and origin.weight is None:
-        lines.append("Hint: every arc counts alike. To use the weights, pass --weight COLUMN.")
+    if takes_weight:
+        lines += _weight_hint(origin)
     if loaded.may_be_undirected():
         lines.append("Hint: each pair is listed one way only. For mutual links, pass --undirected.")
     return [printable(line) for line in lines]
 
 
 def _weights(origin: Origin) -> str:
-    if origin.weight is not None:
-        return f"weights from the column {quoted(origin.weight)}"
-    return "weights ignored" if origin.weighted else "no weights"
+    """What became of the weights, and of any other numbers that could have been weights."""
+    if (column := origin.weight) is not None:
+        if origin.is_grouped:
+            return "weights from the number of arcs joined"
+        return f"weights from {_named([column.attribute or column.name])}"
+    if origin.weighted:
+        return "weights ignored"
+    if origin.numeric is None:
+        return "other columns ignored"
+    return (
+        f"{counted(len(origin.numeric), 'numeric column')} ignored"
+        if origin.numeric
+        else "no weights"
+    )
+
+
+def _weight_hint(origin: Origin) -> list[str]:
+    """How a command that takes `--weight` could have used a column."""
+    names = origin.columns if origin.numeric is None else origin.numeric
+    if origin.weight is not None or not (names or origin.is_grouped):
+        return []
+    if origin.is_grouped:
+        return [f"Hint: to weigh each arc by the number that it joins, pass --weight {WEIGHT}."]
+    flag = f"--weight {shlex.quote(names[0]) if len(names) == 1 else 'COLUMN'}"
+    if origin.numeric is None and not origin.weighted:
+        return [f"Hint: every arc counts alike. If {_named(names)} holds weights, pass {flag}."]
+    return [f"Hint: every arc counts alike. To weigh them by {_named(names)}, pass {flag}."]
+
+
+def _named(columns: Sequence[str]) -> str:
+    """Such as `the column "km" or "minutes"`, or for a position `column 3`."""
+    *others, last = [name if name.isdigit() else quoted(name) for name in columns[:_COLUMNS_LISTED]]
+    listed = f"{', '.join(others)} or {last}" if others else last
+    return f"column {listed}" if columns[0].isdigit() else f"the column {listed}"

@@ -56,7 +56,7 @@ class Described(Result):
     duplicates: int
     """Rows that repeated an earlier arc, or in an undirected format an earlier edge."""
     weighted: bool
-    """Whether the input has weights, which are ignored."""
+    """Whether the input has weights. They count only under `--weight`."""
     skipped_lines: int
     _summary: Sequence[Block] = field(compare=False)
     """The whole summary, or the opening blocks if a subclass makes the rest from its fields."""

@@ -11,7 +11,7 @@ from hopscope.cluster.context import Context
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
 from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.graph.views import Neighbours
-from hopscope.storage.graph.weights import WeightedLists
+from hopscope.storage.graph.weights import WeightedLists, as_chances, pick_weighted_rows
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrays import Floats, Ints, Nodes
 from hopscope.storage.native.arrow import to_arrow
@@ -118,7 +118,7 @@ def columns_along(
 
 def random_walks(
     context: Context,
-    graph: GraphSource,
+    graph: GraphSource | WeightedLists,
     starts: Ints,
     *,
     walks: int,
@@ -126,12 +126,20 @@ def random_walks(
     restart: float,
     seed: int,
 ) -> tuple[Ints, Ints]:
-    """The nodes on which the steps of walks with restart ended, and how many ended on each."""
+    """The nodes on which the steps of walks with restart ended, and how many ended on each.
+
+    With weighted lists, a step takes an arc with a chance in proportion to its weight.
+    """
+
+    def successors(nodes: Ints) -> Adjacency | WeightedLists:
+        if isinstance(graph, WeightedLists):
+            return as_chances(pick_weighted_rows(graph, nodes))
+        return graph.successors(nodes)
 
     def watch(done: int) -> None:
         context.progress.update("Walking", done, walks * steps)
 
-    return count_visits(graph.successors, WalkRules(starts, steps, restart, seed), walks, watch)
+    return count_visits(successors, WalkRules(starts, steps, restart, seed), walks, watch)
 
 
 def _shortest_path_tree(

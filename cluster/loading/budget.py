@@ -6,6 +6,8 @@ from hopscope.storage.graph.source import GraphSource
 
 BYTES_PER_ARC = 36
 """About the most that an arc or a node takes while a graph is built or changed in memory."""
+WEIGHTED_GROWTH = 4
+"""How many times as much it takes with weights, which are sorted and reversed with the arcs."""
 _BYTES_PER_DECODED = {"out": 12, "in": 20, "both": BYTES_PER_ARC}
 """For each arc and node of a `.vnm` in memory. It leaves as much again for the run."""
 SLACK = 256 << 20

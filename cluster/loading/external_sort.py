@@ -87,7 +87,7 @@ class ExternalSort:
         if not change.conditions and change.ends is None and change.node_map is None:
             self.tasks.check_disk(graph.arcs)
         growth = 2 if change.direction == "both" else 1
-        tasks, capacity, readers = self._split(stored, growth)
+        tasks, capacity, readers = self.split(stored, growth)
         columns = change.columns_after(stored.columns) if keeps_columns else ()
         # The tasks do not need the labels, which may be large.
         job = TransformJob(
@@ -110,10 +110,11 @@ class ExternalSort:
             self.discard(stored, result)
         return result, tallies, removed
 
-    def discard(self, old: GraphSource, new: GraphSource) -> None:
-        """Delete a graph if it is temporary, but for the objects that it shares with a new one."""
+    def discard(self, old: GraphSource, *others: GraphSource) -> None:
+        """Delete a graph if it is temporary, but for the objects that it shares with others."""
         if isinstance(old, HopGraph) and old.reader.location == self.tasks.scratch.url:
-            kept = new.reader.manifest.objects if isinstance(new, HopGraph) else ()
+            stored = [graph for graph in others if isinstance(graph, HopGraph)]
+            kept = [each for graph in stored for each in graph.reader.manifest.objects]
             names = {each.name for each in old.reader.manifest.objects}
             self.tasks.scratch.delete(names - {each.name for each in kept})
 
@@ -133,7 +134,7 @@ class ExternalSort:
         """Whether no arc has its reverse, in which case the arcs are as many as their edges."""
         if graph.saw_mutual:
             return False
-        reading, capacity, readers = self._split(graph, 1)
+        reading, capacity, readers = self.split(graph, 1)
         tasks, scratch = self.tasks, self.tasks.scratch
         tasks.check_disk(graph.arcs)
         results = reading.all("Sorting arcs", sort_edges, (scratch, capacity), readers)
@@ -144,7 +145,7 @@ class ExternalSort:
         tasks.discard(run.extent for run in runs)
         return sum(edges) == graph.arcs
 
-    def _split(self, graph: HopGraph, growth: int) -> tuple[SortTasks, int, list[HopReader]]:
+    def split(self, graph: HopGraph, growth: int) -> tuple[SortTasks, int, list[HopReader]]:
         """Where to read a graph, how many keys a task may sort, and each task's partitions."""
         if graph.nodes > MAX_NODES:
             check_declared(graph.name, graph.nodes)

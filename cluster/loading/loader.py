@@ -53,6 +53,7 @@ class Input:
     given: Any
     """Its `Files`, or else a `LoadedGraph` or an object such as a data frame."""
     options: GraphOptions
+    reading: ReadOptions
     need: int | None = None
     """The bytes that building it in memory takes. None if it cannot go through files."""
     arc_files: Callable[[], ArcFiles] | None = None
@@ -66,19 +67,30 @@ class Input:
         return self.given.paths if isinstance(self.given, Files) else ()
 
 
-def open_input(given: Any, options: GraphOptions, sized: bool = True) -> Input:
-    """Find a graph's files and their format. Unless `sized`, it is to be read into memory."""
+def open_input(
+    given: Any,
+    options: GraphOptions,
+    sized: bool = True,
+    values: bool = False,
+    weighs: bool = False,
+) -> Input:
+    """Find a graph's files and their format. Unless `sized`, it is to be read into memory.
+
+    `values` and `weighs` are those of `ReadOptions`.
+    """
     check_selecting(options)
-    files = find_files(given, reading_options(options))
+    values = values or weighs or bool(conditions_in(options))
+    reading = replace(reading_options(options), values=values, weighs=weighs)
+    files = find_files(given, reading)
     if files is not None and files.format.name == "hop":
         given = _read_files(files)  # which reads only the manifest
     elif files is not None:
-        return Input(files, options, *(_size_of(files) if sized else ()))
+        return Input(files, options, reading, *(_size_of(files) if sized else ()))
     elif isinstance(given, LoadedGraph):
         check_loaded(options)
     is_hop = isinstance(given, LoadedGraph) and isinstance(given.graph, HopGraph)
     is_unread = sized and is_hop and not given.graph.resident_bytes
-    return Input(given, options, bytes_to_build(given.graph) if is_unread else None)
+    return Input(given, options, reading, bytes_to_build(given.graph) if is_unread else None)
 
 
 def load_graph(
@@ -99,7 +111,7 @@ def load_graph(
     given, options, need = opened.given, opened.options, opened.need
     if need is None or context is None or (output is None and _is_used_as_stored(opened)):
         return _in_memory(opened, placing), False
-    if not must_spill(need * (2 if options.get("undirected") else growth), context):
+    if not must_spill(need * max(growth, 2 if options.get("undirected") else 1), context):
         with contextlib.suppress(TooLarge):  # the size of a packed file was only a guess
             return _in_memory(opened, placing), False
     try:
@@ -153,7 +165,7 @@ def _in_memory(opened: Input, placing: Placing) -> LoadedGraph:
     if isinstance(loaded, Files):
         loaded = _read_files(loaded)
     elif not isinstance(loaded, LoadedGraph):
-        loaded = _read_object(loaded, reading_options(options))
+        loaded = _read_object(loaded, opened.reading)
     graph, listing = loaded.graph, listing_of(loaded.graph.labels, options, _named_in_memory)
     if (origin := listing.noted_in(loaded.origin, options)) is not loaded.origin:
         is_renamed = listing.labels is not graph.labels

@@ -8,8 +8,12 @@ from typing import Any, NamedTuple
 from hopscope.cluster.loading.label_types import INTEGERS, TEXT, LabelTypes
 from hopscope.storage.formats.files import Loaded
 from hopscope.storage.formats.side_files.nodes import named_nodes
+from hopscope.storage.formats.tables.column_names import suggests_weight
 from hopscope.storage.graph.adjacency import any_mutual
+from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.places import Region, shown_columns
 from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.weight_column import WeightColumn, numeric_columns
 from hopscope.storage.native.arrays import Ints
 
 # How a reader notes the columns of the two ends: by name in quotes, or by position.
@@ -31,8 +35,14 @@ class Origin:
     duplicates: int = 0
     skipped_lines: int = 0
     weighted: bool = False
-    weight: str | None = None
+    numeric: tuple[str, ...] | None = ()
+    """The names that `--weight` could take. None if only reading a `.hop`'s rows would tell."""
+    weight: WeightColumn | None = None
     """The column that `--weight` has chosen."""
+    regions: tuple[Region, ...] = ()
+    """What the places of the rows refer to."""
+    decimal_commas: bool = True
+    is_grouped: bool = False
     direction_known: bool = True
     """False if the graph is directed only because its file does not say."""
     one_way: bool | None = None
@@ -47,7 +57,13 @@ class Origin:
         cls, loaded: Loaded, columns: tuple[str, ...], repeats: int, label_types: LabelTypes
     ) -> "Origin":
         """`repeats` are the duplicates that were dropped after the reader had finished."""
-        parsed = loaded.parsed
+        parsed, columns = loaded.parsed, shown_columns(columns)
+        numeric = parsed.numeric
+        if numeric is None and isinstance(parsed.content, ArcList):
+            numeric = numeric_columns(parsed.content.columns)
+        elif numeric is None and not columns:
+            numeric = ()
+        has_weights = any(map(suggests_weight, columns if numeric is None else numeric))
         return cls(
             loaded.name,
             loaded.format,
@@ -56,7 +72,10 @@ class Origin:
             columns,
             duplicates=parsed.duplicates + repeats,
             skipped_lines=parsed.skipped_lines,
-            weighted=parsed.weighted,
+            weighted=parsed.weighted or has_weights,
+            numeric=None if numeric is None else tuple(numeric),
+            regions=tuple(parsed.regions),
+            decimal_commas=parsed.decimal_commas,
             direction_known=parsed.direction_known,
             label_types=label_types,
         )

@@ -29,6 +29,7 @@ from hopscope.storage.formats.hop.graph import HopGraph
 from hopscope.storage.formats.side_files.nodes import named_arcs
 from hopscope.storage.graph.arc_keys import arc_keys, flipped, union
 from hopscope.storage.graph.conditions import Condition, Tally
+from hopscope.storage.graph.places import shown_columns
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.graph.transform import EndFilter, NodeMap, Transform
 from hopscope.storage.messages import counted, quoted, warn
@@ -129,7 +130,7 @@ def _enlarged(
 def _filtered(loaded: LoadedGraph, options: GraphOptions, placing: Placing) -> LoadedGraph:
     graph, origin = loaded
     asked = [
-        Condition.parse(text, graph.columns, origin.end_names(), origin.name)
+        Condition.parse(text, shown_columns(graph.columns), origin.end_names(), origin.name)
         for text in conditions_in(options)
     ]
     change = Transform(
@@ -168,7 +169,7 @@ def _grouped(loaded: LoadedGraph, options: GraphOptions, placing: Placing) -> Lo
     node_map = NodeMap.keeping(nodes.flags, groups.places)
     change = Transform(node_map=node_map, labels=groups.labels, joins=True)
     origin = nodes.noted_in(loaded.origin).after(groups.step, group_file(options))
-    origin = replace(origin, columns=(), label_types=groups.label_types)
+    origin = replace(origin, columns=(), is_grouped=True, label_types=groups.label_types)
     return LoadedGraph(placing.apply(loaded.graph, change).graph, origin)
 
 

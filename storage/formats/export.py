@@ -3,6 +3,8 @@
 A writer is a module under `storage/formats`, named in the table below, with one function:
 
     def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None
+
+A format that holds weights but no other columns gets `rows` only if the weights are to be written.
 """
 
 import os
@@ -17,7 +19,7 @@ from hopscope.storage.formats.hop.writing import check_replaceable
 from hopscope.storage.formats.text.writing import extensions
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, check_destination
-from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.io.remote import without_secrets
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags
@@ -33,6 +35,7 @@ class Target:
     holds_isolated: bool = False
     holds_undirected: bool = False
     holds_columns: bool = False
+    holds_weights: bool = True
     first_number: int | None = None
     """If the format has no labels, the number that it gives to the first node."""
 
@@ -66,16 +69,22 @@ _TARGETS = {
         "bv.encoder",
         side_files=(".properties", ".offsets"),
         holds_isolated=True,
+        holds_weights=False,
         first_number=0,
     ),
 }
 
 
-def write_graph(graph: GraphSource, path: PathOrUrl, columns: Sequence[str] = ()) -> None:
-    """`columns` are those that the input had, which the format may not hold."""
+def write_graph(
+    graph: GraphSource, path: PathOrUrl, columns: Sequence[str] = (), with_weights: bool = False
+) -> None:
+    """`columns` are those that the input had, which the format may not hold.
+
+    A graph that is written `with_weights` has them as floats, in its one column `weight`.
+    """
     target = target_of(path)
     writer = import_module(f"{__package__}.{target.module}")
-    writer.write(graph, path, graph.rows() if target.holds_columns else None)
+    writer.write(graph, path, graph.rows() if target.holds_columns or with_weights else None)
     for loss in _losses(graph, columns, target):
         warn(f"{without_secrets(os.fspath(path))} {loss}")
 

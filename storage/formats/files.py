@@ -14,7 +14,8 @@ from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.registry import EDGE_LIST, HOP, Format
 from hopscope.storage.formats.unsupported import refuse_unsupported
 from hopscope.storage.graph.arc_list import ArcList, join_lists
-from hopscope.storage.graph.source import listed_arcs
+from hopscope.storage.graph.places import Region, in_region
+from hopscope.storage.graph.source import GraphSource, listed_arcs
 from hopscope.storage.io.locate import Located, from_stream, locate
 from hopscope.storage.io.source import Source
 from hopscope.storage.messages import counted, quoted
@@ -68,6 +69,7 @@ class Files:
     def loaded(self, parsed: Parsed) -> Loaded:
         """Add the origin to a reader's result, and note which file or how many parts were read."""
         files, name = self.sources, self.found.name
+        parsed = replace(parsed, regions=parsed.regions or [Region(file.name) for file in files])
         if len(files) > 1:
             parsed = replace(parsed, notes=[counted(len(files), "part"), *parsed.notes])
         elif files and files[0].name.startswith(f"{name.rstrip('/')}/"):
@@ -185,7 +187,8 @@ def _declared_format(source: Source, options: ReadOptions) -> Format | None:
 def _join(parts: list[Parsed]) -> Parsed:
     if len(parts) == 1:
         return parts[0]
-    lists = [p.content if isinstance(p.content, ArcList) else listed_arcs(p.content) for p in parts]
+    lists = [in_region(_rows_of(part.content), index) for index, part in enumerate(parts)]
+    numeric = dict.fromkeys(name for part in parts for name in part.numeric or ())
     return Parsed(
         join_lists(lists),
         weighted=any(part.weighted for part in parts),
@@ -193,4 +196,12 @@ def _join(parts: list[Parsed]) -> Parsed:
         duplicates=sum(part.duplicates for part in parts),
         skipped_lines=sum(part.skipped_lines for part in parts),
         direction_known=all(part.direction_known for part in parts),
+        numeric=list(numeric) or None,
+        regions=[region for part in parts for region in part.regions],
+        decimal_commas=all(part.decimal_commas for part in parts),
     )
+
+
+def _rows_of(content: ArcList | GraphSource) -> ArcList:
+    rows = content if isinstance(content, ArcList) else content.rows()
+    return listed_arcs(cast(GraphSource, content)) if rows is None else rows

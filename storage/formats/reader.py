@@ -20,6 +20,7 @@ import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.places import Region
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import LabelTable
@@ -44,6 +45,10 @@ class ReadOptions:
     skip_bad_lines: bool = False
     bipartite: bool = False
     """Whether sources and targets are two kinds of node, even where their ids are equal."""
+    values: bool = False
+    """Whether a format's own values are wanted, as the column `weight`. Some take time to read."""
+    weighs: bool = False
+    """Whether `--weight` is given, so that rows with other columns need their `PLACE`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ class Parsed:
     content: ArcList | GraphSource
     """The arcs as listed, or the finished graph if the format stores one."""
     weighted: bool = False
-    """Whether the arcs have weights, which are ignored."""
+    """Whether the arcs have weights, even if those were not read."""
     notes: Sequence[str] = ()
     """Short phrases for the summary, such as `columns "from" and "to"`."""
     duplicates: int = 0
@@ -63,6 +68,12 @@ class Parsed:
     """False if the graph is directed only because the file does not say."""
     ends: tuple[int, int] | None = None
     """Of a table, the positions of the two ends. Index and partition columns come last."""
+    numeric: Sequence[str] | None = None
+    """The columns that hold numbers, even if they were not read. None leaves it to the rows."""
+    regions: Sequence[Region] = ()
+    """What the column `PLACE` refers to. By default, the lines of each file."""
+    decimal_commas: bool = True
+    """Whether a number may have a decimal comma, which is so unless commas separate the cells."""
 
 
 class BadLine(NamedTuple):

@@ -4,13 +4,21 @@ A graph keeps its weights as an ordinary column of its listed rows. `weigh` turn
 one number for each distinct arc, by looking each row up in the lists that the graph already has.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hopscope.storage.graph.adjacency import Adjacency, pick_rows, transpose
+from hopscope.storage.graph.adjacency import Adjacency, adjacency, pick_rows, transpose
+from hopscope.storage.graph.arc_keys import arc_keys
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen
+from hopscope.storage.graph.source import MemoryGraph, Part
+from hopscope.storage.graph.transform import WEIGHT
+from hopscope.storage.labels.table import LabelTable
+from hopscope.storage.native.arrays import Floats, Ints, Nodes, Words, frozen
+from hopscope.storage.native.arrow import to_numpy
 from hopscope.storage.native.jit import kernel
 
 Combine: TypeAlias = Literal["min", "sum"]
@@ -22,6 +30,52 @@ class WeightedLists(NamedTuple):
 
     lists: Adjacency
     weights: Floats
+
+
+class WeightedPart(ABC):
+    """A `Part` whose arcs have weights."""
+
+    @abstractmethod
+    def lists(self) -> Adjacency: ...
+
+    @abstractmethod
+    def keys(self) -> Words: ...
+
+    @abstractmethod
+    def weights(self) -> Floats:
+        """The weight of each arc of its lists."""
+
+
+class WeightedGraph(MemoryGraph):
+    """A directed graph in memory whose parts have their weights."""
+
+    def __init__(self, weighted: WeightedLists, labels: LabelTable) -> None:
+        super().__init__(weighted.lists, labels, directed=True)
+        self._weights = weighted.weights
+
+    @property
+    def resident_bytes(self) -> int:
+        return super().resident_bytes + self._weights.nbytes
+
+    def part(self, low: int, high: int) -> WeightedPart:
+        offsets = self.adjacency.offsets
+        weights = self._weights[offsets[low] : offsets[high]]
+        return _WeightedMemoryPart(super().part(low, high), weights)
+
+
+@dataclass(frozen=True)
+class _WeightedMemoryPart(WeightedPart):
+    plain: Part
+    values: Floats
+
+    def lists(self) -> Adjacency:
+        return self.plain.lists()
+
+    def keys(self) -> Words:
+        return self.plain.keys()
+
+    def weights(self) -> Floats:
+        return self.values
 
 
 class WeightedArcs(NamedTuple):
@@ -81,6 +135,27 @@ def weigh(lists: Adjacency, arcs: WeightedArcs, combine: Combine, first: int = 0
     return WeightedLists(lists, frozen(weights))
 
 
+def as_chances(strengths: WeightedLists) -> WeightedLists:
+    """Each arc's share of its list's total strength. Arcs whose share is 0 are left out."""
+    lists, weights = strengths
+    offsets, targets = np.zeros_like(lists.offsets), np.empty_like(lists.targets)
+    chances = np.empty(len(weights))
+    _divide_by_totals(strengths, offsets, targets, chances)
+    return WeightedLists(adjacency(offsets, targets[: offsets[-1]]), frozen(chances[: offsets[-1]]))
+
+
+def weighted_batches(rows: ArcList, size: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """The arcs of rows whose column `weight` has floats, for writing. Repeated arcs stay.
+
+    They come by source, target and weight, so the order of the rows leaves no trace.
+    """
+    sources, targets, weights = weighted_arcs(rows, to_numpy(rows.columns[WEIGHT]))
+    order = np.lexsort((weights, arc_keys(sources, targets)))
+    for start in range(0, len(order), size):
+        some = order[start : start + size]
+        yield sources[some].astype(np.int64), targets[some].astype(np.int64), weights[some]
+
+
 def transpose_weighted(weighted: WeightedLists) -> WeightedLists:
     """Reverse every arc, with its weight."""
     lists, weights = transpose(weighted.lists), np.empty(weighted.lists.arcs)
@@ -114,6 +189,22 @@ def _find_arcs(lists: Adjacency, first: int, sources: Nodes, targets: Nodes, pla
             return False
         places[i] = low
     return True
+
+
+@kernel
+def _divide_by_totals(
+    strengths: WeightedLists, offsets: Ints, targets: Nodes, chances: Floats
+) -> None:
+    lists, count = strengths.lists, 0
+    for x in range(len(offsets) - 1):
+        total = 0.0
+        for at in range(lists.offsets[x], lists.offsets[x + 1]):
+            total += strengths.weights[at]
+        for at in range(lists.offsets[x], lists.offsets[x + 1]):
+            if total > 0 and strengths.weights[at] / total > 0:
+                targets[count], chances[count] = lists.targets[at], strengths.weights[at] / total
+                count += 1
+        offsets[x + 1] = count
 
 
 @kernel

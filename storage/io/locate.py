@@ -11,7 +11,6 @@ from typing import IO
 
 from hopscope.storage.errors import HopscopeError, InputError
 from hopscope.storage.io.file_systems import FileSystem, open_file_system
-from hopscope.storage.io.file_systems import fetched as fetched
 from hopscope.storage.io.packing import data_files, unpack
 from hopscope.storage.io.remote import credentials_advice
 from hopscope.storage.io.remote import without_secrets as without_secrets

@@ -122,3 +122,24 @@ def test_the_command(crawl, compressed, tmp_path):
     rows = [f"{node},{count}" for node, count in visits(wanted).items()]
     assert (tmp_path / "v.csv").read_text().splitlines() == ["node,visits", *rows]
     assert json.loads(done.stdout)["top"] == wanted.to_dict()["top"]
+
+
+def test_a_weighted_step_follows_the_strengths():
+    rows = [(0, 1, 1), (0, 2, 0), (0, 3, 2.5), (0, 3, 0.5), (0, 0, 2), (0, 4, 4), (4, 5, 0)]
+    found = visits(hopscope.walk(rows, 0, weight="weight", steps=1, walks=50_000, restart=0))
+    assert list(found) == ["0", "1", "3", "4"]
+    assert stats.chisquare(list(found.values()), [10_000, 5000, 15_000, 20_000]).pvalue > 0.001
+    assert visits(hopscope.walk(rows, 4, weight="weight", steps=9, walks=1, restart=0)) == {"4": 9}
+
+
+def test_a_long_weighted_walk_gives_weighted_pagerank():
+    rng = np.random.default_rng(1)
+    rows = [(*map(int, rng.integers(40, size=2)), rng.integers(4) ** 3) for _ in range(200)]
+    peer = nx.MultiDiGraph()
+    peer.add_weighted_edges_from(rows)
+    wanted = nx.pagerank(peer, personalization={rows[0][0]: 1}, tol=1e-12, max_iter=1000)
+    result = hopscope.walk(rows, rows[0][0], weight="weight", steps=20_000, walks=50)
+    found = visits(result)
+    assert sum(abs(found.get(str(x), 0) / 1e6 - rank) for x, rank in wanted.items()) < 0.02
+    again = hopscope.walk(rows[::-1], rows[0][0], weight="weight", steps=20_000, walks=50)
+    assert visits(again) == found

@@ -3,7 +3,8 @@
 Method: a kernel takes each walk as far as the lists at hand allow. The lists of the nodes at which
 walks stopped are then fetched in one batch, and kept in a hash table. A step's random numbers
 depend only on the seed, the walk and the step, so the visits do not depend on how the graph is
-stored.
+stored. With weights, each list is kept with the running sum of its arcs' chances, in which a step
+finds its arc by binary search.
 
 Cost: one table look-up a step, and memory only for the visited nodes' lists. With many steps, the
 visits tend to PageRank personalized to the starts.
@@ -15,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hopscope.storage.graph.adjacency import Adjacency
+from hopscope.storage.graph.weights import WeightedLists
 from hopscope.storage.labels.hashing import scramble
-from hopscope.storage.native.arrays import Ints, Nodes, frozen
+from hopscope.storage.native.arrays import Floats, Ints, Nodes, frozen
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.words import signed, unsigned
 from hopscope.workers.distances.counters.rows import draw
@@ -42,13 +44,16 @@ class _Visited:
     def __init__(self) -> None:
         self.table = np.full((1, 4), _NOBODY)
         self.targets: Nodes = np.empty(0, np.uint32)
+        self.running_sums: Floats = np.empty(0)
+        """Beside each target, the sum of its list's chances so far. Empty without weights."""
         self._nodes = self._arcs = 0
 
     def rows(self) -> Ints:
         rows: Ints = self.table[self.table[:, _NODE] != _NOBODY]
         return rows
 
-    def add(self, nodes: Ints, lists: Adjacency) -> None:
+    def add(self, nodes: Ints, fetched: Adjacency | WeightedLists) -> None:
+        lists = fetched.lists if isinstance(fetched, WeightedLists) else fetched
         places = self._arcs + lists.offsets[:-1], np.diff(lists.offsets)
         rows = np.column_stack([nodes, *places, np.zeros_like(nodes)])
         self._nodes, self._arcs = self._nodes + len(nodes), self._arcs + lists.arcs
@@ -59,16 +64,21 @@ class _Visited:
         if self._arcs > len(self.targets):
             self.targets = np.append(self.targets, np.empty(self._arcs, np.uint32))
         self.targets[self._arcs - lists.arcs : self._arcs] = lists.targets
+        if isinstance(fetched, WeightedLists):
+            if more := len(self.targets) - len(self.running_sums):
+                self.running_sums = np.append(self.running_sums, np.empty(more))
+            _add_up(fetched, self.running_sums[self._arcs - lists.arcs :])
 
 
 def count_visits(
-    successors: Callable[[Ints], Adjacency],
+    successors: Callable[[Ints], Adjacency | WeightedLists],
     rules: WalkRules,
     walks: int,
     watch: Callable[[int], None],
 ) -> tuple[Ints, Ints]:
     """The nodes on which steps ended, ascending, and how many ended on each.
 
+    If `successors` gives weights, they are the chances of each list's arcs, and all above 0.
     `watch` is told how many steps have been taken.
     """
     visited, rules = _Visited(), rules._replace(starts=frozen(rules.starts))
@@ -78,7 +88,7 @@ def count_visits(
         going[:, _WALK], going[:, _AT] = np.arange(first, stop), _NOBODY
         while len(going):
             wanted = np.full(len(going), _NOBODY)
-            _advance(rules, visited.table, visited.targets, going, wanted)
+            _advance(rules, visited.table, visited.targets, visited.running_sums, going, wanted)
             if len(wanted := np.unique(wanted[wanted != _NOBODY])):
                 visited.add(wanted, successors(wanted))
             going = going[going[:, _STEP] <= rules.steps]
@@ -90,7 +100,9 @@ def count_visits(
 
 
 @kernel
-def _advance(rules: WalkRules, table: Ints, targets: Nodes, going: Ints, wanted: Ints) -> None:
+def _advance(
+    rules: WalkRules, table: Ints, targets: Nodes, running_sums: Floats, going: Ints, wanted: Ints
+) -> None:
     for i in range(len(going)):
         walk, node, step = going[i, _WALK], going[i, _AT], going[i, _STEP]
         if node == _NOBODY:
@@ -103,13 +115,26 @@ def _advance(rules: WalkRules, table: Ints, targets: Nodes, going: Ints, wanted:
                 break
             table[row, _VISITS] += step > 0
             step += 1
-            coin = (draw(walk, rules.salt, 2 * step - 1) >> unsigned(11)) / 2.0**53
+            coin = _fraction(draw(walk, rules.salt, 2 * step - 1))
             choice, degree = draw(walk, rules.salt, 2 * step), table[row, _DEGREE]
             if coin < rules.restart or not degree:
                 node = rules.starts[_below(len(rules.starts), choice)]
+            elif len(running_sums):
+                arc = _arc_at(running_sums, table[row, _FIRST], degree, _fraction(choice))
+                node = signed(targets[arc])
             else:
                 node = signed(targets[table[row, _FIRST] + _below(degree, choice)])
         going[i, _AT], going[i, _STEP] = node, step
+
+
+@kernel
+def _add_up(chances: WeightedLists, running_sums: Floats) -> None:
+    offsets = chances.lists.offsets
+    for x in range(len(offsets) - 1):
+        total = 0.0
+        for at in range(offsets[x], offsets[x + 1]):
+            total += chances.weights[at]
+            running_sums[at] = total
 
 
 @kernel
@@ -128,6 +153,26 @@ def _row_of(table: Ints, node: int) -> int:
     while table[row, _NODE] != node and table[row, _NODE] != _NOBODY:
         row = (row + 1) & last
     return row
+
+
+@inline
+def _arc_at(running_sums: Floats, first: int, degree: int, fraction: float) -> int:
+    """A list's first arc whose running sum exceeds the fraction, or after rounding its last."""
+    low, high = first, first + degree - 1
+    while low < high:
+        middle = (low + high) // 2
+        if running_sums[middle] > fraction:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inline
+def _fraction(word: int) -> float:
+    """A random word as a number from 0 up to, but below, 1."""
+    number: float = (word >> unsigned(11)) / 2.0**53
+    return number
 
 
 @inline

@@ -83,9 +83,13 @@ class HopGraph(GraphSource):
         return pick_rows(concatenate(pieces), np.argsort(order))
 
     def part(self, low: int, high: int) -> Part:
+        return HopPart(self.reader_between(low, high), low, high)
+
+    def reader_between(self, low: int, high: int) -> HopReader:
+        """A reader of just the partitions that have some of these nodes."""
         partitions = self.reader.manifest.partitions
         mine = [p for p in partitions if max(low, p.first_node) < min(high, p.first_node + p.nodes)]
-        return _HopPart(self.reader.only(mine), low, high)
+        return self.reader.only(mine)
 
     def arcs_before(self, nodes: Ints) -> Floats:
         partitions = self.reader.manifest.partitions
@@ -116,7 +120,9 @@ class HopGraph(GraphSource):
 
 
 @dataclass(frozen=True)
-class _HopPart:
+class HopPart:
+    """A range of a `.hop`'s nodes."""
+
     reader: HopReader
     """It knows only the partitions that overlap the part."""
     low: int

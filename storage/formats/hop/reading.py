@@ -22,8 +22,8 @@ from hopscope.storage.formats.hop.manifest import (
 )
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.io.destination import remote_store
-from hopscope.storage.io.locate import fetched, without_secrets
-from hopscope.storage.io.remote import whole_object
+from hopscope.storage.io.file_systems import fetched
+from hopscope.storage.io.remote import whole_object, without_secrets
 from hopscope.storage.io.source import Folder
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints

@@ -41,7 +41,7 @@ from hopscope.storage.io.destination import (
     store_errors,
     write_errors,
 )
-from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.io.remote import without_secrets
 from hopscope.storage.io.retry import FIRST_PATIENCE, retrying
 from hopscope.storage.labels.pages import LabelPages
 from hopscope.storage.labels.table import Labels

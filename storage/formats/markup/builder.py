@@ -17,12 +17,14 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.errors import InputError
-from hopscope.storage.formats.reader import Parsed
+from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.column_names import is_weight
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.places import PLACE, place_column
+from hopscope.storage.graph.transform import WEIGHT
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.messages import counted, quoted, warn
-from hopscope.storage.native.arrow import to_arrow, to_texts
+from hopscope.storage.native.arrow import text_scalar, to_arrow, to_texts
 from hopscope.storage.native.limits import MAX_COLUMNS, check_room
 
 _CHECK_EVERY = 1 << 24  # bytes collected between two checks of free memory
@@ -35,8 +37,9 @@ _ENTITY = re.compile(r"&(?:#([0-9]{1,8});|#[xX]([0-9a-fA-F]{1,8});|([A-Za-z0-9]{
 class GraphBuilder:
     """Arcs between numbered nodes, with their attributes as columns of text."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, options: ReadOptions | None = None) -> None:
+        self.name, self._options = name, options or ReadOptions()
+        self._places = array("q") if self._options.weighs else None
         self._sources, self._targets, self._mutual = array("I"), array("I"), bytearray()
         self._columns: dict[str, _AttributeColumn] = {}
         self._unchecked = 0
@@ -44,8 +47,12 @@ class GraphBuilder:
     def __len__(self) -> int:
         return len(self._sources)
 
-    def add(self, source: int, target: int, attributes: Mapping[str, str], mutual: bool) -> None:
-        """Add an arc or, if it is mutual, an edge."""
+    def add(
+        self, source: int, target: int, attributes: Mapping[str, str], mutual: bool, place: int = 0
+    ) -> None:
+        """Add an arc or, if it is mutual, an edge. `place` is its line."""
+        if self._places is not None:
+            self._places.append(place)
         for key, value in attributes.items():
             if key not in self._columns:
                 self._add_column(key)
@@ -64,12 +71,19 @@ class GraphBuilder:
             row_bytes = _BYTES_PER_ARC + _BYTES_PER_CELL * len(self._columns)
             check_room(self.name, 8 * _CHECK_EVERY + len(self) * row_bytes)
 
-    def finish(self, labels: Labels, directed: bool) -> ArcList:
-        """The collected arcs. They are undirected if `directed` is false or all are mutual."""
+    def finish(self, labels: Labels, directed: bool, default_weight: str | None = None) -> ArcList:
+        """The collected arcs. They are undirected if `directed` is false or all are mutual.
+
+        If some have a weight, the others have the format's `default_weight`.
+        """
         check_room(self.name, _BYTES_PER_CELL * len(self) * len(self._columns))
         keys = to_texts(self._columns).to_pylist()  # escapes the lone surrogates that JSON allows
         values = (column.finish(len(self)) for column in self._columns.values())
         columns = dict(zip(keys, values, strict=True))
+        if default_weight is not None and WEIGHT in columns and self._options.values:
+            columns[WEIGHT] = columns[WEIGHT].fill_null(text_scalar(default_weight))
+        if self._places is not None and columns:
+            columns[PLACE] = place_column(np.array(self._places, np.int64))
         sources, targets = (np.array(end, np.uint32) for end in (self._sources, self._targets))
         rows = ArcList(sources, targets, labels, directed, columns)
         return rows.with_mutual(np.array(self._mutual, np.bool_)) if directed else rows
@@ -86,10 +100,10 @@ class GraphBuilder:
 class Description:
     """A graph whose nodes have ids, which arcs may use before the node is declared."""
 
-    def __init__(self, name: str, unit: str = "line") -> None:
+    def __init__(self, name: str, options: ReadOptions | None = None, unit: str = "line") -> None:
         """Messages give a place in the file as `unit` and a number."""
         self._name, self._unit = name, unit
-        self._arcs = GraphBuilder(name)
+        self._arcs = GraphBuilder(name, options)
         self._numbers: dict[str, int] = {}
         self._names: dict[str, str] = {}  # of each declared node
         self._undeclared: dict[str, int] = {}  # where each was first used
@@ -118,9 +132,11 @@ class Description:
         self, place: int, ends: tuple[str, str], attributes: Mapping[str, str], mutual: bool = False
     ) -> None:
         source, target = self._number(ends[0], place), self._number(ends[1], place)
-        self._arcs.add(source, target, attributes, mutual)
+        self._arcs.add(source, target, attributes, mutual, place)
 
-    def finish(self, directed: bool | None, all_declared: bool = False) -> Parsed:
+    def finish(
+        self, directed: bool | None, all_declared: bool = False, default_weight: str | None = None
+    ) -> Parsed:
         """The graph. `directed` is None if the file does not say.
 
         An arc at an undeclared node is an error if the format has them `all_declared`.
@@ -130,7 +146,7 @@ class Description:
         ids = list(self._numbers)
         names = [self._names.get(node, "") for node in ids]
         named = all(names) and len(set(names)) == len(ids) and all(map(_SERIAL_ID.fullmatch, ids))
-        rows = self._arcs.finish(Labels(range(len(ids))), directed is not False)
+        rows = self._arcs.finish(Labels(range(len(ids))), directed is not False, default_weight)
         notes = [naming_note(named)] if any(names) and names != ids else []
         parsed = described(rows.relabelled(to_texts(names if named else ids)), notes)
         return replace(parsed, direction_known=directed is not None or not rows.directed)

@@ -59,20 +59,21 @@ class _Subgraph:
 def read(source: Source, options: ReadOptions) -> Parsed:
     text = Text(source, options.encoding)
     content = text.read(_MEMORY_PER_BYTE).replace("\r\n", "\n").replace("\r", "\n")
-    parsed = _DotParser(text.name, content).graph()
+    parsed = _DotParser(text.name, content, options).graph()
     return replace(parsed, notes=[*text.notes, *parsed.notes])
 
 
 class _DotParser:
     """Each method reads one rule of the grammar, starting at `self._token`."""
 
-    def __init__(self, name: str, content: str) -> None:
+    def __init__(self, name: str, content: str, options: ReadOptions) -> None:
         self._name, self._tokens = name, _tokens(content)
         self._token = next(self._tokens)
-        self._graph = Description(name)
+        self._graph = Description(name, options)
         self._node_names: dict[str, str] = {}
         self._is_strict = self._is_directed = False
-        self._strict_edges: dict[tuple[str, str], Attributes] = {}
+        self._strict_edges: dict[tuple[str, str], tuple[int, Attributes]] = {}
+        """The line on which each edge was last named, and its attributes."""
         self._open: list[_Subgraph] = []
 
     def graph(self) -> Parsed:
@@ -90,11 +91,11 @@ class _DotParser:
         if self._token.kind != "end":
             raise self._unexpected("the end of the file")
 
-        for ends, attributes in self._strict_edges.items():
-            self._graph.add_arc(0, ends, attributes)
+        for ends, (line, attributes) in self._strict_edges.items():
+            self._graph.add_arc(line, ends, attributes)
         for node in whole.nodes:
             self._graph.add_node(0, node, self._node_names.get(node, ""))
-        return self._graph.finish(self._is_directed)
+        return self._graph.finish(self._is_directed, default_weight="1")
 
     def _body(self, subgraph: _Subgraph) -> None:
         if len(self._open) == MAX_NESTING:
@@ -107,7 +108,8 @@ class _DotParser:
         self._open.pop()
 
     def _statement(self) -> None:
-        if (kind := self._token.kind) in ("graph", "node", "edge"):
+        kind, _, line = self._token
+        if kind in ("graph", "node", "edge"):
             self._advance()
             if self._token.kind != "[":
                 raise self._unexpected(f'"[" after the keyword {kind}')
@@ -129,7 +131,7 @@ class _DotParser:
             raise self._unexpected(f'"{operator}" in a {"di" * self._is_directed}graph')
         attributes = self._attributes()
         if len(groups) > 1:
-            self._add_edges(groups, attributes)
+            self._add_edges(line, groups, attributes)
         elif first is not None and (name := attributes.get("label") or attributes.get("name")):
             self._node_names.update(dict.fromkeys(groups[0], name))
 
@@ -176,7 +178,7 @@ class _DotParser:
             pieces.append(self._expect("id", "a quoted string"))
         return "".join(pieces)
 
-    def _add_edges(self, groups: list[list[str]], own: Attributes) -> None:
+    def _add_edges(self, line: int, groups: list[list[str]], own: Attributes) -> None:
         attributes: Attributes = {}
         for subgraph in self._open:
             attributes |= subgraph.edge_defaults
@@ -186,15 +188,17 @@ class _DotParser:
             check_room(self._name, len(sources) * len(targets) * _MEMORY_PER_ARC)
             for ends in itertools.product(sources, targets):
                 if self._is_strict:
-                    self._merge_edge(ends, attributes, own)
+                    self._merge_edge(line, ends, attributes, own)
                 else:
-                    self._graph.add_arc(0, ends, attributes)
+                    self._graph.add_arc(line, ends, attributes)
 
-    def _merge_edge(self, ends: tuple[str, str], attributes: Attributes, own: Attributes) -> None:
+    def _merge_edge(
+        self, line: int, ends: tuple[str, str], attributes: Attributes, own: Attributes
+    ) -> None:
         """A strict graph has one edge between two nodes. Naming it again sets its attributes."""
         ends = ends if self._is_directed else (min(ends), max(ends))
         earlier = self._strict_edges.get(ends)
-        self._strict_edges[ends] = attributes if earlier is None else earlier | own
+        self._strict_edges[ends] = line, attributes if earlier is None else earlier[1] | own
         self._graph.note_growth(_MEMORY_PER_ARC * len(attributes))
 
     def _advance(self) -> None:

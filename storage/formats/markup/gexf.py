@@ -11,7 +11,7 @@ _OWN_ATTRIBUTES = ("label", "weight", "kind", "start", "end")
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
-    name, graph = source.name, Description(source.name)
+    name, graph = source.name, Description(source.name, options)
     titles: dict[str, str] = {}  # each edge attribute's name, by its id
     defaults: dict[str, str] = {}
     top: Element | None = None
@@ -43,7 +43,8 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     if top is None:
         raise InputError(f"{name} has no <graph> in a <gexf>. Check the file, and --format.")
     # Each edge carries its own direction, so the default matters only if there are none.
-    return graph.finish(directed=bool(edges) or not _is_mutual_by_default(name, top))
+    directed = bool(edges) or not _is_mutual_by_default(name, top)
+    return graph.finish(directed, default_weight="1")
 
 
 def _is_mutual(name: str, edge: Element) -> bool:

@@ -27,7 +27,7 @@ class _GmlList(NamedTuple):
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
-    text, graph = Text(source, options.encoding), Description(source.name)
+    text, graph = Text(source, options.encoding), Description(source.name, options)
     top: _GmlList | None = None
     without_id: list[str] = []  # the names of nodes that have no id
     for each in _lists(text):

@@ -11,7 +11,7 @@ _IS_MUTUAL = {"true": False, "1": False, "false": True, "0": True}
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
-    name, graph = source.name, Description(source.name)
+    name, graph = source.name, Description(source.name, options)
     titles: dict[str, str] = {}  # each key's name, by its id
     defaults: dict[str, str] = {}  # the default of each edge attribute
     top: Element | None = None

@@ -19,7 +19,7 @@ from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList, with_inferred_type
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.io.destination import PathOrUrl, replacing
-from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.io.remote import without_secrets
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Ints, Nodes
 from hopscope.storage.native.arrow import Column, Texts, text_scalar, to_arrow, to_texts

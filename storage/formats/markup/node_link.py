@@ -17,6 +17,7 @@ from hopscope.storage.formats.markup.builder import Description
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.column_names import choose_ends, possible_ends, usual_ends
 from hopscope.storage.formats.tables.two_sided import as_bipartite
+from hopscope.storage.graph.places import Region
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.native.limits import MAX_NESTING
@@ -36,7 +37,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     links = list(_links(name, [each for key in _LINKS for each in top.get(key) or []], options))
 
     ids = _References(name, top, nodes, [end for ends, _ in links for end in ends])
-    graph = Description(name, unit="item")
+    graph = Description(name, options, unit="item")
     for place, (node, label) in enumerate(zip(nodes, ids.labels, strict=True), 1):
         graph.add_node(place, label, json_label(node.get("name") or node.get("label")))
     directed = _direction(top)
@@ -47,7 +48,8 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     if links and directed is False:
         directed = True  # each link has said for itself whether it is mutual
     parsed = graph.finish(directed, all_declared=ids.by_position)
-    parsed = replace(parsed, notes=[*text.notes, *ids.notes, *parsed.notes])
+    notes = [*text.notes, *ids.notes, *parsed.notes]
+    parsed = replace(parsed, notes=notes, regions=[Region(name, "link")])
     return as_bipartite(parsed) if options.bipartite else parsed
 
 

@@ -34,7 +34,7 @@ class _MalformedLine(Exception):
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
-    text, network = Text(source, options.encoding), _Network(source.name)
+    text, network = Text(source, options.encoding), _Network(source.name, options)
     bad_lines, in_other_object = BadLines(options), False
     for number, raw in text.lines():
         line = raw.strip()
@@ -51,6 +51,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             network.start(section, heading[2], number)
         elif not in_other_object:
             try:
+                network.line = number
                 network.take(_words(line))
             except _MalformedLine as problem:
                 bad_lines.add(text.name, number, f"{problem}: {quoted(line)}")
@@ -67,11 +68,21 @@ def _words(line: str) -> list[str]:
     return words + line[end:].split()
 
 
+def _is_odd_weight(rest: list[str]) -> bool:
+    """Whether the words after an arc's ends start with a weight such as `1,5` or `NA`.
+
+    Otherwise they are pairs of a key and a value.
+    """
+    return len(rest) == 1 or not rest[0].isidentifier() or rest[0].lower() in ("na", "nan", "inf")
+
+
 class _Network:
     """Collects a network. `take` is the method that reads a line of the current section."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._arcs = name, GraphBuilder(name)
+    def __init__(self, name: str, options: ReadOptions) -> None:
+        self._name, self._arcs = name, GraphBuilder(name, options)
+        self._wants_values = options.values
+        self.line = 0
         self.nodes: int | None = None
         self.take: Callable[[list[str]], None] = self._before_vertices
         self._first_mode = 0  # how many nodes are on one side, in a two-mode network
@@ -118,7 +129,8 @@ class _Network:
         check_used(self._name, self.nodes, len(self._arcs))
         if not self._kinds:
             warn(f"{self._name} has neither *Arcs nor *Edges. It may be cut short.")
-        rows = self._arcs.finish(Labels(range(1, self.nodes + 1)), directed=self._kinds != {True})
+        labels, directed = Labels(range(1, self.nodes + 1)), self._kinds != {True}
+        rows = self._arcs.finish(labels, directed, default_weight="1")
         named = rows
         if len(self._names) == self.nodes:
             named = rows.named(to_texts(self._names[node] for node in range(self.nodes)))
@@ -142,18 +154,18 @@ class _Network:
         if len(words) < 2:
             raise _MalformedLine("expected two vertices")
         source, target, *rest = words
-        if rest and _NUMBER.fullmatch(rest[0]):
+        if rest and (_NUMBER.fullmatch(rest[0]) or (self._wants_values and _is_odd_weight(rest))):
             attributes["weight"] = rest.pop(0)
         for key, value in zip(rest[::2], rest[1::2], strict=False):
             if key.isidentifier():
                 attributes["label" if key == "l" else key] = value
-        self._arcs.add(self._node(source), self._node(target), attributes, self._mutual)
+        self._add(self._node(source), self._node(target), attributes)
 
     def _list(self, words: list[str]) -> None:
         # A minus only makes Pajek draw the line dotted.
         source, *targets = (self._node(word.removeprefix("-")) for word in words)
         for target in targets:
-            self._arcs.add(source, target, self._relation, self._mutual)
+            self._add(source, target, self._relation)
 
     def _matrix_entries(self, words: list[str]) -> None:
         if self._entries + len(words) > self._all_entries or not all(map(_NUMBER.fullmatch, words)):
@@ -163,8 +175,11 @@ class _Network:
             if value := float(word):
                 row, column = divmod(place, width)
                 attributes = self._relation if value == 1 else self._relation | {"weight": word}
-                self._arcs.add(row, self._first_mode + column, attributes, self._mutual)
+                self._add(row, self._first_mode + column, attributes)
         self._entries += len(words)
+
+    def _add(self, source: int, target: int, attributes: dict[str, str]) -> None:
+        self._arcs.add(source, target, attributes, self._mutual, self.line)
 
     def _check_section(self) -> None:
         if self._entries < self._all_entries:

@@ -1,0 +1,1 @@
+"""The files that options name beside a graph: lists of nodes, arcs, names, sets and weights."""

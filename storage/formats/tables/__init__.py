@@ -1,0 +1,1 @@
+"""Graphs from tables and matrices: Parquet, Arrow, Excel, NumPy and Python objects."""

@@ -22,6 +22,7 @@ from hopscope.storage.formats.tables.doubtful_labels import (
 from hopscope.storage.formats.tables.ends import Ends, find_ends
 from hopscope.storage.formats.tables.two_sided import as_bipartite
 from hopscope.storage.graph.arc_list import ArcList, find_column, join_lists, labelled_arcs
+from hopscope.storage.graph.places import PLACE, Region, place_column
 from hopscope.storage.io.source import Source
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
@@ -148,11 +149,14 @@ def _read_parts(parts: Sequence[TablePart], options: ReadOptions, first_row: int
     name, all_ends = parts[0].name, ends_of_parts(parts, options)
     check_fits(name, 0, sum(part.rows for part in parts))
     results, all_bad_lines = [], [BadLines(options) for _ in parts]
-    for part, ends, bad_lines in zip(parts, all_ends, all_bad_lines, strict=True):
+    for region, part in enumerate(parts):
+        ends, bad_lines = all_ends[region], all_bad_lines[region]
         labels, columns, missing = whole_rows(part.name, part.head(part.rows), ends.pair)
         bad_lines.count_rows(part.rows)
         if missing.any():
             bad_lines.add(part.name, int(missing.argmax()) + first_row, NO_END, int(missing.sum()))
+        if options.weighs and columns:
+            columns[PLACE] = place_column(np.flatnonzero(~missing) + first_row, region)
         notes = [ends_note(part.names, ends.pair)]
         results.append(with_columns(labelled_arcs(*labels), columns, notes))
     lists = [each.content for each in results if isinstance(each.content, ArcList)]
@@ -166,6 +170,7 @@ def _read_parts(parts: Sequence[TablePart], options: ReadOptions, first_row: int
         skipped_lines=sum(each.finish() for each in all_bad_lines),
         direction_known=all(each.direction_known for each in results),
         ends=all_ends[0].pair,
+        regions=[Region(part.name, "row") for part in parts],
     )
     warn_of_labels(name, arcs.labels)
     return as_bipartite(parsed) if options.bipartite else parsed

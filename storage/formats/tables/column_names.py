@@ -57,6 +57,9 @@ _PROPERTY_WORDS = re.compile(
 _FILLER = "(node|vertex|link|idx|ids?|index|name|label|url|page|user|key)+"
 _FILLERS = re.compile(f"^{_FILLER}|{_FILLER}$")
 _WEIGHT = re.compile(r"(edge)?(weights?|wt|w|value|count|cost|score|distance|length|capacity)")
+_WEIGHT_WORDS = re.compile(
+    r"weights?|strength|length|distance|dist|cost|capacity|duration|minutes|km|miles|met(re|er)s"
+)
 _ATTRIBUTE = re.compile(
     r"(edge)?(id|key|type|label|kind)|time(stamp)?|date(time)?|year"
     r"|(rel|relation|relationship|predicate|interaction)(type)?"
@@ -141,6 +144,12 @@ def leading_ends(name: str, names: Sequence[str], blank: Sequence[int] = ()) -> 
 def is_weight(name: str) -> bool:
     """Whether a column's name is usual for weights."""
     return bool(_WEIGHT.fullmatch(_plain(name)))
+
+
+def suggests_weight(name: str) -> bool:
+    """Whether a name has a word that is usual for weights, as `length_m` and `travelMinutes` do."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)
+    return is_weight(name) or any(_WEIGHT_WORDS.fullmatch(word.lower()) for word in words)
 
 
 def is_index(name: str) -> bool:

@@ -22,9 +22,10 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.arcs import read_table
 from hopscope.storage.formats.tables.column_names import is_weight, possible_ends, usual_ends
-from hopscope.storage.formats.tables.objects import read_object
+from hopscope.storage.formats.tables.objects import read_object, warn_of_stored_zeros
 from hopscope.storage.formats.tables.two_sided import NOT_SQUARE, SIDES_NOTE, as_bipartite
 from hopscope.storage.graph.arc_list import ArcList, find_column
+from hopscope.storage.graph.places import Region
 from hopscope.storage.io.packing import zip_members
 from hopscope.storage.io.source import Source, temporary_copy
 from hopscope.storage.labels.table import Labels
@@ -126,7 +127,8 @@ def _from_array(name: str, array: Array, options: ReadOptions) -> Parsed:
             raise _not_a_graph(name, array) from None
         raise type(error)(f"{name}: {error}") from None
     sides = [SIDES_NOTE] if options.bipartite else []
-    return replace(parsed, notes=[f"{kind} of shape {height:,} × {width:,}", *sides])
+    notes = [f"{kind} of shape {height:,} × {width:,}", *sides]
+    return replace(parsed, notes=notes, regions=[Region(name, "row")])
 
 
 def _from_named_arrays(name: str, arrays: Arrays, options: ReadOptions) -> Parsed:
@@ -198,6 +200,7 @@ def _from_sparse(name: str, arrays: Arrays, options: ReadOptions) -> Parsed:
     except (ValueError, TypeError, IndexError) as error:
         raise _damaged(name, f"its sparse matrix is invalid ({error})") from None
 
+    warn_of_stored_zeros(name, entries.values, options)
     rows, columns, values = (each[entries.values != 0] for each in entries)
     check_used(name, nodes, len(rows))
     if height != width and not options.bipartite:
@@ -206,7 +209,8 @@ def _from_sparse(name: str, arrays: Arrays, options: ReadOptions) -> Parsed:
             f"\n{NOT_SQUARE}"
         )
     is_weighted = values.dtype.kind != "c" and bool((values != 1).any())
-    weights = {"weight": _to_column(values)} if values.dtype.kind in "iuf" else {}
+    has_values = values.dtype.kind in "iuf" or (values.dtype.kind == "b" and options.weighs)
+    weights = {"weight": _to_column(values)} if has_values else {}
     ends = rows.astype(np.uint32), columns.astype(np.uint32)
     arcs = ArcList(*ends, Labels(range(height)), columns=weights)
     parsed = Parsed(arcs, is_weighted, [f"SciPy {layout.upper()} matrix"], direction_known=False)

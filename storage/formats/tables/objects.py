@@ -22,7 +22,7 @@ from hopscope.storage.formats.tables.column_names import is_index, usual_ends
 from hopscope.storage.formats.tables.two_sided import NOT_SQUARE, as_bipartite
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Labels
-from hopscope.storage.messages import quoted
+from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrow import Column, Texts, to_arrow, to_texts
 from hopscope.storage.native.limits import check_declared
 
@@ -36,13 +36,13 @@ def read_object(given: Any, options: ReadOptions) -> tuple[str, Parsed]:
             return "igraph graph", _from_igraph(given)
         return "NetworkX graph", _from_networkx(given)
     if _is_a(given, "scipy.sparse", "sparray") or _is_a(given, "scipy.sparse", "spmatrix"):
-        return "SciPy matrix", _from_sparse(given, options.bipartite)
+        return "SciPy matrix", _from_sparse(given, options)
     if _is_a(given, "pandas", "Series") and given.index.nlevels > 1:
         given = given.to_frame("weight" if given.name is None else given.name)  # from a group-by
     if _is_a(given, "pandas", "DataFrame"):
         return _from_pandas(given, options)
     if isinstance(given, np.ndarray) and _is_matrix(given, options):
-        return "adjacency matrix", _from_dense(np.asarray(given), options.bipartite)
+        return "adjacency matrix", _from_dense(np.asarray(given), options)
     kind, table = _as_table(given, options)
     return kind, read_table(f"the {kind}", in_classic_layouts(table), options, first_row=0)
 
@@ -90,20 +90,22 @@ def _from_pandas(frame: Any, options: ReadOptions) -> tuple[str, Parsed]:
                 f"The pandas table is a cross table, not a list of arcs.\n{NOT_SQUARE}"
             )
         matrix = frame.fillna(0).to_numpy(float)
-        return "adjacency matrix", _from_dense(matrix, options.bipartite, frame.axes)
+        return "adjacency matrix", _from_dense(matrix, options, frame.axes)
     named = pandas_columns(frame)
     table = _table([_column(column) for _, column in named], [name for name, _ in named])
     table, keys = in_classic_layouts(table), range(frame.shape[1], len(named))
     return "pandas table", read_table("the pandas table", table, options, first_row=0, keys=keys)
 
 
-def _from_sparse(matrix: Any, bipartite: bool) -> Parsed:
+def _from_sparse(matrix: Any, options: ReadOptions) -> Parsed:
+    bipartite = options.bipartite
     _check_shape(matrix, bipartite)
     check_declared("the matrix", sum(matrix.shape) if bipartite else matrix.shape[0], matrix.nnz)
     entries = matrix.tocoo()
     filled = entries.data != 0
+    warn_of_stored_zeros("The matrix", entries.data, options)
     places = entries.row[filled], entries.col[filled]
-    parsed = _from_entries(places, entries.data[filled], matrix.shape[0])
+    parsed = _from_entries(places, entries.data[filled], matrix.shape[0], options)
     if bipartite:
         return as_bipartite(
             parsed, (Labels(range(matrix.shape[0])), Labels(range(matrix.shape[1])))
@@ -111,12 +113,21 @@ def _from_sparse(matrix: Any, bipartite: bool) -> Parsed:
     return parsed
 
 
-def _from_dense(matrix: Any, bipartite: bool, axes: Sequence[Iterable[Any]] = ()) -> Parsed:
+def warn_of_stored_zeros(name: str, values: Any, options: ReadOptions) -> None:
+    """SciPy's shortest paths take a stored zero for an arc of length 0, and hopscope does not."""
+    if options.weighs and (zeros := int(np.count_nonzero(values == 0))):
+        warn(
+            f"{name} stores {counted(zeros, 'zero')}, and a zero is no arc. For arcs of weight 0, "
+            "give a table of sources, targets and weights."
+        )
+
+
+def _from_dense(matrix: Any, options: ReadOptions, axes: Sequence[Iterable[Any]] = ()) -> Parsed:
     """`axes` has the labels of the rows and of the columns, if they are not just numbered."""
-    _check_shape(matrix, bipartite)
+    _check_shape(matrix, options.bipartite)
     places = np.nonzero((matrix != 0) & (matrix == matrix))  # NaN is no arc
-    parsed = _from_entries(places, matrix[places], len(matrix))
-    if bipartite:
+    parsed = _from_entries(places, matrix[places], len(matrix), options)
+    if options.bipartite:
         rows, columns = (Labels(_node_labels(axis)) for axis in axes or map(range, matrix.shape))
         return as_bipartite(parsed, (rows, columns))
     assert isinstance(parsed.content, ArcList)
@@ -133,9 +144,9 @@ def _check_shape(matrix: Any, bipartite: bool) -> None:
         )
 
 
-def _from_entries(places: Sequence[Any], values: Any, size: int) -> Parsed:
+def _from_entries(places: Sequence[Any], values: Any, size: int, options: ReadOptions) -> Parsed:
     """The arcs of a matrix, from the rows and columns of its entries that are not zero."""
-    weights = {"weight": _column(values)} if (values != 1).any() else {}
+    weights = {"weight": _column(values)} if options.weighs or (values != 1).any() else {}
     rows, columns = (axis.astype(np.uint32) for axis in places)
     arcs = ArcList(rows, columns, Labels(range(size)), columns=weights)
     return replace(described(arcs, []), direction_known=False)

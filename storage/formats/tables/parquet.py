@@ -1,14 +1,14 @@
 """Apache Parquet: reading whole files, reading them in pieces of row groups, and writing.
 
 A graph is written as the columns `source` and `target`: int64 if the labels are integers, and else
-strings.
+strings. If weights are asked for, they follow as the column `weight`.
 """
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -47,7 +47,11 @@ from hopscope.storage.formats.tables.doubtful_labels import (
 from hopscope.storage.formats.tables.two_sided import SIDES_NOTE, two_sided_batch, without_sides
 from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList, shared_type
+from hopscope.storage.graph.places import PLACE, Region, place_column
 from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.transform import WEIGHT
+from hopscope.storage.graph.weight_column import SAMPLED_CELLS, numeric_columns
+from hopscope.storage.graph.weights import weighted_batches
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.source import Source
 from hopscope.storage.labels.table import LabelTable, plain_integers
@@ -154,18 +158,20 @@ class ParquetListing:
             for place, name in other_columns(file.schema.names, ends.pair).items():
                 kinds.setdefault(name, set()).add(file.schema.types[place])
         self._types = {name: shared_type(each) for name, each in kinds.items()}
-        self.columns: Sequence[str] = list(kinds)
+        if options.weighs and kinds:
+            self._types[PLACE] = pa.int64()
+        self.columns: Sequence[str] = list(self._types)
 
     def pieces(self, rows: int | None) -> Iterator[Piece]:
         self._bad_lines = {source.name: BadLines(self._options) for source in self.sources}
         self._markers = Counter()
-        for file, ends in zip(self._files, self._ends, strict=True):
+        for region, (file, ends) in enumerate(zip(self._files, self._ends, strict=True)):
             before = np.cumsum([0, *file.groups]).tolist()
             start, most = 0, rows if rows and file.source.seekable else before[-1]
             for stop in range(1, len(before)):
                 if stop == len(file.groups) or before[stop + 1] - before[start] > most:
                     groups, bipartite = range(start, stop), self._options.bipartite
-                    yield _RowGroups(file, ends.pair, groups, self._types, bipartite)
+                    yield _RowGroups(file, region, ends.pair, groups, self._types, bipartite)
                     start = stop
 
     def absorb(self, report: _Report) -> None:
@@ -189,6 +195,8 @@ class ParquetListing:
             skipped_lines=sum(each.finish() for each in self._bad_lines.values()),
             direction_known=self._options.bipartite,
             ends=self._ends[0].pair,
+            numeric=self._numeric_columns(),
+            regions=[Region(source.name, "row") for source in self.sources],
         )
 
     def settled(self, arcs: ArcList) -> ArcList:
@@ -196,12 +204,22 @@ class ParquetListing:
         warn_of_labels(self.sources[0].name, as_written.labels)
         return arcs
 
+    def _numeric_columns(self) -> list[str]:
+        file = next((file for file in self._files if any(file.groups)), None)
+        if file is None or not self.columns:
+            return []
+        head, ends = file.as_part().head(SAMPLED_CELLS), self._ends[self._files.index(file)]
+        others = other_columns(head.column_names, ends.pair)
+        return numeric_columns({name: head.column(place) for place, name in others.items()})
+
 
 @dataclass(frozen=True)
 class _RowGroups:
     """A piece of a Parquet file."""
 
     file: _File
+    region: int
+    """The number of the file."""
     ends: ColumnPair
     groups: range
     types: dict[str, pa.DataType]
@@ -223,6 +241,9 @@ class _RowGroups:
                 bad += int(missing.sum())
             if not rows_before + rows and may_give_directions(columns):
                 raise NeedsMemory(*DIRECTIONS)
+            if PLACE in self.types:
+                numbers = np.flatnonzero(~missing) + rows_before + rows + 1
+                columns[PLACE] = place_column(numbers, self.region)
             rows += len(table)
             others = {
                 each: whole(
@@ -256,10 +277,17 @@ def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     labels = graph.labels.whole()
     are_texts = labels.named or labels.kind == "text"
     kind = pa.large_string() if are_texts else pa.int64()
-    schema = pa.schema([("source", kind), ("target", kind)])
+    weight = [] if rows is None else [(WEIGHT, pa.float64())]
+    schema = pa.schema([("source", kind), ("target", kind), *weight])
+    batches: Iterable[tuple[Any, ...]] = (
+        arc_batches(graph.scan(), _ROW_GROUP)
+        if rows is None
+        else weighted_batches(rows, _ROW_GROUP)
+    )
     # Integers seldom repeat enough to pay for a dictionary, which would take most of the time.
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": are_texts}
     with replacing(path) as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for ends in arc_batches(graph.scan(), _ROW_GROUP):
+        for batch in batches:
+            ends, weights = batch[:2], map(to_arrow, batch[2:])
             columns = [labels.take(n) if are_texts else to_arrow(labels.numbers(n)) for n in ends]
-            writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+            writer.write_table(pa.Table.from_arrays([*columns, *weights], schema=schema))

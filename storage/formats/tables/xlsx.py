@@ -20,6 +20,7 @@ from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.recognise import recognise
 from hopscope.storage.formats.text.sample import PREAMBLE_ROWS
+from hopscope.storage.graph.places import Region
 from hopscope.storage.io.source import Source
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.limits import MAX_COLUMNS, check_room
@@ -38,7 +39,8 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     options = replace(options, format=None, delimiter=",", encoding="utf-8")
     parsed: Parsed = recognise(cells, options).reader.read(cells, options)
     notes = [note for note in parsed.notes if not note.startswith("separated by")]
-    return replace(parsed, notes=[f"sheet {quoted(sheet)}", *notes])
+    notes, regions = [f"sheet {quoted(sheet)}", *notes], [Region(cells.name)]
+    return replace(parsed, notes=notes, regions=regions, decimal_commas=True)
 
 
 def sheet_as_csv(source: Source) -> tuple[str, Source]:

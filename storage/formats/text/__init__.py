@@ -1,0 +1,1 @@
+"""Graphs in rows of text: edge lists, adjacency lists, matrices and the numbered formats."""

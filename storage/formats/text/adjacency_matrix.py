@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
@@ -11,14 +12,16 @@ from hopscope.storage.formats.text.sample import sample_graph
 from hopscope.storage.formats.text.shapes import ENTRY, ZERO, below_title, matrix_labels
 from hopscope.storage.formats.text.spellings import lookalikes
 from hopscope.storage.formats.text.split import MARKED, TextRows, split
+from hopscope.storage.formats.text.values import ValueCells
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.transform import WEIGHT
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import join_nodes, number
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Flags, Ints
-from hopscope.storage.native.arrow import to_numpy, to_texts
+from hopscope.storage.native.arrow import Column, to_numpy, to_texts
 from hopscope.storage.native.limits import Growth
 
 _UNWEIGHTED = {"1", "1.0", "TRUE", "True", "true"}
@@ -36,7 +39,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
 
     row_labels: list[str] = []
     bad_lines, sources, targets = BadLines(options), [], []
-    growth, height, weighted = Growth(source.name), 0, False
+    growth, height, weighted, values = Growth(source.name), 0, False, ValueCells(options)
     for rows in split(sample.blocks(text), sample.delimiter):
         rows = rows.only((rows.filled > 0) & (rows.lines >= start) & ~rows.having(MARKED))
         owners, cells = rows.from_column(has_row_labels)
@@ -54,14 +57,24 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         sources.append((height + owners).astype(np.uint32))
         targets.append((cells - rows.firsts[owners] - has_row_labels).astype(np.uint32))
         weighted = weighted or not set(rows.texts(cells).unique().to_pylist()) <= _UNWEIGHTED
+        values.add_cells(rows, owners, cells)
         row_labels += rows.texts(rows.firsts).to_pylist() if has_row_labels else []
         height += len(rows)
         growth.add(len(cells))
 
-    arcs = ArcList(join_nodes(sources), join_nodes(targets), Labels(range(width)))
+    columns = _without_words(values.columns()) if weighted or options.weighs else {}
+    arcs = ArcList(join_nodes(sources), join_nodes(targets), Labels(range(width)), columns=columns)
     labelled = "with labels" if column_labels or row_labels else "nodes numbered from 0"
     notes = [*text.notes, sample.note, labelled]
-    parsed = Parsed(arcs, weighted, notes, skipped_lines=bad_lines.finish(), direction_known=False)
+    parsed = Parsed(
+        arcs,
+        weighted,
+        notes,
+        skipped_lines=bad_lines.finish(),
+        direction_known=False,
+        numeric=[WEIGHT] * weighted,
+        decimal_commas=sample.delimiter != ",",
+    )
     if options.bipartite:
         rows_side = _side(source.name, row_labels, height)
         return as_bipartite(parsed, (rows_side, _side(source.name, column_labels, width)))
@@ -92,6 +105,15 @@ def entries(rows: TextRows, cells: Ints) -> tuple[Flags, Flags]:
     return valid, nonzero
 
 
+def _without_words(columns: dict[str, Column]) -> dict[str, Column]:
+    """The values with 1 in place of `TRUE`."""
+    if not columns or columns[WEIGHT].type == pa.int64():
+        return columns
+    import pyarrow.compute as pc
+
+    return columns | {WEIGHT: pc.replace_substring_regex(columns[WEIGHT], "(?i)true", "1")}
+
+
 def _side(name: str, labels: list[str] | None, size: int) -> Labels:
     """The labels of the rows or of the columns, in the order of the matrix."""
     if not labels:
@@ -116,4 +138,5 @@ def _labelled(name: str, arcs: ArcList, rows: list[str], columns: list[str]) -> 
     if set(rows) != set(columns) and (alike := lookalikes([*rows, *columns])):
         warn(f"{name}: {quoted(alike[0])} and {quoted(alike[1])} are read as two nodes.")
     labels, (row_nodes, column_nodes) = number(to_texts(rows), to_texts(columns))
-    return ArcList(row_nodes[arcs.sources], column_nodes[arcs.targets], labels)
+    sources, targets = row_nodes[arcs.sources], column_nodes[arcs.targets]
+    return replace(arcs, sources=sources, targets=targets, labels=labels)

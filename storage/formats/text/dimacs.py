@@ -4,7 +4,8 @@
     p problem nodes arcs
     a source target weight      or      e end end
 
-PACE's `.gr` files have the same `p` line, and edges without a letter.
+PACE's `.gr` files have the same `p` line, and edges without a letter. An arc of a minimum-cost flow
+problem has two bounds and a cost, and its weight is the cost.
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.text.numbered import NumberedArcs
 from hopscope.storage.formats.text.sample import as_integers
 from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
+from hopscope.storage.graph.transform import WEIGHT
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import quoted
@@ -23,6 +25,7 @@ from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import text_buffers
 
 _DIRECTED_PROBLEMS = ("sp", "max", "min", "asn")
+_COST = 5  # the column of the cost in "a source target low high cost"
 _IGNORED = "nvdx"  # the letters of lines about nodes, or about how the graph was made
 
 
@@ -40,19 +43,22 @@ def read(source: Source, options: ReadOptions) -> Parsed:
             form = '"a source target weight" or "e end end"'
             arcs.refuse(rows, ~is_arc & ~is_edge, f"expected {form}")
             rows, is_edge = rows.only(is_arc | is_edge), is_edge[is_arc | is_edge]
-            edges.append(is_edge[arcs.add_rows(rows, 1, range(3, 7), form)])
+            sound = arcs.add_rows(rows, 1, range(3, 7), form, _COST if problem == "min" else 3)
+            edges.append(is_edge[sound])
         else:
-            edges.append(np.ones(arcs.add_rows(rows, 0, range(2, 4), "two ends").sum(), np.bool_))
+            sound = arcs.add_rows(rows, 0, range(2, 4), "two ends", value=2)
+            edges.append(np.ones(sound.sum(), np.bool_))
         weighted = weighted or bool((rows.filled > 2 + bool(lettered)).any())
 
     mutual = np.concatenate(edges)
     if arcs.count != 2 * declared or not mutual.all():  # some files list each edge both ways
         arcs.check_count(declared, arcs.count, "arcs" if problem in _DIRECTED_PROBLEMS else "edges")
-    listed = arcs.finish(directed=True).with_mutual(mutual)
+    listed = arcs.finish(directed=True, has_values=weighted).with_mutual(mutual)
     if not len(listed):
         listed = replace(listed, directed=problem in _DIRECTED_PROBLEMS)
     notes = [*text.notes, f"problem {quoted(problem)}"]
-    return Parsed(listed, weighted, notes, skipped_lines=arcs.bad_lines.finish())
+    skipped = arcs.bad_lines.finish()
+    return Parsed(listed, weighted, notes, skipped_lines=skipped, numeric=[WEIGHT] * weighted)
 
 
 def _problem_line(text: Text) -> tuple[int, str, int, int]:

@@ -29,6 +29,7 @@ from hopscope.storage.formats.text.sample import (
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.formats.text.transposed import is_transposed, read_transposed
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.places import PLACE
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import Numbering, join_nodes
@@ -73,7 +74,7 @@ def read_parts(sources: Sequence[Source], options: ReadOptions) -> Parsed:
 def other_layout(text: Text, sample: Sample, options: ReadOptions) -> Callable[[], Parsed] | None:
     """The reader of a text that lists arcs, but not simply one in each row. Else None."""
     if is_transposed(sample, options):
-        return functools.partial(read_transposed, text, sample)
+        return functools.partial(read_transposed, text, sample, options)
     if (sections := find_node_list(text, sample, options)) is not None:
         return functools.partial(read_node_list, text, sample, sections, options)
     return None
@@ -146,6 +147,8 @@ class EdgeFiles:
             notes=[*encodings, *self.layout.notes, *scan.other_lines.finish(), *notes],
             skipped_lines=scan.bad_lines.finish(),
             direction_known=self.declared.directed is not None or self.two_sided,
+            numeric=self.layout.numeric,
+            decimal_commas=self.layout.delimiter != ",",
         )
 
 
@@ -193,9 +196,9 @@ def _collect(
     scan: Scan, texts: Sequence[Text], starts: Sequence[int]
 ) -> tuple[ArcList, dict[str, pa.ChunkedArray]]:
     numbering, growth = Numbering(texts[0].name), Growth(texts[0].name)
-    pieces: dict[str, list[pa.Array]] = {name: [] for name in scan.others.values()}
-    for text, start in zip(texts, starts, strict=True):
-        for batch in scan.batches(text, start):
+    pieces: dict[str, list[pa.Array]] = {name: [] for name in scan.columns}
+    for region, (text, start) in enumerate(zip(texts, starts, strict=True)):
+        for batch in scan.batches(text, start, region):
             numbering.add(batch.sources)
             numbering.add(batch.targets)
             for name, cells in batch.columns.items():
@@ -204,7 +207,10 @@ def _collect(
     labels, nodes = numbering.finish()
     ends = list(nodes)
     arcs = ArcList(join_nodes(ends[0::2]), join_nodes(ends[1::2]), labels)
-    return arcs, {name: pa.chunked_array(cells, pa.string()) for name, cells in pieces.items()}
+    return arcs, {
+        name: pa.chunked_array(cells, pa.int64() if name == PLACE else pa.string())
+        for name, cells in pieces.items()
+    }
 
 
 def _doubt_first_row(sample: Sample, nodes: int, rows: int, is_alone: Callable[[], bool]) -> None:

@@ -6,6 +6,7 @@ again in one piece.
 """
 
 import io
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -38,6 +39,7 @@ from hopscope.storage.formats.text.layout import EdgeListLayout
 from hopscope.storage.formats.text.sample import sample_graph
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.places import Region
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import NotText, Text, marked_encoding
 from hopscope.storage.labels.table import LabelTable
@@ -67,15 +69,17 @@ class TextListing:
         self._options = replace(options, bipartite=self._files.two_sided)
         self._scan = Scan(self._files.layout, options)
         self.directed = self._files.directed
-        self.columns: Sequence[str] = list(self._scan.others.values())
+        self.columns: Sequence[str] = self._scan.columns
         self.rows, self._row_bytes = extent_of(sources)
         self._lines = 0
+        self._regions: list[Region] = []
         self._encodings: dict[int, str] = {}
         self._markers: Counter[str] = Counter()
 
     def pieces(self, rows: int | None) -> Iterator[Piece]:
         self._scan = Scan(self._files.layout, self._options)
         self._lines, self._encodings, self._markers = 0, {}, Counter()
+        self._regions, numbers = [], itertools.count()
         most = max(_LEAST_PIECE, int((rows or 0) * self._row_bytes))
         for index, source in enumerate(self.sources):
             size = source.size()
@@ -86,7 +90,7 @@ class TextListing:
             for i in range(count):
                 span = (size * i // count, size * (i + 1) // count) if count > 1 else None
                 start = 1 if i else self._files.starts[index]
-                yield _Lines(index, source, span, i == count - 1, start, *reading)
+                yield _Lines(next(numbers), index, source, span, i == count - 1, start, *reading)
 
     def absorb(self, report: "_Report") -> None:
         if report.encoding is not None:
@@ -99,6 +103,7 @@ class TextListing:
         if (bad := report.bad) is not None:
             self._scan.bad_lines.add(*bad._replace(line=bad.line + self._lines))
         self._scan.other_lines.add(report.other_lines, self._lines)
+        self._regions.append(Region(self.sources[report.file].name, before=self._lines))
         self._lines = 0 if report.is_last else self._lines + report.lines
 
     def finish(
@@ -113,7 +118,9 @@ class TextListing:
             raise NeedsMemory("declares nodes that have no arc", advice)
         files.check(self._scan, labels, rows, first_is_alone, prefixes)
         warn_of_missing(name, self._markers, labels, rows)
-        return files.conclusion(self._scan, [SIDES_NOTE] * is_bipartite)
+        conclusion = files.conclusion(self._scan, [SIDES_NOTE] * is_bipartite)
+        regions = self._regions
+        return lambda graph: replace(conclusion(graph), regions=regions)
 
     def settled(self, arcs: ArcList) -> ArcList:
         if self._options.bipartite:
@@ -142,6 +149,8 @@ class _Report(NamedTuple):
 class _Lines:
     """The lines of a file that start within a span of bytes, or all of them."""
 
+    region: int
+    """The number of this piece among those of all files."""
     file: int
     source: Source
     span: tuple[int, int] | None
@@ -161,7 +170,8 @@ class _Lines:
         is_first = span is None or span[0] == 0
         badly_cut = not is_first and marked_encoding(source.head) is not None
         try:
-            for number, batch in enumerate(() if badly_cut else scan.batches(text, self.start)):
+            batches = () if badly_cut else scan.batches(text, self.start, self.region)
+            for number, batch in enumerate(batches):
                 if bad_lines.count and not self.options.skip_bad_lines:
                     break
                 if is_first and not number and may_give_directions(batch.columns):

@@ -25,10 +25,11 @@ from hopscope.storage.formats.text.split import (
     Splitter,
     TextRows,
 )
+from hopscope.storage.graph.places import PLACE, place_column
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import counted, quoted, warn
 from hopscope.storage.native.arrays import Bytes, Flags, Ints
-from hopscope.storage.native.arrow import to_arrow, to_numpy
+from hopscope.storage.native.arrow import to_numpy
 from hopscope.storage.native.jit import inline, kernel
 
 _MOST_LONE_MARKS = 100
@@ -85,14 +86,17 @@ class Scan:
         self._layout = layout
         self._format_is_given = options.format is not None
         self.others = other_columns(layout.names, layout.ends)
+        self._has_places = options.weighs and bool(self.others)
+        self.columns = [*self.others.values(), *[PLACE] * self._has_places]
+        """The names of the columns that each batch has."""
         self.bad_lines = bad_lines or BadLines(options)
         self.other_lines = OtherLines()
         self.lines = 0
         """The number of lines in the last text that was read to its end."""
         self.ended_in_quotes = False
 
-    def batches(self, text: Text, start: int) -> Iterator[ArcBatch]:
-        """The arcs of one file, from line `start` on."""
+    def batches(self, text: Text, start: int, region: int = 0) -> Iterator[ArcBatch]:
+        """The arcs of one file, from line `start` on. Their places are in this region."""
         layout = self._layout
         splitter = Splitter(layout.delimiter)
         for block in map(layout.decoration.remove, text.blocks()):
@@ -102,20 +106,21 @@ class Scan:
                 splitter.line += pairs.shape[1]
                 yield ArcBatch(pairs[layout.ends[0]].copy(), pairs[layout.ends[1]].copy(), {})
             else:
-                yield self._batch(text.name, splitter.rows(block), start)
+                yield self._batch(text.name, splitter.rows(block), start, region)
         if splitter.held:
             self.ended_in_quotes = True
-            yield self._batch(text.name, splitter.rows(b""), start)
+            yield self._batch(text.name, splitter.rows(b""), start, region)
         self.lines = splitter.line - 1
 
-    def _batch(self, name: str, rows: TextRows, start: int) -> ArcBatch:
+    def _batch(self, name: str, rows: TextRows, start: int, region: int) -> ArcBatch:
         if self._layout.delimiter == SPACES and self._layout.marks_are_labels:
             self._note_lone_marks(name, rows)
         rows = self._arcs(name, rows.only((rows.filled > 0) & (rows.lines >= start)))
         sources, targets = (rows.labels(rows.firsts + end) for end in self._layout.ends)
-        return ArcBatch(
-            sources, targets, {n: _column(rows, place) for place, n in self.others.items()}
-        )
+        columns = {n: rows.column(place).cast(pa.string()) for place, n in self.others.items()}
+        if self._has_places:
+            columns[PLACE] = place_column(rows.lines, region)
+        return ArcBatch(sources, targets, columns)
 
     def _arcs(self, name: str, rows: TextRows) -> TextRows:
         """The rows that are arcs. The others are counted, or reported as bad."""
@@ -204,14 +209,6 @@ class Scan:
             advice.append("For an adjacency list, pass --format adjlist.")
         found = width if width < expected else filled
         return f"expected {expected} columns, found {found}: {shown}", " ".join(advice)
-
-
-def _column(rows: TextRows, place: int) -> pa.Array:
-    """The cells of a column, with nulls for the rows that stop before it."""
-    present = to_arrow(rows.widths > place).buffers()[1]
-    cells = pa.py_buffer(rows.firsts + place)
-    places = pa.Array.from_buffers(pa.int64(), len(rows), [present, cells])
-    return rows.cells.take(places).cast(pa.string())
 
 
 # The fast path

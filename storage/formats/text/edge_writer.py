@@ -21,20 +21,23 @@ from hopscope.storage.formats.text.writing import (
     compressing,
     extensions,
     integer_rows,
+    number_texts,
     quoted_where,
     write_rows,
 )
 from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.weights import weighted_batches
 from hopscope.storage.io.destination import PathOrUrl, replacing
-from hopscope.storage.io.locate import without_secrets
+from hopscope.storage.io.remote import without_secrets
 from hopscope.storage.messages import quoted, warn
 from hopscope.storage.native.arrays import Flags
 from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy
 
 _NEEDS_QUOTES = r'[",\r\n]|\A[\s#%{]|\s\z'
 _PADDED = r"\A | \z"  # readers trim cells, so even TSV must quote these
+_FEW_ARCS = 1000  # a short list of integer ids and weights may look like a matrix
 _BREAKS_TSV = r"[\t\r\n\x00]"
 
 
@@ -44,7 +47,9 @@ def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     texts = labels.take() if labels.named else labels.values
     if isinstance(texts, range | np.ndarray):
         with replacing(path) as file:
-            _write_arcs(graph, None, is_csv, file, path)
+            _write_arcs(graph, rows, None, is_csv, file, path)
+            if rows is not None and graph.arcs < _FEW_ARCS:
+                _check_reading(graph, is_csv, file, path)
         return
 
     breaking = to_numpy(pc.match_substring_regex(texts, r"\x00" if is_csv else _BREAKS_TSV))
@@ -52,21 +57,30 @@ def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
         raise _refusal(path, texts, breaking)
     cells = quoted_where(_NEEDS_QUOTES if is_csv else _PADDED, texts)
     with replacing(path) as file:
-        _write_arcs(graph, cells, is_csv, file, path)
-        file.flush()
-        if graph.arcs and os.path.isfile(file.name):  # a pipe cannot be read back
-            _check_reading(graph, is_csv, file.name, path)
+        _write_arcs(graph, rows, cells, is_csv, file, path)
+        _check_reading(graph, is_csv, file, path)
     if not is_csv and cells is not texts:
         warn(f"{_shown(path)} has quotes around the labels that start or end with a space.")
 
 
 def _write_arcs(
-    graph: GraphSource, cells: Texts | None, is_csv: bool, file: BinaryIO, path: PathOrUrl
+    graph: GraphSource,
+    rows: ArcList | None,
+    cells: Texts | None,
+    is_csv: bool,
+    file: BinaryIO,
+    path: PathOrUrl,
 ) -> None:
     with compressing(file, path) as stream:
         if is_csv:
-            stream.write(b"source,target\n")
+            stream.write(b"source,target\n" if rows is None else b"source,target,weight\n")
         delimiter = "," if is_csv else "\t"
+        if rows is not None:
+            texts = graph.labels.whole().take() if cells is None else cells
+            for *nodes, weights in weighted_batches(rows, ROWS_AT_ONCE):
+                x, y = (texts.take(to_arrow(each)) for each in nodes)
+                write_rows(stream, x, delimiter, y, delimiter, number_texts(weights), "\n")
+            return
         for ends in arc_batches(graph.scan(), ROWS_AT_ONCE):
             if cells is None:
                 left, right = map(graph.labels.whole().numbers, ends)
@@ -76,8 +90,11 @@ def _write_arcs(
                 write_rows(stream, sources, delimiter, targets, "\n")
 
 
-def _check_reading(graph: GraphSource, is_csv: bool, draft: str, path: PathOrUrl) -> None:
+def _check_reading(graph: GraphSource, is_csv: bool, file: BinaryIO, path: PathOrUrl) -> None:
     """Refuse a file that cannot be read back, and warn if reading it back needs options."""
+    file.flush()
+    if not graph.arcs or not os.path.isfile(draft := file.name):  # a pipe cannot be read back
+        return
     if _holds_arcs(graph, _read_back(draft, ReadOptions())):
         return
     delimiter = "," if is_csv else "\t"
@@ -110,9 +127,12 @@ def _holds_arcs(graph: GraphSource, back: ArcList | None) -> bool:
     if back is None or not back.directed:
         return False
     nodes = graph.labels.whole().find(back.labels.take())
-    return np.array_equal(nodes[back.targets], graph.adjacency.targets) and np.array_equal(
-        nodes[back.sources], graph.adjacency.sources()
-    )
+    sources, targets = nodes[back.sources], nodes[back.targets]
+    if back.columns:  # with weights, an arc may have several rows
+        is_new = np.append(True, (sources[1:] != sources[:-1]) | (targets[1:] != targets[:-1]))
+        sources, targets = sources[is_new], targets[is_new]
+    lists = graph.adjacency
+    return np.array_equal(targets, lists.targets) and np.array_equal(sources, lists.sources())
 
 
 def _shown(path: PathOrUrl) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import ReadOptions
+from hopscope.storage.formats.tables.arcs import other_columns
 from hopscope.storage.formats.tables.column_names import ColumnPair, usual_ends
 from hopscope.storage.formats.tables.column_sample import ColumnSample, TableSample
 from hopscope.storage.formats.tables.ends import Ends, find_ends
@@ -13,6 +14,7 @@ from hopscope.storage.formats.text.decoration import Decoration
 from hopscope.storage.formats.text.header import Top, commented_names, find_top, marked_header
 from hopscope.storage.formats.text.sample import Row, Sample, as_integers, commonest, is_number
 from hopscope.storage.formats.text.split import MARKED, REMARK, SPACES
+from hopscope.storage.graph.weight_column import SAMPLED_CELLS, numeric_names
 from hopscope.storage.messages import counted, quoted
 from hopscope.storage.native.limits import MAX_COLUMNS
 
@@ -36,6 +38,8 @@ class EdgeListLayout:
     marks_are_labels: bool
     """Whether a row that starts with `#` or `%` and fits the columns is an arc."""
     weighted: bool
+    numeric: list[str]
+    """What `--weight` could name, to judge by the first rows."""
     notes: list[str]
     doubts: list[str]
     """Warnings to give once the file has been read in this layout."""
@@ -94,6 +98,10 @@ def find_layout(sample: Sample, options: ReadOptions) -> EdgeListLayout:
         range(max(least, max(pair) + 1), most + 1),
         marks_are_labels=top.header is not None or not numeric,
         weighted=_has_weights(rows, names, pair),
+        numeric=numeric_names(
+            (name, [row.cell(place) for row in rows[:SAMPLED_CELLS]])
+            for place, name in other_columns(names, pair).items()
+        ),
         notes=[sample.note, *sample.decoration.notes, *title, *notes],
         doubts=[*doubts, *more_doubts],
     )

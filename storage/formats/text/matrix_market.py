@@ -4,7 +4,8 @@
     rows columns [entries]
 
 Copies that have lost the banner or the size line are common, and are read too. A graph is written
-as a pattern: symmetric if it is undirected, with only the lower triangle stored.
+as a pattern: symmetric if it is undirected, with only the lower triangle stored. With weights it
+is real, and has an entry for each listed row.
 """
 
 import re
@@ -21,10 +22,18 @@ from hopscope.storage.formats.text.adjacency_matrix import entries
 from hopscope.storage.formats.text.numbered import NumberedArcs
 from hopscope.storage.formats.text.sample import Row, Sample, as_integers, share, take_sample
 from hopscope.storage.formats.text.split import MARKED, SPACES, split
-from hopscope.storage.formats.text.writing import ROWS_AT_ONCE, compressing, integer_rows
+from hopscope.storage.formats.text.writing import (
+    ROWS_AT_ONCE,
+    compressing,
+    integer_rows,
+    number_texts,
+    write_rows,
+)
 from hopscope.storage.graph.arc_keys import arc_batches
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.transform import WEIGHT
+from hopscope.storage.graph.weights import weighted_batches
 from hopscope.storage.io.destination import PathOrUrl, replacing
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text, head_text
@@ -71,20 +80,24 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     weighted = any(len(row.cells) > 2 for row in body)
     # A banner may promise values that the rows lack, or the reverse.
     least = 2 + (banner.values if banner and weighted else 0)
+    has_values = weighted and _are_real(source.name, banner, options)
     for rows in split(text.blocks(), sample.delimiter):
         wanted = (
             (rows.filled > 0) & ~rows.having(MARKED) & (rows.lines > (size.line if size else 0))
         )
         widths = range(least, max(least, 4 if weighted else 2) + 1)
-        arcs.add_rows(rows.only(wanted), 0, widths, "a row, a column and any value")
+        form = "a row, a column and any value"
+        arcs.add_rows(rows.only(wanted), 0, widths, form, value=2 if has_values else None)
     if size:
         arcs.check_count(declared, arcs.count, "entries")
     parsed = Parsed(
-        arcs.finish(directed),
+        arcs.finish(directed, has_values),
         weighted,
         [*text.notes, *notes],
         skipped_lines=arcs.bad_lines.finish(),
         direction_known=banner is not None,
+        numeric=[WEIGHT] * has_values,
+        decimal_commas=sample.delimiter != ",",
     )
     return _with_sides(source.name, parsed, shape) if options.bipartite else parsed
 
@@ -103,6 +116,19 @@ def _banner(name: str, start: str) -> _Banner | None:
             'It should be like "%%MatrixMarket matrix coordinate pattern general".'
         )
     return _Banner(layout == "array", _VALUES[field], symmetry)
+
+
+def _are_real(name: str, banner: _Banner | None, options: ReadOptions) -> bool:
+    """Whether an entry's value is one real number, which also holds for its mirror image."""
+    if banner is None or (banner.values < 2 and banner.symmetry != "skew-symmetric"):
+        return True
+    if options.weighs:
+        kind = "complex" if banner.values == 2 else "skew-symmetric, so half of them are negative"
+        raise InputError(
+            f"{name}, line 1: the entries cannot be weights, since the matrix is {kind}.\n"
+            "Write their absolute values, or leave out --weight."
+        )
+    return False
 
 
 def _size_line(sample: Sample, banner: _Banner | None) -> Row | None:
@@ -149,10 +175,7 @@ def _with_sides(name: str, parsed: Parsed, shape: tuple[int, int] | None) -> Par
     arcs = parsed.content
     assert isinstance(arcs, ArcList)
     if not arcs.directed:  # only one triangle is stored
-        ends = arcs.sources, arcs.targets
-        back = arcs.sources != arcs.targets
-        sources, targets = (np.append(one, other[back]) for one, other in (ends, ends[::-1]))
-        arcs = replace(arcs, sources=sources, targets=targets)
+        arcs = replace(arcs, mutual=arcs.edge_rows()).unmixed()
     if shape is None:
         return as_bipartite(replace(parsed, content=arcs))
     rows, columns = shape
@@ -173,6 +196,7 @@ def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOption
     (nodes, width), _ = _sizes(text.name, size, options)
     arcs = NumberedArcs(text.name, max(nodes, width), 0, options)
     found, count = [np.empty(0, np.int64)], 0
+    has_values = _are_real(text.name, banner, options)
     for rows in split(text.blocks(), sample.delimiter):
         rows = rows.only(~rows.having(MARKED) & (rows.lines > size.line))
         owners, cells = rows.from_column(0)
@@ -180,6 +204,8 @@ def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOption
         arcs.refuse(rows, np.bincount(owners[~valid], minlength=len(rows)) > 0, "expected numbers")
         found.append((np.flatnonzero(nonzero & valid) + count) // max(1, banner.values))
         count += len(cells)
+        if has_values and arcs.values.are_wanted:
+            arcs.values.add_cells(rows, owners[nonzero & valid], cells[nonzero & valid])
 
     general, skew = banner.symmetry == "general", banner.symmetry == "skew-symmetric"
     declared = nodes * width if general else nodes * (nodes + 1) // 2 - skew * nodes
@@ -189,18 +215,29 @@ def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOption
     columns = np.searchsorted(ends, places, side="right")
     arcs.add(nodes - (ends[columns] - places) + 1, columns + 1)
     notes = [*text.notes, "array", banner.symmetry]
-    parsed = Parsed(arcs.finish(general), True, notes, skipped_lines=arcs.bad_lines.finish())
+    parsed = Parsed(
+        arcs.finish(general, has_values),
+        weighted=True,
+        notes=notes,
+        skipped_lines=arcs.bad_lines.finish(),
+        numeric=[WEIGHT] * has_values,
+    )
     return _with_sides(text.name, parsed, (nodes, width)) if options.bipartite else parsed
 
 
 def write(graph: GraphSource, path: PathOrUrl, rows: ArcList | None) -> None:
     symmetry = "general" if graph.directed else "symmetric"
     entries = graph.arcs if graph.directed else (graph.arcs + graph.self_loops) // 2
+    field, entries = ("pattern", entries) if rows is None else ("real", len(rows.unmixed()))
     with replacing(path) as file, compressing(file, path) as stream:
-        stream.write(f"%%MatrixMarket matrix coordinate pattern {symmetry}\n".encode())
+        stream.write(f"%%MatrixMarket matrix coordinate {field} {symmetry}\n".encode())
         stream.write(f"{graph.nodes} {graph.nodes} {entries}\n".encode())
-        for sources, targets in arc_batches(graph.scan(), ROWS_AT_ONCE):
-            if not graph.directed:
-                lower = sources >= targets
-                sources, targets = sources[lower], targets[lower]
-            stream.write(integer_rows(sources + 1, targets + 1, " ").data)
+        if rows is None:
+            for sources, targets in arc_batches(graph.scan(), ROWS_AT_ONCE):
+                stored = slice(None) if graph.directed else sources >= targets
+                stream.write(integer_rows(sources[stored] + 1, targets[stored] + 1, " ").data)
+            return
+        for sources, targets, weights in weighted_batches(rows, ROWS_AT_ONCE):
+            stored = slice(None) if graph.directed else sources >= targets
+            x, y, w = (number_texts(each[stored]) for each in (sources + 1, targets + 1, weights))
+            write_rows(stream, x, " ", y, " ", w, "\n")

@@ -7,6 +7,7 @@ Line i after the header belongs to node i, even if it is empty. Both ends list a
 """
 
 import numpy as np
+import pyarrow as pa
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import Parsed, ReadOptions
@@ -15,10 +16,16 @@ from hopscope.storage.formats.text.sample import take_sample
 from hopscope.storage.formats.text.shapes import MetisHeader
 from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
 from hopscope.storage.graph.adjacency import Adjacency, from_arcs, symmetrise
+from hopscope.storage.graph.arc_keys import HALF, arc_keys, flipped
+from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.graph.source import MemoryGraph
+from hopscope.storage.graph.transform import WEIGHT
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
-from hopscope.storage.messages import quoted
+from hopscope.storage.labels.hashing import GOLDEN
+from hopscope.storage.messages import quoted, warn
+from hopscope.storage.native.arrays import Flags, Words
+from hopscope.storage.native.arrow import to_numpy, whole
 from hopscope.storage.native.limits import check_room
 
 
@@ -40,7 +47,8 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         _add_lists(arcs, rows, seen + 1, header)
         seen += len(rows)
 
-    listed = arcs.finish(directed=False)
+    has_values = header.step == 2
+    listed = arcs.finish(directed=False, has_values=has_values)
     loops = int(np.count_nonzero(listed.sources == listed.targets))
     if not arcs.bad_lines.count:
         if header.leading:  # else editors may have trimmed the empty lines of the last nodes
@@ -52,12 +60,14 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     both_ways = symmetrise(one_way)
     if not arcs.bad_lines.count:
         _check_mutual(source.name, one_way, both_ways)
+    edges = _each_edge_once(source.name, listed, arcs.bad_lines.count) if listed.columns else None
     return Parsed(
-        MemoryGraph(both_ways, listed.labels, directed=False),
-        weighted=header.step == 2 or header.leading > 0,
+        MemoryGraph(both_ways, listed.labels, directed=False, rows=edges),
+        weighted=has_values or header.leading > 0,
         notes=text.notes,
         duplicates=(len(listed) - one_way.arcs + 1) // 2,
         skipped_lines=arcs.bad_lines.finish(),
+        numeric=[WEIGHT] * has_values,
     )
 
 
@@ -75,6 +85,30 @@ def _add_lists(arcs: NumberedArcs, rows: TextRows, first_node: int, header: Meti
     arcs.refuse(rows, bad & is_node, f"expected {form}{' and weights' * (header.step == 2)}")
     keep = (is_node & ~bad)[owners]
     arcs.add(nodes[owners[keep]], neighbours[keep])
+    if header.step == 2 and arcs.values.are_wanted:
+        arcs.values.add_cells(rows, owners[keep], cells[is_neighbour][keep] + 1)
+
+
+def _each_edge_once(name: str, listed: ArcList, skipped_lines: int) -> ArcList:
+    """Each edge with the weight that its lower end gives it, unless that line was skipped."""
+    keys = arc_keys(listed.sources, listed.targets)
+    keep, downward = listed.sources < listed.targets, listed.sources > listed.targets
+    if skipped_lines:
+        keep |= downward & ~np.isin(flipped(keys), keys)
+    elif _digest(listed, keep, keys) != _digest(listed, downward, flipped(keys)):
+        warn(f"{name} gives some edge different weights at its two ends. The lower node's counts.")
+    loops = np.flatnonzero(listed.sources == listed.targets)  # which some writers list twice
+    keep[loops[np.unique(keys[loops], return_index=True)[1]]] = True
+    return listed.filter(keep)
+
+
+def _digest(listed: ArcList, rows: Flags, keys: Words) -> int:
+    """A hash of some rows' keys and weights, which does not depend on their order."""
+    cells = whole(listed.columns[WEIGHT])
+    codes = to_numpy(cells if cells.type == pa.int64() else cells.dictionary_encode().indices)
+    mixed = keys[rows] * GOLDEN
+    mixed ^= mixed >> HALF
+    return int(((mixed | np.uint64(1)) * codes[rows].astype(np.uint64)).sum())
 
 
 def _check_mutual(name: str, listed: Adjacency, mutual: Adjacency) -> None:

@@ -4,7 +4,7 @@
 1 http://a.test/     a node's integer id and its name, or only a label
 2 http://a.test/b
 3 http://a.test/c
-1 2                  a link
+1 2                  a link, which may also have a weight
 2 3
 """
 
@@ -18,7 +18,10 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.formats.text.sample import Row, Sample, as_integers, is_number
 from hopscope.storage.formats.text.split import MARKED, TextRows, split
+from hopscope.storage.formats.text.values import ValueCells
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.transform import WEIGHT
+from hopscope.storage.graph.weight_column import SAMPLED_CELLS, are_numbers
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import join_nodes, number
 from hopscope.storage.messages import counted, quoted
@@ -76,6 +79,7 @@ def read_node_list(text: Text, sample: Sample, sections: NodeList, options: Read
     labels, (nodes,) = number(to_texts(ids))
 
     bad_lines, growth, sources, targets = BadLines(options), Growth(text.name), [], []
+    values, weighted = ValueCells(options), False
     for rows in _rows_from(text, sample, sections.first_link):
         cells = (rows.firsts, rows.firsts + (rows.filled > 1))
         source, target = (labels.find(rows.texts(each)) for each in cells)
@@ -88,6 +92,8 @@ def read_node_list(text: Text, sample: Sample, sections: NodeList, options: Read
             bad_lines.add(text.name, int(rows.lines[row]), problem, int((~good).sum()))
         sources.append(source[good].astype(np.uint32))
         targets.append(target[good].astype(np.uint32))
+        values.add_column(links := rows.only(good), 2)
+        weighted = weighted or are_numbers(links.column(2)[:SAMPLED_CELLS].to_pylist())
         growth.add(len(rows))
     if sections.links is not None and bad_lines.rows < sections.links:
         raise InputError(
@@ -95,11 +101,20 @@ def read_node_list(text: Text, sample: Sample, sections: NodeList, options: Read
             f"{bad_lines.rows:,}: it is cut short.\nFetch it again, or correct the first line."
         )
 
-    arcs = ArcList(join_nodes(sources), join_nodes(targets), labels)
+    columns = values.columns() if weighted else {}
+    arcs = ArcList(join_nodes(sources), join_nodes(targets), labels, columns=columns)
     if len(labels) == len(ids):
         arcs = arcs.named(to_texts(names[place] for place in np.argsort(nodes)))
     notes = [*text.notes, sample.note, f"a list of {counted(len(ids), 'node')}, then the links"]
-    return Parsed(arcs, notes=notes, skipped_lines=bad_lines.finish(), direction_known=False)
+    return Parsed(
+        arcs,
+        weighted,
+        notes,
+        skipped_lines=bad_lines.finish(),
+        direction_known=False,
+        numeric=[WEIGHT] * weighted,
+        decimal_commas=sample.delimiter != ",",
+    )
 
 
 def _is_named(row: Row) -> bool:

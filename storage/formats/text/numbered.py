@@ -5,6 +5,7 @@ import numpy as np
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, ReadOptions
 from hopscope.storage.formats.text.split import TextRows
+from hopscope.storage.formats.text.values import ValueCells
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.numbering import join_nodes
 from hopscope.storage.labels.table import Labels
@@ -21,6 +22,8 @@ class NumberedArcs:
         check_used(name, nodes or 0, arcs)
         self.name, self._growth = name, Growth(name)
         self.bad_lines = BadLines(options)
+        self.values = ValueCells(options)
+        """The reader adds the arcs' values here, if they have any."""
         self._nodes = nodes
         self._sources: list[Nodes] = []
         self._targets: list[Nodes] = []
@@ -35,8 +38,13 @@ class NumberedArcs:
         self._targets.append((targets - 1).astype(np.uint32))
         self._growth.add(len(sources))
 
-    def add_rows(self, rows: TextRows, column: int, widths: range, form: str) -> Flags:
-        """Add the rows, whose ends are in `column` and the next. Returns which were well formed."""
+    def add_rows(
+        self, rows: TextRows, column: int, widths: range, form: str, value: int | None = None
+    ) -> Flags:
+        """Add the rows, whose ends are in `column` and the next. Returns which were well formed.
+
+        `value` is the column of their values, if they may have any.
+        """
         sound = (rows.filled >= widths.start) & (rows.filled < widths.stop)
         ends = []
         for end in (column, column + 1):
@@ -46,6 +54,8 @@ class NumberedArcs:
         self.bad_lines.count_rows(len(rows))
         self.refuse(rows, ~sound, f"expected {form}")
         self.add(ends[0][sound], ends[1][sound])
+        if value is not None:
+            self.values.add_column(rows.only(sound), value)
         return sound
 
     def are_nodes(self, numbers: Ints) -> Flags:
@@ -69,11 +79,12 @@ class NumberedArcs:
             return
         raise InputError(f"{self.name} declares {declared:,} {things} and has {found:,}: {verdict}")
 
-    def finish(self, directed: bool) -> ArcList:
+    def finish(self, directed: bool, has_values: bool) -> ArcList:
         sources, targets = join_nodes(self._sources), join_nodes(self._targets)
         self._sources, self._targets = [], []
         nodes = self._nodes
         if nodes is None:
             nodes = int(max(sources.max(), targets.max())) + 1 if self.count else 0
         check_used(self.name, nodes, self.count)
-        return ArcList(sources, targets, Labels(range(1, nodes + 1)), directed)
+        columns = self.values.columns() if has_values else {}
+        return ArcList(sources, targets, Labels(range(1, nodes + 1)), directed, columns)

@@ -22,21 +22,10 @@ from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text, head_text
 from hopscope.storage.messages import quoted
 
-_NOT_GRAPHS = {
-    r"\s*(?i:<!doctype html|<html)": "a web page. Check the address that it came from",
-    r"\s*<\?xml": "XML, but neither GraphML nor GEXF. Export it as one of those",
-    r"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
-    r"\ufffd+\x11.\ufffd*\x1a": "an old or locked Excel workbook. Save it as .xlsx or .csv",
-    r"#BVGraph properties": "the description of a BV graph. Name the .graph file beside it",
-}
-
 
 def recognise(source: Source, options: ReadOptions) -> Format:
     """The format of a file that matches no format's signature."""
     named, start = format_by_extension(source), head_text(source, options.encoding)
-    for pattern, verdict in _NOT_GRAPHS.items():
-        if re.match(pattern, start):
-            raise InputError(f"{source.name} is {verdict}.")
     if re.match(r"\s*\[\s*[\[{]", start) or (
         named is FORMATS["json"] and start.lstrip()[:1] in "[{"
     ):
@@ -105,7 +94,7 @@ def _by_rows(sample: Sample, options: ReadOptions) -> Format:
             return FORMATS["adjlist"]
         if usual_ends(names) or len(names) >= widest:
             return EDGE_LIST
-    if (is_list := is_adjacency_list(sample, rows)) is None:
+    if (is_list := is_adjacency_list(sample, rows)) is None and not options.weighs:
         raise InputError(
             f"{sample.name}, line {rows[0].line}: {quoted(' '.join(rows[0].cells))} may be a node "
             "and its successors, or one arc with more columns.\n"

@@ -9,10 +9,10 @@ import pyarrow as pa
 from hopscope.storage.formats.tables.doubtful_labels import warn_of_labels
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.numbering import whole_numbers
-from hopscope.storage.labels.table import LabelTable, plain_integers
+from hopscope.storage.labels.table import plain_integers
 from hopscope.storage.messages import quoted, warn
-from hopscope.storage.native.arrays import Flags, Ints
-from hopscope.storage.native.arrow import Texts, text_buffers, to_arrow, to_numpy
+from hopscope.storage.native.arrays import Flags
+from hopscope.storage.native.arrow import Texts, to_arrow, to_numpy
 
 _MOST_STRAY_WORDS = 10
 
@@ -35,21 +35,6 @@ def lookalikes(texts: Iterable[str]) -> tuple[str, str] | None:
         if (other := seen.setdefault(plain, text)) != text:
             return other, text
     return None
-
-
-def find_cells(labels: LabelTable, cells: Texts) -> Ints:
-    """The node of each cell, or -1. Tools write 3 as 3.0, and an accent in either of two ways."""
-    nodes = labels.find(cells).copy()
-    if len(unknown := np.flatnonzero(nodes < 0)):
-        import pyarrow.compute as pc
-
-        others = cells.take(to_arrow(unknown))
-        spellings = [pc.replace_substring_regex(others, r"^(-?\d+)\.0+$", r"\1")]
-        if text_buffers(others)[1].max(initial=0) >= 128:
-            spellings += [pc.utf8_normalize(others, form) for form in ("NFC", "NFD")]
-        for spelled in spellings:
-            nodes[unknown] = np.where(nodes[unknown] < 0, labels.find(spelled), nodes[unknown])
-    return nodes
 
 
 def _with_whole_numbers(name: str, arcs: ArcList, texts: Texts) -> ArcList:

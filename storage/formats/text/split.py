@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from hopscope.storage.labels.table import plain_integers
 from hopscope.storage.native.arrays import Bytes, Flags, Ints, frozen
@@ -95,6 +96,12 @@ class TextRows:
         """Some cells as integers if they all are integers, and else as texts."""
         plain, numbers = self.integers
         return numbers[cells] if plain[cells].all() else self.texts(cells)
+
+    def column(self, place: int) -> Texts:
+        """The cells of a column, with nulls for the rows that stop before it."""
+        present = to_arrow(self.widths > place).buffers()[1]
+        cells = pa.py_buffer(self.firsts + place)
+        return self.cells.take(pa.Array.from_buffers(pa.int64(), len(self), [present, cells]))
 
     def from_column(self, column: int) -> tuple[Ints, Ints]:
         """The row and the place of every cell from a column up to its row's last filled one."""

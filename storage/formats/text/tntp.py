@@ -21,6 +21,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.formats.text.split import SPACES, TextRows, split
 from hopscope.storage.graph.arc_list import ArcList
+from hopscope.storage.graph.places import PLACE, place_column
 from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.labels.numbering import Numbering, join_nodes
@@ -54,6 +55,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     preamble = _read_preamble(text)
     numbering, growth = Numbering(text.name), Growth(text.name)
     chunks: dict[str, list[Texts]] = {name: [] for name in preamble.columns[2:]}
+    lines = [np.empty(0, np.int64)]
     blocks = (_COMMENT.sub(b" ", each).translate(_PUNCTUATION_TO_SPACES) for each in text.blocks())
     for block in split(blocks, SPACES):
         rows = _links(text.name, block, preamble, bad_lines)
@@ -61,11 +63,14 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         numbering.add(rows.labels(rows.firsts + 1))
         for column, cells in enumerate(chunks.values(), 2):
             cells.append(rows.texts(rows.firsts + column))
+        lines.append(rows.lines)
         growth.add(len(rows))
 
     labels, nodes = numbering.finish()
     ends = list(nodes)
     columns = {name: pa.chunked_array(cells, pa.large_string()) for name, cells in chunks.items()}
+    if options.weighs and columns:
+        columns[PLACE] = place_column(np.concatenate(lines))
     arcs = ArcList(join_nodes(ends[0::2]), join_nodes(ends[1::2]), labels, columns=columns)
     _check_link_count(text.name, preamble.links, len(arcs) + bad_lines.count, options)
     if preamble.nodes is not None:

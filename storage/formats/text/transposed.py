@@ -3,6 +3,8 @@
 This is how `numpy.savetxt` writes PyTorch Geometric's `edge_index`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from hopscope.storage.errors import InputError
@@ -12,7 +14,9 @@ from hopscope.storage.formats.tables.column_sample import ColumnSample
 from hopscope.storage.formats.text.sample import Sample, is_number
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.formats.text.split import MARKED, split
+from hopscope.storage.formats.text.values import ValueCells
 from hopscope.storage.graph.arc_list import labelled_arcs
+from hopscope.storage.graph.transform import WEIGHT
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import warn
 from hopscope.storage.native.arrow import Texts
@@ -45,14 +49,16 @@ def is_transposed(sample: Sample, options: ReadOptions) -> bool:
     return are_related and 2 * loops < len(sources.cells)
 
 
-def read_transposed(text: Text, sample: Sample) -> Parsed:
-    """The arcs of a text that `is_transposed` accepts. Weights are ignored."""
-    first, ends = int(_has_row_names(sample)), list[Texts]()
+def read_transposed(text: Text, sample: Sample, options: ReadOptions) -> Parsed:
+    """The arcs of a text that `is_transposed` accepts."""
+    first, ends, values = int(_has_row_names(sample)), list[Texts](), ValueCells(options)
     for block in split(sample.blocks(text), sample.delimiter):
         rows = block.only((block.lines >= sample.plain[0].line) & ~block.having(MARKED))
-        for start, filled, line in zip(rows.firsts, rows.filled, rows.lines, strict=True):
-            cells = np.arange(start + first, start + filled)
-            if filled and len(ends) < 2:
+        for row in np.flatnonzero(rows.filled):
+            cells, line = rows.firsts[row] + np.arange(first, rows.filled[row]), rows.lines[row]
+            if len(ends) == 2:
+                values.add_cells(rows, np.full(len(cells), row), cells)
+            else:
                 ends.append(rows.texts(cells))
                 if not rows.lengths[cells].all() or len(cells) != len(ends[0]):
                     raise InputError(
@@ -67,8 +73,15 @@ def read_transposed(text: Text, sample: Sample) -> Parsed:
             "targets. If each row is one arc, pass --columns 1,2."
         )
     arcs = settle_spellings(text.name, labelled_arcs(ends[0], ends[1]))
-    notes = [*text.notes, sample.note, "transposed: an arc in each column"]
-    return Parsed(arcs, weighted=len(sample.plain) > 2, notes=notes, direction_known=False)
+    names = [row.cells[0] if first else WEIGHT for row in sample.plain[2:]]
+    return Parsed(
+        replace(arcs, columns=values.columns(names[0])) if names else arcs,
+        weighted=bool(names),
+        notes=[*text.notes, sample.note, "transposed: an arc in each column"],
+        direction_known=False,
+        numeric=names,
+        decimal_commas=sample.delimiter != ",",
+    )
 
 
 def _has_row_names(sample: Sample) -> bool:

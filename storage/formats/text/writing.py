@@ -15,10 +15,11 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.native.arrays import Bytes, Ints, frozen
-from hopscope.storage.native.arrow import Texts, text_buffers, text_scalar
+from hopscope.storage.native.arrow import Texts, text_buffers, text_scalar, to_arrow
 from hopscope.storage.native.jit import inline, kernel
 
 ROWS_AT_ONCE = 1 << 18
@@ -61,6 +62,11 @@ def joined(*pieces: Texts | str) -> Texts:
 def write_rows(file: BinaryIO, *pieces: Texts | str) -> None:
     offsets, data = text_buffers(joined(*pieces))
     file.write(data[offsets[0] : offsets[-1]].data)
+
+
+def number_texts(numbers: NDArray[Any]) -> Texts:
+    """Each number as the shortest text that reads back as the same."""
+    return to_arrow(numbers).cast(pa.large_string())
 
 
 def quoted_where(pattern: str, cells: Texts) -> Texts:
