@@ -95,6 +95,8 @@ class Resources(NamedTuple):
     """Whether slices must go through files even if they would fit in memory."""
     in_driver: bool
     """Whether the workers run in the driver's process, and so share its budget."""
+    crosses_network: bool = False
+    """Whether what the workers exchange leaves their machine."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,10 @@ def plan(
         return layout
     held = graph.resident_bytes if resources.in_driver else 0
     budget = max(resources.memory - held, resources.memory // 2)
-    sizes, workers = _Sizes(graph, needs, Traffic(graph)), resources.workers
+    sizes, workers = (
+        _Sizes(graph, needs, Traffic(graph, resources.crosses_network)),
+        resources.workers,
+    )
     band_counts = sizes.traffic.best_bands(workers, needs.slice_bytes, needs.bands)
 
     def first_that_fits(lay_out: Callable[[int], Layout | None]) -> Layout | None:

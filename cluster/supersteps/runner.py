@@ -313,9 +313,7 @@ class Supersteps(Generic[State]):
 
     def _plan(self, bounds: Ints | None) -> Layout:
         in_driver = isinstance(self._group, LocalGroup)
-        resources = Resources(
-            self._group.size, self._engine.memory, self._directory.is_given, in_driver
-        )
+        resources = _resources(self._engine, self._group.size, self._directory, in_driver)
         return plan(self._job.graph, self._job.needs, resources, bounds)
 
     def _spec(self, layout: Layout, pieces: range) -> PartitionSpec:
@@ -374,8 +372,14 @@ def supersteps_on(
 def plan_supersteps(context: Context, graph: GraphSource, needs: MemoryNeeds) -> Layout:
     """The layout that a job would get, found without starting any worker."""
     engine, in_driver = context.engine, not context.running.on_ray
-    resources = Resources(engine.workers, engine.memory, context.directory.is_given, in_driver)
-    return plan(graph, needs, resources)
+    return plan(graph, needs, _resources(engine, engine.workers, context.directory, in_driver))
+
+
+def _resources(
+    engine: Engine, workers: int, directory: WorkDirectory, in_driver: bool
+) -> Resources:
+    crosses_network = not (engine.one_machine and directory.root.is_local)
+    return Resources(workers, engine.memory, directory.is_given, in_driver, crosses_network)
 
 
 def warm_up_graph() -> GraphSource:

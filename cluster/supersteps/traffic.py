@@ -4,6 +4,8 @@ A changed value goes to every other partition that has an arc to its node. In a 
 those readers are few. In one without, nearly every partition reads nearly every value, and bands
 help: W workers in B bands form only W / B partitions, each worker holding 1 / B of each value. The
 price is that every band goes over all the arcs, and sends the first band a summary of each change.
+That repays itself over a network. On one machine bytes cost far less than arcs, so there only a
+small graph, on which the extra work hardly shows, gets the layout that a cluster would give it.
 
 The readers are estimated from a sample of the lists. The estimate assumes that links to other
 partitions are spread evenly, so it is too high for a graph in which they go to a few hubs.
@@ -26,21 +28,24 @@ _RUNS_SAMPLED_FROM_FILES = 4  # where each run costs the reading of a whole file
 _CHANGED_SHARE = 0.5  # of a changed value's bytes, the share that is sent
 _ARC_COST = 1.0  # going over an arc once more takes about as long as sending this many bytes
 _LEAST_SAVING = 1 << 20  # bytes in a superstep: less does not repay the bands' fixed costs
+_MOST_EXTRA_ARCS = 1 << 24  # in a superstep on one machine: about a fifth of a second's work
 _MOST_COST = 0.8  # bands are used only if they cut the estimated cost to this share
 
 
 class Traffic:
     """The estimates for one graph, which is sampled when the first is needed."""
 
-    def __init__(self, graph: GraphSource) -> None:
-        self._graph = graph
+    def __init__(self, graph: GraphSource, crosses_network: bool) -> None:
+        self._graph, self._crosses_network = graph, crosses_network
 
     def best_bands(self, workers: int, value_bytes: int, allowed: Sequence[int]) -> list[int]:
         """The numbers of bands worth trying, the cheapest first. More bands need more memory."""
         counts, nodes = [bands for bands in allowed if workers % bands == 0], self._graph.nodes
         if len(counts) == 1:
             return counts
-        if nodes * (workers - 1) * value_bytes <= _LEAST_SAVING:
+        if not self._crosses_network:
+            counts = [n for n in counts if (n - 1) * self._graph.arcs <= _MOST_EXTRA_ARCS]
+        if len(counts) == 1 or nodes * (workers - 1) * value_bytes <= _LEAST_SAVING:
             return [1]
         cost = {bands: self._cost(workers, bands, value_bytes) for bands in counts}
         most = min(_MOST_COST * cost[1], cost[1] - _LEAST_SAVING / nodes)

@@ -32,7 +32,7 @@ INPUT = "input"
 
 _RUN = "hopscope-[0-9a-f]{16}"
 _CLAIM = re.compile(rf"\.({_RUN})\.({OWNER})\.claim")
-_OBJECT = r"[0-9a-f]{8}(-\d+)+\.(arcs|rows|tally|seen)"
+_OBJECT = r"[0-9a-f]{8}(-\d+)+\.(arcs|rows|tally|sent|seen)"
 _BEAT_SECONDS = 2.0
 _BEATS_WATCHED = 3
 
@@ -176,7 +176,7 @@ def _clear(folder: WorkFolder, keep_checkpoint: bool) -> None:
     converted.delete(converted.names(".+"))
     converted.remove_if_empty()
     if keep_checkpoint:
-        return folder.delete(folder.names(r"[0-9a-f]{8}(-\d+)+\.arcs"))
+        return folder.delete(folder.names(r"[0-9a-f]{8}(-\d+)+\.(arcs|sent)"))
     # Delete the checkpoint first, so that it never refers to objects that are gone.
     folder.delete(folder.names(rf"({re.escape(CHECKPOINT)}|{HEARTBEAT})(\.new)?"))
     sweep(folder)

@@ -236,6 +236,14 @@ def test_the_planner_takes_bands_only_where_they_pay_and_fit():
     assert bands(uniform, 8, memory=12_000_000) < 4
 
 
+@pytest.mark.parametrize(("crosses_network", "bands"), [(True, 4), (False, 1)])
+def test_a_large_graph_is_cut_into_bands_only_for_a_network(monkeypatch, crosses_network, bands):
+    monkeypatch.setattr("hopscope.cluster.supersteps.traffic._MOST_EXTRA_ARCS", 100_000)
+    uniform = hopscope.generate("uniform", nodes=20_000, arcs=320_000)._stored
+    resources = Resources(8, 1 << 30, False, False, crosses_network)
+    assert runner.plan(uniform, memory_needs(128, "ull"), resources).bands == bands
+
+
 def test_pagerank_fetches_only_the_shares_that_it_needs(use, runs):
     """On a cycle each of four partitions needs two shares, of 8 bytes, in each iteration."""
     use(4, 1)
@@ -284,6 +292,6 @@ def test_the_reported_bytes_are_those_that_s3_sends(s3, use, runs, hops, monkeyp
         hopscope.anf(uniform, method="ull", work_dir=s3)
     reported, sent = runs[-1].exchanged_bytes, sum(map(len, seen.answers))
     assert reported < sent < 1.03 * reported  # the rest is HTTP's headers, and listings
-    messages = [line for line in seen.requests if re.match(rb"PUT \S+-\d+-0-\d+\.tally", line)]
+    messages = [line for line in seen.requests if re.match(rb"PUT \S+\.sent", line)]
     assert 0 < len(messages) <= 4 * (len(hops.seen) + 2)  # also set-up, and running ahead
     assert objects(s3) == []

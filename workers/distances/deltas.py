@@ -179,9 +179,9 @@ def _encode_part(changes: _Changes, cuts: Ints, buffer: Bytes, ends: Ints, curso
     for i in range(cuts[part], stop):
         x, soon = changes.nodes[unsigned(i)], changes.nodes[unsigned(min(i + _AHEAD, stop - 1))]
         row, earlier = row_at(changes.rows, x), row_at(changes.earlier, x * changes.by_node)
-        prefetch(row_at(changes.rows, soon))
-        prefetch(row_at(changes.earlier, soon * changes.by_node))
         for line in range(0, width, LINE):
+            prefetch(row_at(changes.rows, soon) + line)
+            prefetch(row_at(changes.earlier, soon * changes.by_node) + line)
             at = _encode_line(row + line, earlier + line, min(width, LINE), at)
     ends[part] = at - address_of(buffer)
     return True

@@ -69,7 +69,7 @@ class FolderChannel:
 
     def __init__(self, folder: WorkFolder, prefix: str) -> None:
         self._folder = Scratch(folder.url, folder.patience, folder.stop)
-        self._names = (f"{prefix}-0-{number}.tally" for number in count())
+        self._names = (f"{prefix}-{number}.sent" for number in count())
 
     def put(self, messages: Sequence[Arrays]) -> list[tuple[Any, int]]:
         name, buffers, start, stored = next(self._names), [], 0, []
