@@ -87,7 +87,9 @@ def counted(graph, running):
     with open_engine(running) as engine:
         for counting in COUNTINGS:
             answer, sums = count_pairs(context_on(engine), question, counting)
-            found.append((answer.runs, np.array(sums.totals(0, NODES)).tobytes()))
+            found.append(
+                (answer.runs, np.array([sums.read(v, 0, NODES) for v in range(3)]).tobytes())
+            )
         reached = bfs_many(graph._stored, np.arange(0, NODES, 7), context_on(engine))
         with engine.group(int) as group:
             processes = set(group.map(lambda _: os.getpid(), range(group.size)))
@@ -102,6 +104,11 @@ class TestOnTheCallersRay:
         found, processes = counted(graph, RunOptions(workers=workers))
         assert found == wanted
         assert len(processes - {os.getpid()}) == workers
+
+    def test_refinement_gives_the_bits_of_threads(self, graph):
+        asked = {"method": "ull", "refine": 128, "by": "hop_exponent", "direction": "in"}
+        wanted = outcome(hopscope.anf(graph, **asked))
+        assert outcome(hopscope.anf(graph, **asked, workers=3)) == wanted
 
     def test_an_actor_killed_in_mid_hop_is_replaced(self, graph, monkeypatch, tmp_path):
         death, hops, publish = tmp_path / "death", [], actors.ActorGroup.publish
