@@ -19,7 +19,7 @@ from hopscope.storage.errors import WorkerLost
 
 NODES = 2600  # three blocks of targets, which the exact method adds up one after another
 ARCS = [
-    *random_arcs(1, 2560, 4500),
+    *nx.gnm_random_graph(2560, 4500, 1, directed=True).edges,
     *itertools.product(range(30), range(1000, 1040)),  # enough for virtual nodes
     *((x, x - 1) for x in range(2590, NODES)),
 ]
@@ -206,7 +206,7 @@ def test_no_layout_storage_or_order_of_rows_changes_a_bit(graph, tmp_path, monke
     assert sorted(path.name for path in tmp_path.iterdir()) == ["g.hop", "g.vnm"]
 
 
-@pytest.mark.parametrize("stop", [("position", 4), ("position", 40), ("refining", 3)])
+@pytest.mark.parametrize("stop", [("position", 4), ("position", 45), ("refining", 3)])
 def test_a_resumed_run_keeps_its_sample(graph, hops, tmp_path, stop):
     wanted, every = outcome(hopscope.anf(graph, **REFINED, runs=2)), len(hops.position)
     hops.position, hops.refining, hops.on = [], [], {stop: Stopped}
