@@ -61,14 +61,16 @@ class RunOptions:
 
 
 class PerWorker(NamedTuple):
-    """An argument of a call to a group, of which each worker gets only its own value."""
+    """The last argument of a call to a group, of which each worker gets only its own value."""
 
     values: Sequence[Any]
 
 
-def arguments_for(worker: int, arguments: Iterable[Any]) -> list[Any]:
+def arguments_for(worker: int, arguments: Sequence[Any]) -> Sequence[Any]:
     """The arguments of a call to a group, as one of its workers gets them."""
-    return [each.values[worker] if isinstance(each, PerWorker) else each for each in arguments]
+    if arguments and isinstance(arguments[-1], PerWorker):
+        return *arguments[:-1], arguments[-1].values[worker]
+    return arguments
 
 
 class WorkerGroup(Protocol):

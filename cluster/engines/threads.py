@@ -45,9 +45,13 @@ class LocalGroup:
     def publish(
         self, method: Callable[..., tuple[T | None, R]], *arguments: Any
     ) -> tuple[Published[T], list[R]]:
-        results = self.call(method, *arguments)
-        values = {i: value for i, (value, _) in enumerate(results) if value is not None}
-        return Published(self.objects, values), [report for _, report in results]
+        values, reports = {}, []
+        for i, member in enumerate(self._members):
+            value, report = method(member, *arguments_for(i, arguments))
+            reports.append(report)
+            if value is not None:
+                values[i] = value
+        return Published(self.objects, values), reports
 
     def close(self) -> None:
         while self._members:

@@ -229,6 +229,9 @@ class Supersteps(Generic[State]):
         self.last_step = step
         if not self._saves_on_demand:
             self._exchange.advance(step, published, [report.links for report in reports])
+        if len(reports) == 1:  # nothing is exchanged, and a long run has many short supersteps
+            self._messages = []
+            return list(reports[0].summaries)
         self._post(report.sent for report in reports)
         self.exchanged_bytes += sum(report.fetched for report in reports)
         first_band = reports[: len(self.layout.first_band)]
@@ -239,9 +242,12 @@ class Supersteps(Generic[State]):
         self._messages = [ref for refs in sent for ref in refs]
         self._exchange.note_messages(self._messages)
 
-    def _deliver(self) -> PerWorker:
+    def _deliver(self) -> PerWorker | tuple[()]:
+        """The argument that gives each worker the references to its messages."""
+        if not self._messages:
+            return ()
         inboxes: list[list[MessageRef]] = [[] for _ in range(self._group.size)]
-        for ref in self._messages or ():
+        for ref in self._messages:
             inboxes[ref.receiver].append(ref)
             self.exchanged_bytes += ref.size
         return PerWorker(inboxes)

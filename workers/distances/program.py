@@ -7,8 +7,9 @@ memory has a table of one side. It writes the rows that each hop changed as slic
 own from the store like any other piece's.
 """
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,10 @@ from hopscope.storage.native.arrays import Bytes, Floats, Ints, frozen
 from hopscope.storage.native.bitsets import count_bits, flags_of
 from hopscope.workers.distances import saving
 from hopscope.workers.distances.active_blocks import ActiveBlocks, leads_to_change
-from hopscope.workers.distances.bands import BandPartition
 from hopscope.workers.distances.counters.band import RegisterBand, band_of
 from hopscope.workers.distances.counters.counter import Counter
 from hopscope.workers.distances.counters.ull import UltraLogLog, census
 from hopscope.workers.distances.curves import Curves, Tracing
-from hopscope.workers.distances.deltas import RowExchange
 from hopscope.workers.distances.partition import (
     HopInputs,
     HopSummary,
@@ -43,6 +42,10 @@ from hopscope.workers.supersteps.program import (
 )
 from hopscope.workers.supersteps.store import Arrays, Slice
 
+if TYPE_CHECKING:
+    from hopscope.workers.distances.bands import BandPartition
+    from hopscope.workers.distances.deltas import RowExchange
+
 
 class Pass(NamedTuple):
     """What the partitions are told before each pass over the hops."""
@@ -58,14 +61,20 @@ class DistanceProgram(Program):
 
     def __init__(self, spec: PartitionSpec, resources: WorkerResources) -> None:
         self._spec, self._resources, self._team = spec, resources, resources.team
-        self.partition = _new_partition(spec, resources)
+        self._in_band = _band_partition(spec, resources) if len(self._team.bands) > 1 else None
+        self.partition = self._in_band or _whole_partition(spec, resources)
         self.keeps_state = not spec.parameters.by_target and not self._team.band
         self._width: int = spec.parameters.width // len(self._team.bands)
         self._stays_in_memory = resources.store.kind != "streamed"
-        self._exchange = RowExchange(self._width, resources.thread_pool, resources.copies_slices)
         self._has_rows = False
         self._known_to_peers: Bytes | None = None
         """What the peers know of each changed row, unless that is its value of the hop before."""
+
+    @functools.cached_property
+    def _exchange(self) -> "RowExchange":
+        from hopscope.workers.distances.deltas import RowExchange  # a lone worker never loads it
+
+        return RowExchange(self._width, self._resources.thread_pool, self._resources.copies_slices)
 
     def buckets(self) -> Iterable[tuple[int, Arrays]]:
         partition, resources, team = self.partition, self._resources, self._team
@@ -99,7 +108,7 @@ class DistanceProgram(Program):
     def begin(self, settings: Pass) -> None:
         """Begin a pass, or take it up again after a fault."""
         self._pass, self._counter = settings, settings.counter
-        if isinstance(self.partition, BandPartition):
+        if self._in_band:
             assert isinstance(settings.counter, UltraLogLog)
             self._counter = band_of(settings.counter, self._team.band, len(self._team.bands))
         if self.partition.curves is not None:
@@ -121,20 +130,19 @@ class DistanceProgram(Program):
             merges = HopInputs(inputs.read(self._from_file), len(inputs.pieces))
             summary = self.partition.hop(self._counter, inputs.step, merges)
             return self._to_files(inputs), summary
-        if isinstance(self.partition, BandPartition):
-            return (), self._step_in_band(self.partition, inputs)
+        if self._in_band:
+            return (), self._step_in_band(self._in_band, inputs)
         return (), self.partition.hop(self._counter, inputs.step, self._merges(inputs.inbox))
 
     def run_ahead(self, inputs: Inputs) -> None:
-        assert isinstance(self.partition, BandPartition) and isinstance(self._counter, RegisterBand)
+        assert self._in_band and isinstance(self._counter, RegisterBand)
         merges, self._known_to_peers = self._merges(inputs.inbox.sent_by(self._team.peers)), None
-        self.partition.merge_ahead(self._counter, inputs.step, merges)
+        self._in_band.merge_ahead(self._counter, inputs.step, merges)
 
     def messages(self) -> Sequence[Message]:
-        partition = self.partition
-        messages = self._exchange.send(partition.table, self._known_to_peers)
-        if isinstance(partition, BandPartition) and partition.band and partition.report:
-            messages.append(Message([self._team.bands[0]], partition.report))
+        messages = self._exchange.send(self.partition.table, self._known_to_peers)
+        if (in_band := self._in_band) and in_band.band and in_band.report:
+            messages.append(Message([self._team.bands[0]], in_band.report))
         return messages
 
     def resend(self, inputs: Inputs) -> None:
@@ -177,7 +185,7 @@ class DistanceProgram(Program):
         assert curves is not None
         return np.array([curves.sums.read(row, start, stop) for row in range(rows)])
 
-    def _step_in_band(self, partition: BandPartition, inputs: Inputs) -> HopSummary | None:
+    def _step_in_band(self, partition: "BandPartition", inputs: Inputs) -> HopSummary | None:
         """Finish this hop, whose rows were merged in the last superstep, and merge the next."""
         summary, bands, counter = None, self._team.bands, self._pass.counter
         if not partition.band:
@@ -188,14 +196,13 @@ class DistanceProgram(Program):
         return summary
 
     def _merges(self, inbox: Inbox) -> HopInputs:
+        return HopInputs(self._buckets_with_rows(inbox), len(inbox.refs) + 1)
+
+    def _buckets_with_rows(self, inbox: Inbox) -> Iterator[tuple[ActiveBlocks, RowSlice]]:
         """Each bucket with the rows that it must merge. The partition's own bucket is last."""
-
-        def pairs() -> Iterator[tuple[ActiveBlocks, RowSlice]]:
-            if inbox.refs:
-                yield from self._exchange.receive(inbox)
-            yield self._own_blocks, self.partition.own_slice()
-
-        return HopInputs(pairs(), len(inbox.refs) + 1)
+        if inbox.refs:
+            yield from self._exchange.receive(inbox)
+        yield self._own_blocks, self.partition.own_slice()
 
     def _from_file(self, piece: int, bucket: Arrays, saved: Slice) -> tuple[ActiveBlocks, RowSlice]:
         nodes = self._resources.piece_size(piece)
@@ -230,9 +237,13 @@ class DistanceProgram(Program):
         return self._resources.span(self._spec, piece)
 
 
-def _new_partition(spec: PartitionSpec, resources: WorkerResources) -> Partition:
+def _whole_partition(spec: PartitionSpec, resources: WorkerResources) -> Partition:
     if isinstance(spec.part, FactoredPart):
         return VirtualPartition(spec, resources.thread_pool, spec.part.layers)
-    if len(resources.team.bands) > 1:
-        return BandPartition(spec, resources.thread_pool, resources.team)
     return Partition(spec, resources.thread_pool)
+
+
+def _band_partition(spec: PartitionSpec, resources: WorkerResources) -> "BandPartition":
+    from hopscope.workers.distances.bands import BandPartition  # most runs never load it
+
+    return BandPartition(spec, resources.thread_pool, resources.team)

@@ -96,12 +96,14 @@ class Worker:
             self.programs.append(program)
             self._buckets.append(self._store.put("arcs", program.buckets()))
             self._announcements += self._store.put("tally", program.announce()).items()
-        self._residents = [] if self._store.kind == "streamed" else self.programs
+        has_team = assignment.team.peers or len(assignment.team.bands) > 1
+        self._senders = self.programs if has_team else []
+        self._no_messages = Inbox(self._channel, ())
 
     def announce(self) -> tuple[Announcements | None, list[MessageRef]]:
         """Publish the programs' announcements, and send their requests."""
         announcements, self._announcements = self._announcements, []
-        requests = [message for program in self._residents for message in program.requests()]
+        requests = [message for program in self._senders for message in program.requests()]
         return announcements or None, send(self._channel, self._number, requests)
 
     def listen(self, announced: Published[Announcements], requests: Refs) -> None:
@@ -118,12 +120,13 @@ class Worker:
         self, step: int, last: Generation, arguments: Any, refs: Refs = ()
     ) -> tuple[Slice | None, StepReport]:
         """Run a superstep on each partition that it may change. Step 0 starts them all."""
-        summaries, store, inbox = {}, self._store, Inbox(self._channel, refs)
+        summaries, store = {}, self._store
+        inbox = Inbox(self._channel, refs) if refs else self._no_messages
         may_skip = step > 0 and store.kind == "streamed"
         is_quiet = may_skip and store.is_quiet(last)
         for index in self._turns():
             program, buckets = self.programs[index], self._buckets[index]
-            pieces = store.changed(last, buckets) if step else []
+            pieces = store.changed(last, buckets) if step and buckets else []
             inputs = Inputs(step, pieces, buckets, last, store, inbox)
             if may_skip and not pieces:
                 continue
@@ -131,9 +134,10 @@ class Worker:
                 continue
             self._activate(index, last)
             slices, summaries[index] = (program.step if step else program.start)(inputs, arguments)
-            self._publish(index, step, slices)
+            if slices:
+                self._publish(index, step, slices)
             del slices  # so that their memory is free for the next partition
-        return self._report(summaries, self._send())
+        return self._report(summaries, self._send() if self._senders else [])
 
     def resend(self, step: int, last: Generation) -> list[MessageRef]:
         """Send the messages of a superstep again, after a recovery or a revision."""
@@ -207,7 +211,7 @@ class Worker:
         return Inputs(step, [], {}, last, self._store, Inbox(self._channel, refs))
 
     def _send(self) -> list[MessageRef]:
-        messages = [message for program in self._residents for message in program.messages()]
+        messages = [message for program in self._senders for message in program.messages()]
         return send(self._channel, self._number, messages)
 
     def _report(

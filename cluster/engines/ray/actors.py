@@ -190,7 +190,7 @@ class ActorGroup:
             self._clearing = [actor.clear.remote() for actor in self._actors]
         self._is_lent = False
 
-    def _each(self, arguments: Sequence[Any]) -> list[tuple[Any, list[Any]]]:
+    def _each(self, arguments: Sequence[Any]) -> list[tuple[Any, Sequence[Any]]]:
         """Each actor, with its own arguments of a call."""
         return [(actor, arguments_for(i, arguments)) for i, actor in enumerate(self._actors)]
 
