@@ -7,7 +7,6 @@ A checkpoint holds what identifies the run, the driver's state, and each piece's
 import json
 import logging
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
@@ -16,9 +15,10 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 import xxhash
 
-from hopscope.storage.errors import HopscopeWarning, InputError
+from hopscope.storage.errors import InputError
 from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, is_object_name, live_runs
 from hopscope.storage.io.work_folder import Blob, WorkFolder
+from hopscope.storage.messages import warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.workers.supersteps.chains import Chains, Link
 from hopscope.workers.supersteps.chunks import ALIGNMENT
@@ -134,8 +134,7 @@ def find_unfinished(
     related = [run for run in found if _may_share_graph(run.checkpoint, identity, nodes)]
     if not related:
         for run in found:
-            message = f"The unfinished run in {run.folder} is on another graph, and is left alone."
-            warnings.warn(message, HopscopeWarning, stacklevel=2)
+            warn(f"The unfinished run in {run.folder} is on another graph, and is left alone.")
         return None
     nearest = min((_differences(run.checkpoint.identity, identity) for run in related), key=len)
     raise InputError(

@@ -143,6 +143,27 @@ class TestOnTheCallersRay:
             with pytest.raises(hopscope.InputError, match="Not every worker can see memory://"):
                 hopscope.anf(graph, work_dir="memory://work")
 
+    def test_a_band_killed_in_mid_hop_changes_no_bit(self, graph, monkeypatch, tmp_path):
+        hops, publish = [], actors.ActorGroup.publish
+
+        def die_if_second_band(worker, *arguments):
+            if worker.programs[0].partition.band:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return worker.step(*arguments)
+
+        def publish_once_fatally(group, method, *arguments):
+            if method is Worker.step:
+                hops.append(arguments[0])
+                method = die_if_second_band if len(hops) == 5 else method
+            return publish(group, method, *arguments)
+
+        wanted = outcome(hopscope.anf(graph, method="ull"))
+        monkeypatch.setattr("hopscope.cluster.supersteps.traffic._LEAST_SAVING", 0)
+        monkeypatch.setattr("hopscope.cluster.supersteps.checkpoints.INTERVAL", 0)
+        monkeypatch.setattr(actors.ActorGroup, "publish", publish_once_fatally)
+        assert outcome(hopscope.anf(graph, method="ull", workers=2, work_dir=tmp_path)) == wanted
+        assert hops[:6] == [0, 1, 2, 3, 4, 4]
+
     def test_more_workers_than_cpus_are_refused_and_the_ray_stays_up(self, graph):
         with pytest.raises(hopscope.InputError, match="3 CPUs, too few for 4 workers"):
             hopscope.anf(graph, workers=4)
