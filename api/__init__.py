@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from hopscope.commands.pagerank import pagerank as pagerank
     from hopscope.commands.path import ShortestPath as ShortestPath
     from hopscope.commands.path import path as path
+    from hopscope.commands.rank import RankTable as RankTable
+    from hopscope.commands.rank import rank as rank
     from hopscope.commands.reach import Reach as Reach
     from hopscope.commands.reach import reach as reach
     from hopscope.commands.report import Report as Report
@@ -75,6 +77,7 @@ _EXPORTS = {
     "commands.links": ["Links", "links"],
     "commands.pagerank": ["Ranking", "pagerank"],
     "commands.path": ["ShortestPath", "path"],
+    "commands.rank": ["RankTable", "rank"],
     "commands.reach": ["Reach", "reach"],
     "commands.report": ["Report", "report"],
     "commands.robustness": ["robustness"],

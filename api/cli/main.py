@@ -8,16 +8,29 @@ from typing import Any
 import click
 
 import hopscope
-from hopscope.cli import compressed, diameter, distances, files, structure
+from hopscope.cli import compressed, diameter, distances, files, rank, structure
 from hopscope.cli.command import write_examples
 from hopscope.cli.process import as_whole_process, tell
 from hopscope.storage.errors import HopscopeError, HopscopeWarning, InputError
 
 TOPICS = {
-    "Distances": [*distances.COMMANDS, *diameter.COMMANDS],
-    "Ranks and groups": structure.COMMANDS,
-    "Compressed graphs": compressed.COMMANDS,
-    "Files": files.COMMANDS,
+    "Describe a graph": [files.INFO, structure.STRUCTURE, distances.REPORT],
+    "Measure distances": [
+        distances.ANF,
+        diameter.DIAMETER,
+        distances.COMPARE,
+        distances.ROBUSTNESS,
+    ],
+    "Rank the nodes": [rank.RANK, structure.PAGERANK],
+    "Start from some nodes": [compressed.LINKS, compressed.REACH, compressed.PATH, structure.WALK],
+    "Find groups": [structure.COMMUNITIES, structure.CLIQUES],
+    "Write and check files": [
+        files.CONVERT,
+        files.GENERATE,
+        compressed.COMPRESS,
+        compressed.UPDATE,
+        compressed.VERIFY,
+    ],
 }
 
 

@@ -26,7 +26,7 @@ SHOWN = {
 """Each name, and how a chart shows it."""
 NAMES = list(SHOWN)
 
-NAMING = ["pagerank", "walk", "sets", "few sets", "graphs", "scenarios"]
+NAMING = ["pagerank", "rank", "walk", "sets", "few sets", "graphs", "scenarios"]
 OTHERS = ["anf", "removals", "communities", "cliques", "structure"]
 
 
@@ -52,6 +52,7 @@ def results(graph):
     scenarios = {name: [next(ends)] for name in NAMES}
     return {
         "pagerank": hopscope.pagerank(other, top=50),
+        "rank": hopscope.rank(other, top=50),
         "walk": hopscope.walk(other, NAMES[:6], top=50),
         "sets": hopscope.compare(other, sets=sets),
         "few sets": hopscope.compare(graph, sets=dict(list(sets.items())[:10])),
