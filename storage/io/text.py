@@ -53,7 +53,7 @@ class Text:
             # A CR at the very end may be the first half of a CRLF.
             end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
             if end:
-                yield b"".join([*pending, chunk[:end]])
+                yield b"".join([*pending, memoryview(chunk)[:end]])
                 pending = []
             pending.append(chunk[end:])
             if sum(map(len, pending)) > MAX_LINE_BYTES:

@@ -78,7 +78,7 @@ class Numbering:
         """Number integers that lie close together, through a table of their whole span."""
 
         def places(piece: NDArray[Any]) -> NDArray[Any]:
-            return piece.astype(np.int64) - least if least else piece
+            return np.subtract(piece, least, dtype=np.int64) if least else piece
 
         used = np.zeros(span, np.bool_)
         for piece in self._pieces:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.tables.column_sample import NUMBER, SAMPLE_ROWS
 from hopscope.storage.formats.text.decoration import Decoration
 from hopscope.storage.formats.text.split import MARKED, SPACES, TextRows, split
+from hopscope.storage.io.source import Source
 from hopscope.storage.io.text import Text
 from hopscope.storage.messages import quoted
 
@@ -83,6 +85,10 @@ class Sample:
         return f"separated by {DELIMITERS.get(self.delimiter) or quoted(self.delimiter)}"
 
 
+_SAMPLES: "WeakKeyDictionary[Source, tuple[ReadOptions, Sample]]" = WeakKeyDictionary()
+"""The sample by which an open file's format was recognised, so that its reader need not take it."""
+
+
 def take_sample(text: Text, delimiter: str | None) -> Sample:
     """The start of a text, split at the given delimiter or else at the one that it shows."""
     return _split_start(text.name, *_start_of(text), delimiter)
@@ -90,10 +96,14 @@ def take_sample(text: Text, delimiter: str | None) -> Sample:
 
 def sample_graph(text: Text, options: ReadOptions) -> Sample:
     """The same without brackets or ruled lines, unless the options spell out the whole layout."""
+    if (known := _SAMPLES.get(text.source)) is not None and known[0] == options:
+        return known[1]
     start, complete = _start_of(text)
     decoration = Decoration() if options.format and options.delimiter else Decoration.of(start)
     sample = _split_start(text.name, decoration.remove(start), complete, options.delimiter)
-    return replace(sample, decoration=decoration)
+    sample = replace(sample, decoration=decoration)
+    _SAMPLES[text.source] = options, sample
+    return sample
 
 
 def _start_of(text: Text) -> tuple[bytes, bool]:
@@ -126,7 +136,7 @@ def _split_start(name: str, start: bytes, complete: bool, delimiter: str | None)
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return (cell.isdigit() and cell.isascii()) or bool(_NUMBER.fullmatch(cell))
 
 
 def as_integers(cells: Iterable[str]) -> list[int] | None:

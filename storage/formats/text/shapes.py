@@ -167,12 +167,16 @@ def is_metis(sample: Sample, named: bool = False) -> bool:
     rows = [row for row in sample.rows if row.line > sample.plain[0].line and not row.traits]
     if any(row.cells for row in rows[header.nodes :]):
         return False
-    lists = [as_integers(row.cells[header.leading :: header.step]) for row in rows]
-    neighbours = [set(numbers) for numbers in lists if numbers is not None]
+    neighbours: list[set[int]] = []
+    for x, row in enumerate(rows, 1):  # most edge lists fail within a few rows
+        numbers = as_integers(row.cells[header.leading :: header.step])
+        if numbers is None or not all(1 <= y <= header.nodes for y in numbers):
+            return False
+        if any(y < x and x not in neighbours[y - 1] for y in numbers):
+            return False
+        neighbours.append(set(numbers))
     listed = [(x, y) for x, others in enumerate(neighbours, 1) for y in others]
-    if len(neighbours) < len(rows) or not 0 < len(listed) <= 2 * header.edges:
-        return False
-    if not all(1 <= y <= header.nodes for _, y in listed):
+    if not 0 < len(listed) <= 2 * header.edges:
         return False
     # The last line may be cut short.
     checked = [(x, y) for x, y in listed if y < len(rows)]
