@@ -2,7 +2,7 @@
 
 import functools
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from hopscope.cluster.engines.protocol import RunOptions
@@ -17,7 +17,6 @@ from hopscope.storage.formats.export import checked_target, target_of, write_gra
 from hopscope.storage.formats.registry import FORMATS
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.io.remote import without_secrets
-from hopscope.storage.messages import counted
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -108,12 +107,13 @@ def _write_weighted(
 
 def conversion(call: Invocation, loaded: LoadedGraph, output: PathOrUrl) -> Conversion:
     """The result of writing a graph."""
-    name, format = without_secrets(os.fspath(output)), target_of(output).format
-    target = target_of(output)
-    fields = call.described(loaded, takes_weight=target.holds_weights and not target.holds_columns)
+    name, target = without_secrets(os.fspath(output)), target_of(output)
+    graph, origin = loaded
+    is_kept = target.holds_columns and bool(graph.columns) and not origin.is_grouped
+    fields = call.described(
+        LoadedGraph(graph, replace(origin, keeps_columns=is_kept)),
+        takes_weight=target.holds_weights and not target.holds_columns,
+    )
     (heading,) = fields.pop("_summary")
-    lines = [*heading.lines, f"Wrote {name} ({FORMATS[format].title})"]
-    if target.holds_columns and loaded.origin.weight is None and loaded.graph.columns:
-        lines[-1] += f", with {counted(len(loaded.graph.columns), 'other column')}"
-    summary = [Block(lines)]
-    return Conversion(**fields, output=name, output_format=format, _summary=summary)
+    summary = [Block([*heading.lines, f"Wrote {name} ({FORMATS[target.format].title})"])]
+    return Conversion(**fields, output=name, output_format=target.format, _summary=summary)

@@ -76,7 +76,7 @@ class Invocation:
 
         loaded = self.load(graph, options, weight)
         with self.loading():
-            return loaded, weighted_lists(loaded, combine, direction)
+            return weighted_lists(loaded, combine, direction)
 
     def load_transitions(
         self, graph: Any, options: GraphOptions, weight: str | int

@@ -57,7 +57,7 @@ def describe(loaded: LoadedGraph, takes_weight: bool = False) -> list[str]:
             "nodes, pass --drop-isolated."
         )
     if takes_weight:
-        lines += _weight_hint(origin)
+        lines += weight_hint(origin)
     if loaded.may_be_undirected():
         lines.append("Hint: each pair is listed one way only. For mutual links, pass --undirected.")
     return [printable(line) for line in lines]
@@ -69,6 +69,8 @@ def _weights(origin: Origin) -> str:
         if origin.is_grouped:
             return "weights from the number of arcs joined"
         return f"weights from {_named([column.attribute or column.name])}"
+    if origin.keeps_columns and (origin.weighted or origin.numeric != ()):
+        return "weights kept" if origin.weighted else "other columns kept"
     if origin.weighted:
         return "weights ignored"
     if origin.numeric is None:
@@ -80,7 +82,7 @@ def _weights(origin: Origin) -> str:
     )
 
 
-def _weight_hint(origin: Origin) -> list[str]:
+def weight_hint(origin: Origin) -> list[str]:
     """How a command that takes `--weight` could have used a column."""
     names = origin.columns if origin.numeric is None else origin.numeric
     if origin.weight is not None or not (names or origin.is_grouped):

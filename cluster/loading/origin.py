@@ -43,6 +43,8 @@ class Origin:
     """What the places of the rows refer to."""
     decimal_commas: bool = True
     is_grouped: bool = False
+    keeps_columns: bool = False
+    """Whether the input's other columns are written to the output."""
     direction_known: bool = True
     """False if the graph is directed only because its file does not say."""
     one_way: bool | None = None

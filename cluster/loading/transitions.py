@@ -29,7 +29,7 @@ def reversed_transitions(loaded: LoadedGraph, context: Context) -> GraphSource:
         need = WEIGHTED_GROWTH * bytes_to_build(graph)
         if graph.is_temporary or must_spill(need, context):
             return _through_files(loaded, graph, context)
-    chances = as_chances(weighted_lists(loaded, "sum", "out"))
+    chances = as_chances(weighted_lists(loaded, "sum", "out")[1])
     return WeightedGraph(transpose_weighted(chances), graph.labels)
 
 

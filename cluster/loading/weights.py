@@ -12,7 +12,7 @@ from hopscope.storage.formats.hop.graph import HopGraph
 from hopscope.storage.formats.hop.manifest import damaged
 from hopscope.storage.graph.adjacency import symmetrise, transpose
 from hopscope.storage.graph.arc_list import ArcList, find_column
-from hopscope.storage.graph.places import place_text, shown_columns
+from hopscope.storage.graph.places import PLACE, place_text, shown_columns
 from hopscope.storage.graph.source import GraphSource, MemoryGraph, listed_arcs
 from hopscope.storage.graph.transform import WEIGHT
 from hopscope.storage.graph.weight_column import (
@@ -28,8 +28,7 @@ from hopscope.storage.native.arrays import Floats
 from hopscope.storage.native.arrow import Column, to_arrow
 from hopscope.storage.native.limits import check_room
 
-BYTES_PER_WEIGHTED_ARC = 64
-"""What giving the lists their weights takes, beside the graph and its rows."""
+_BYTES_PER_WEIGHTED_ARC = 64  # while the lists get their weights, beside the graph and its rows
 _COLUMNS_LISTED = 20
 
 
@@ -49,15 +48,21 @@ def with_weight_column(loaded: LoadedGraph, wanted: str) -> LoadedGraph:
     return LoadedGraph(graph, replace(origin, weight=column, weighted=True))
 
 
-def weighted_lists(loaded: LoadedGraph, combine: Combine, direction: str) -> WeightedLists:
-    """All the lists in memory, in this direction, with the weights of `origin.weight`."""
+def weighted_lists(
+    loaded: LoadedGraph, combine: Combine, direction: str
+) -> tuple[LoadedGraph, WeightedLists]:
+    """The graph without its rows' places, and its lists in this direction with their weights."""
     graph = loaded.graph
-    check_room(loaded.name, BYTES_PER_WEIGHTED_ARC * graph.arcs)
-    lists, arcs = graph.adjacency, weighted_arcs(*_checked_rows(loaded), direction)
+    check_room(loaded.name, _BYTES_PER_WEIGHTED_ARC * graph.arcs)
+    rows, values = _checked_rows(loaded)
+    if PLACE in graph.columns:
+        rows = replace(rows, columns={n: cells for n, cells in rows.columns.items() if n != PLACE})
+        graph = MemoryGraph(graph.adjacency, graph.labels, graph.directed, rows)
+    lists, arcs = graph.adjacency, weighted_arcs(rows, values, direction)
     if graph.directed and direction != "out":
         lists = transpose(lists) if direction == "in" else symmetrise(lists)
     try:
-        return weigh(lists, arcs, combine)
+        return loaded._replace(graph=graph), weigh(lists, arcs, combine)
     except RowsDiffer:
         raise damaged(loaded.name, "its rows are not its arcs") from None
 

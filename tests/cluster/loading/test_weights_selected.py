@@ -162,3 +162,9 @@ def test_a_vnm_holds_no_weights(tmp_path):
         hopscope.compress(as_file(tmp_path, ROWS[:20]), tmp_path / "g.vnm")
     with pytest.raises(InputError, match=r"holds no weights.\n.*\.hop"):
         weights_of(tmp_path / "g.vnm", "km")
+
+
+def test_the_places_of_rows_are_never_shown(tmp_path):
+    x, y, kind, weight = next(row for row in ROWS if row[0] != row[1])
+    found = hopscope.path(as_file(tmp_path, [(x, y, kind, weight)]), x, y, weight="km")
+    assert [dict(step["columns"]) for step in found.steps] == [{"kind": kind, "km": str(weight)}]

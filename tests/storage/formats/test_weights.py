@@ -111,7 +111,7 @@ def test_a_text_format_gives_its_weights_also_when_loaded_or_stored(tmp_path, na
     path = write(tmp_path, text, name)
     assert weights_of(path) == expected(rows)
     assert weights_of(hopscope.load(path)) == expected(rows)
-    hopscope.convert(path, tmp_path / "g.hop")
+    assert "weights kept" in str(hopscope.convert(path, tmp_path / "g.hop"))
     assert weights_of(tmp_path / "g.hop") == expected(rows)
     assert re.search(r"Hint: .* pass --weight", str(hopscope.walk(path, 1, walks=1, steps=1)))
 
