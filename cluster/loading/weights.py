@@ -98,7 +98,7 @@ def report_findings(loaded: LoadedGraph, findings: Findings) -> None:
             "mark, and nothing between thousands."
         )
     if not math.isfinite(2 * findings.total):  # an edge counts twice
-        raise InputError(f"{where} has weights too large to add up.\nDivide them by a constant.")
+        raise InputError(f"{where} has weights too large to add up.\nRescale the column.")
     if findings.comma and not findings.decimal_comma:
         warn(
             f"{where} has numbers such as {quoted(findings.comma)}, whose comma is read as a "
