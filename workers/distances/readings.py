@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hopscope.storage.graph.arc_keys import union
 from hopscope.storage.labels.hashing import GOLDEN, scramble
-from hopscope.storage.native.arrays import Floats, Ints
-from hopscope.storage.native.bitsets import flags_of
+from hopscope.storage.native.arrays import Flags, Floats, Ints
+from hopscope.storage.native.bitsets import count_bits, flags_of
 from hopscope.storage.native.jit import inline, kernel
 from hopscope.storage.native.words import signed, unsigned
 from hopscope.workers.distances.hop import Tally
@@ -60,9 +61,28 @@ def read_tally(probe: Probe, tally: Tally, chunks: Ints, first: int) -> Reading 
     size = len(tally.counts)
     nodes = probe.watched[slice(*probe.watched.searchsorted([first, first + size]))]
     if probe.wanted:
-        nodes = np.union1d(nodes, _highest_priorities(probe, tally, chunks, first))
-    of_sources = tally.counts[flags_of(tally.sources, size)] if probe.every_source else None
+        nodes = merged(nodes, _highest_priorities(probe, tally, chunks, first))
+    of_sources = None
+    if probe.every_source:
+        has_all = count_bits(tally.sources) == size
+        of_sources = tally.counts.copy() if has_all else tally.counts[flags_of(tally.sources, size)]
     return Reading(first, nodes, tally.counts[nodes - first], of_sources)
+
+
+def merged(nodes: Ints, others: Ints) -> Ints:
+    """The union of two sets of nodes, ascending. It is several times as fast as NumPy's."""
+    return union(nodes.astype(np.uint64), others.astype(np.uint64)).astype(np.int64)
+
+
+@kernel
+def find_growth(counts: Ints, known: Ints, is_changed: Flags, growth: Ints) -> int:
+    """Bring `known` up to date, mark the counts that grew, and list how much. Returns how many."""
+    changed = 0
+    for i in range(len(counts)):
+        more = counts[i] - known[i]
+        known[i], is_changed[i], growth[unsigned(changed)] = counts[i], more != 0, more
+        changed += more != 0
+    return changed
 
 
 def lots(nodes: Ints, seed: int) -> Floats:

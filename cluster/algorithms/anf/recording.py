@@ -15,11 +15,11 @@ from hopscope.cluster.algorithms.anf.passes import Place
 from hopscope.cluster.algorithms.anf.question import DistanceQuery, members_before
 from hopscope.cluster.algorithms.anf.sample import Sample
 from hopscope.storage.errors import RunError
-from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.arrays import Ints, frozen
 from hopscope.storage.spill.file import SpillFile
 from hopscope.workers.distances.counters.rows import SCALE
 from hopscope.workers.distances.curves import Curves, Tracing
-from hopscope.workers.distances.readings import Probe, Reading
+from hopscope.workers.distances.readings import Probe, Reading, find_growth
 
 _LOG_BYTES_IN_MEMORY = 16 << 20
 _MOST_LOG_BYTES = 2 << 30
@@ -52,6 +52,7 @@ class CountLog:
         self._file = SpillFile(_LOG_BYTES_IN_MEMORY)
         self._passes: list[list[list[_Changes]]] = []
         self._counts = np.zeros(sources, np.int64)
+        self._growth = np.empty(sources, np.int64)
 
     @property
     def size(self) -> int:
@@ -89,11 +90,10 @@ class CountLog:
 
     def _append(self, start: int, counts: Ints) -> _Changes:
         known = self._counts[start : start + len(counts)]
-        is_changed = counts != known
-        growth = (counts - known).compress(is_changed)
+        is_changed = np.empty(len(counts), np.bool_)
+        growth = self._growth[: find_growth(frozen(counts), known, is_changed, self._growth)]
         if growth.max(initial=0) < 2**32:
             growth = growth.astype(np.uint32)
-        known[:] = counts
         offset = self._file.append(np.packbits(is_changed))
         self._file.append(growth)
         return _Changes(start, start + len(counts), offset, len(growth), growth.dtype)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hopscope.storage.native.arrays import Floats, Ints
-from hopscope.workers.distances.readings import Probe, Reading, lots
+from hopscope.workers.distances.readings import Probe, Reading, lots, merged
 
 _SLACK = 1 - 1e-9  # keeps rounding from hiding a node that is on the threshold
 
@@ -118,7 +118,7 @@ class Sample:
 
     def _admit(self, nodes: Ints, keys: Floats) -> None:
         """Lower these nodes' keys to the given ones, and keep the nodes with the smallest."""
-        known = np.union1d(self.nodes, nodes)
+        known = merged(self.nodes, nodes)
         least, latest = np.full(len(known), np.inf), np.zeros_like(known)
         old, new = known.searchsorted(self.nodes), known.searchsorted(nodes)
         least[old], latest[old] = self.keys, self._latest
