@@ -14,7 +14,7 @@ from hopscope.cluster.algorithms.anf.question import (
     typical_error,
 )
 from hopscope.cluster.algorithms.anf.refinement import centralities_of
-from hopscope.cluster.algorithms.anf.reversing import reversal
+from hopscope.cluster.algorithms.anf.reversing import feasible, reversal
 from hopscope.cluster.context import ProgressListener
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, NodeSet, takes_graph_options
@@ -146,6 +146,7 @@ def anf(
             sets = _nodes(loaded, sources, "--sources"), _nodes(loaded, targets, "--targets")
         reverse = reversal(call.context, loaded.graph, arcs, direction)
         query = DistanceQuery(arcs, direction, *sets, reverse)
+        asked = feasible(call.context, loaded.graph, asked)
         counting = asked.for_sizes(arcs.nodes, arcs.arcs, query.target_count, query.source_count)
         if plan:
             return plan_run(call.described(loaded), query, counting, call.context)

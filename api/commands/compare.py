@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, Unpack
 
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
-from hopscope.cluster.algorithms.anf.reversing import reversal
+from hopscope.cluster.algorithms.anf.reversing import feasible, reversal
 from hopscope.cluster.algorithms.compare import Profile, clusters, differences
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
@@ -138,7 +138,8 @@ class _ItemCounter(NamedTuple):
             loaded, query = self._load(graph)
             name = _distinct(loaded.name if name is None else name, names)
             context, nodes = self.call.context, loaded.graph.nodes
-            counting = self.asked.for_sizes(nodes, loaded.graph.arcs, nodes)
+            asked = feasible(context, loaded.graph, self.asked)
+            counting = asked.for_sizes(nodes, loaded.graph.arcs, nodes)
             watch = one_of_many(context, name, done, len(given))
             answer, _ = count_pairs(context, query, counting, watch)
             del loaded, query
@@ -158,10 +159,10 @@ class _ItemCounter(NamedTuple):
             with_neighbours
         )
         self.heading.append(Block([f"{what}. Paths may use any node of the graph."]))
-        found = []
+        found, asked = [], feasible(self.call.context, loaded.graph, self.asked)
         for done, (name, nodes) in enumerate(zip(named, members, strict=True)):
             within_set = replace(query, sources=nodes, targets=nodes)
-            counting = self.asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
+            counting = asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
             watch = one_of_many(self.call.context, name, done, len(named))
             answer, _ = count_pairs(self.call.context, within_set, counting, watch)
             found.append(_Counted(name, len(nodes), answer))

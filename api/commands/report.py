@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from hopscope.cluster.algorithms.anf.driver import start_workers
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
-from hopscope.cluster.algorithms.anf.reversing import reversal
+from hopscope.cluster.algorithms.anf.reversing import feasible, reversal
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, takes_graph_options
 from hopscope.commands.lifecycle import invocation
@@ -108,6 +108,7 @@ def report(
         progress = TimedProgress(call.context.progress)
         context = replace(call.context, progress=progress)
         seconds = seconds or default_seconds(loaded.graph.arcs)
+        asked = feasible(context, loaded.graph, asked)
         reverse = reversal(context, loaded.graph, arcs, direction)
         query = DistanceQuery(arcs, direction, reverse=reverse)
         start_workers(context, query, asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes))

@@ -9,7 +9,7 @@ from hopscope.cluster.algorithms.anf.question import (
     method_options,
     typical_error,
 )
-from hopscope.cluster.algorithms.anf.reversing import reversal
+from hopscope.cluster.algorithms.anf.reversing import feasible, reversal
 from hopscope.cluster.algorithms.robustness import (
     FRACTIONS,
     STRATEGIES,
@@ -86,6 +86,7 @@ def robustness(
 
                 named = named_scenarios(labels, scenarios, reading_options(options))
                 closures = closures_of(named, arcs, way, labels)
+        asked = feasible(call.context, loaded.graph, asked)
         counting = asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes)
         with call.computing() as context:
             reverse = reversal(context, loaded.graph, arcs, direction)

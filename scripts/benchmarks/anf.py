@@ -47,7 +47,14 @@ def exact(data: Path, expected: Any, rounds: int) -> None:
 def whole(data: Path, expected: Any, rounds: int) -> None:
     heading("Whole commands on cnr-2000", "", "Seconds", "Start", "Load", "Compute", "Peak MB")
     row("`--help`", f"{min(command('--help').seconds for _ in range(rounds)):.2f}", *[""] * 4)
-    for options, times in (((), rounds), (("--workers", "2"), 1), (("--method", "exact"), 1)):
+    sketch = "--method", "ull"
+    cases = (
+        ((), rounds),
+        (sketch, rounds),
+        ((*sketch, "--workers", "2"), 1),
+        (("--method", "exact"), 1),
+    )
+    for options, times in cases:
         runs = sorted(command("anf", data / WEB, "--json", *options) for _ in range(times))
         middle = runs[times // 2]
         seconds = [f"{value:.2f}" for value in (middle.seconds, *middle.result["seconds"].values())]

@@ -278,6 +278,15 @@ def test_only_auto_refines_unless_asked(graph):
     assert [(row["low"], row["high"]) for row in rows] == list(default.intervals["pairs"][1:])
 
 
+@pytest.mark.usefixtures("always_estimating")
+def test_arcs_that_cannot_be_reversed_leave_the_default_unrefined(graph, tmp_path, monkeypatch):
+    hopscope.convert(graph, tmp_path / "g.hop")
+    monkeypatch.setattr("hopscope.cluster.algorithms.anf.reversing._can_sort", lambda _: False)
+    with pytest.warns(hopscope.HopscopeWarning, match="(?s)not refined.*--work-dir"):
+        found = hopscope.anf(tmp_path / "g.hop", memory="280K", max_hops=2)
+    assert (found.refined, found.pairs) == (0, hopscope.anf(graph, method="ull", max_hops=2).pairs)
+
+
 @pytest.mark.parametrize("refine", [1, 2, 5])
 @pytest.mark.parametrize(("nodes", "max_hops"), [(0, None), (1, None), (40, 0), (40, 1), (40, 9)])
 def test_tiny_graphs_and_samples_make_a_whole_result(nodes, max_hops, refine):

@@ -27,7 +27,7 @@ _ERROR_OF_ONE_REGISTER = 0.78  # relative; it is the same for a mask of `fm`
 
 @dataclass(frozen=True)
 class DistanceQuery:
-    """How many targets lie within h arcs of each source?"""
+    """The question of how many targets lie within h arcs of each source."""
 
     graph: GraphSource
     """Its arcs are already oriented as `direction` says."""
@@ -131,9 +131,9 @@ class CountingOptions:
         method, refine = self.method, int(self.refine or 0)
         if method == "auto":
             method = "exact" if _exact_is_quick(nodes, arcs, targets) else "ull"
-            if method == "ull" and sources and _exact_is_quick(nodes, arcs, sources):
-                return Counting("exact", max_hops=max_hops, searches=sources)
             refine = DEFAULT_REFINE if self.refine is None else refine
+            if method == "ull" and refine and sources and _exact_is_quick(nodes, arcs, sources):
+                return Counting("exact", max_hops=max_hops, searches=sources)
         if method == "exact":
             return Counting(method, max_hops=max_hops)
         k = _DEFAULT_K[method] if self.k is None else int(self.k)
