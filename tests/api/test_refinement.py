@@ -193,6 +193,7 @@ def test_no_layout_storage_or_order_of_rows_changes_a_bit(graph, tmp_path, monke
     assert hopscope.compress(graph, tmp_path / "g.vnm").virtual_nodes
     assert count(graph_of(NODES, random.Random(0).sample(ARCS, len(ARCS))), threads=3) == wanted
     assert count(tmp_path / "g.vnm") == wanted
+    monkeypatch.setattr("hopscope.cluster.loading.placement._LARGE_SHARE", 1000)
     assert count(tmp_path / "g.hop", memory="280K", work_dir=tmp_path) == wanted
     # Arcs that are in memory are now reversed through files, and exponents take a second pass.
     monkeypatch.setattr("hopscope.cluster.algorithms.anf.reversing._COPIES_TO_REVERSE", 1 << 20)
@@ -281,6 +282,7 @@ def test_only_auto_refines_unless_asked(graph):
 @pytest.mark.usefixtures("always_estimating")
 def test_arcs_that_cannot_be_reversed_leave_the_default_unrefined(graph, tmp_path, monkeypatch):
     hopscope.convert(graph, tmp_path / "g.hop")
+    monkeypatch.setattr("hopscope.cluster.loading.placement._LARGE_SHARE", 1000)
     monkeypatch.setattr("hopscope.cluster.algorithms.anf.reversing._can_sort", lambda _: False)
     with pytest.warns(hopscope.HopscopeWarning, match="(?s)not refined.*--work-dir"):
         found = hopscope.anf(tmp_path / "g.hop", memory="280K", max_hops=2)
