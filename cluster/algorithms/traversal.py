@@ -9,6 +9,7 @@ import numpy as np
 from hopscope.cluster.algorithms.structure import components
 from hopscope.cluster.context import Context
 from hopscope.storage.graph.adjacency import Adjacency, symmetrise
+from hopscope.storage.graph.places import shown_columns
 from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.graph.views import Neighbours
 from hopscope.storage.graph.weights import WeightedLists, as_chances, pick_weighted_rows
@@ -107,12 +108,13 @@ def columns_along(
     on_path = np.zeros(graph.nodes, np.bool_)
     on_path[np.array(list(found))] = True
     near = np.flatnonzero(on_path[rows.sources] & on_path[rows.targets])
-    columns = (column.take(to_arrow(near)).to_pylist() for column in rows.columns.values())
+    names = shown_columns(list(rows.columns))
+    columns = (rows.columns[name].take(to_arrow(near)).to_pylist() for name in names)
     ends = rows.sources[near].tolist(), rows.targets[near].tolist()
     for x, y, is_edge, *values in zip(*ends, rows.edge_rows()[near], *columns, strict=True):
         for arc in [(x, y), (y, x)] if is_edge else [(x, y)]:
             if arc in found:
-                found[arc].append(dict(zip(rows.columns, values, strict=True)))
+                found[arc].append(dict(zip(names, values, strict=True)))
     return found
 
 
