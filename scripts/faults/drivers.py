@@ -19,6 +19,7 @@ from hopscope.cli.process import as_whole_process
 PATIENCE_SECONDS = 240  # a command that takes longer counts as hung
 LINGER_SECONDS = 15  # a process that outlives its driver by longer counts as left over
 RAY_WORKERS = 2
+WORKER_TITLES = ("ray::HopscopeWorker", "ray::_run_task")  # Ray's own agents begin alike
 PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -68,8 +69,7 @@ class Driver:
         found = []
         for process in psutil.Process(self.pid).children(recursive=True):
             with contextlib.suppress(psutil.Error):
-                title = " ".join(process.cmdline())
-                if title.startswith("ray::") and not title.startswith("ray::IDLE"):
+                if " ".join(process.cmdline()).startswith(WORKER_TITLES):
                     found.append(process)
         return found
 
