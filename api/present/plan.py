@@ -66,7 +66,8 @@ class Plan(Described):
 def plan_run(
     described: dict[str, Any], question: DistanceQuery, counting: Counting, context: Context
 ) -> Plan:
-    workers, memory = context.engine.workers, context.engine.memory
+    workers = context.engine.workers
+    memory = max(size.memory for size in context.engine.worker_sizes())
     width = counting.row_width(question.target_count)
     layout = plan_count(context, question, counting)
     return Plan(

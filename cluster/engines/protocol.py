@@ -60,6 +60,16 @@ class RunOptions:
         return int(_USABLE * share)
 
 
+class WorkerSize(NamedTuple):
+    """What one worker has to work with."""
+
+    threads: int
+    memory: int
+    """Its budget, in bytes."""
+    cpus: int = 1
+    """Its speed beside the others'."""
+
+
 class PerWorker(NamedTuple):
     """The last argument of a call to a group, of which each worker gets only its own value."""
 
@@ -114,11 +124,14 @@ class Engine(Protocol):
 
     workers: int
     threads: int
-    """The number of threads in each worker."""
+    """The number of threads in a typical worker."""
     memory: int
-    """The budget of each worker, in bytes."""
+    """The budget of that worker, in bytes. A task may use one thread's share of it."""
     one_machine: bool
     """Whether the workers are sure to see the driver's files."""
+
+    def worker_sizes(self, group: WorkerGroup | None = None) -> list[WorkerSize]:
+        """The size of each worker of a group, or of the group that would be started."""
 
     def group(self, warm_up: Callable[[], object]) -> AbstractContextManager[WorkerGroup]:
         """Start the workers. One in a process of its own first calls `warm_up`."""

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from hopscope.cluster.engines.protocol import arguments_for
+from hopscope.cluster.engines.protocol import WorkerGroup, WorkerSize, arguments_for
 from hopscope.storage.io.object_store import Published, SameProcess
 from hopscope.storage.native.threads import in_order
 
@@ -66,6 +66,9 @@ class ThreadEngine:
     memory: int
     workers: int = 1
     one_machine: bool = True
+
+    def worker_sizes(self, group: WorkerGroup | None = None) -> list[WorkerSize]:
+        return [WorkerSize(self.threads, self.memory)] * (group.size if group else self.workers)
 
     def group(self, warm_up: Callable[[], object]) -> AbstractContextManager[LocalGroup]:
         return closing(LocalGroup(self.workers))

@@ -4,6 +4,7 @@ The nodes are cut into pieces, and consecutive pieces form a partition. In the A
 the b2 slices of Mlast and the b1 slices of Mcur. If each worker's share fits in memory, it is one
 partition, and `traffic.py` says into how many bands the values are best cut. Otherwise partitions
 take turns. Each may then read every piece in a superstep, so a plan takes the fewest that fit.
+`shares.py` fits the shares to workers of unequal size.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hopscope.cluster.engines.protocol import WorkerSize
+from hopscope.cluster.supersteps.shares import Capacities, proportional_cuts
 from hopscope.cluster.supersteps.traffic import SUMMARY_BYTES, Traffic
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.source import GraphSource, Part
@@ -33,6 +36,7 @@ _BUCKET_COST = 4 << 20  # of fetching and sweeping a bucket, however small, as b
 _MOST_BUCKETS = 1 << 17  # on one worker
 _MOST_LOCAL_NODES = 2**32 - ALIGNMENT  # buckets number a partition's nodes in 32 bits
 _CANDIDATE_CUTS = 1 << 16  # about how many places are considered for a cut
+_LEAST_SPEED_IN_BANDS = 0.8  # of all the workers' speed, since a band waits for the slowest
 _COPIES = 2  # of a value in a resident partition: the last superstep's and this one's
 _GENERATIONS_ON_DISK = 2.5  # the old chains, with their changes, stay until the new ones are whole
 
@@ -88,15 +92,22 @@ class MemoryNeeds(NamedTuple):
 
 
 class Resources(NamedTuple):
-    workers: int
-    memory: int
-    """The budget of each worker, in bytes."""
+    sizes: Sequence[WorkerSize]
     checkpoints: bool
     """Whether slices must go through files even if they would fit in memory."""
     in_driver: bool
     """Whether the workers run in the driver's process, and so share its budget."""
     crosses_network: bool = False
     """Whether what the workers exchange leaves their machine."""
+
+    @property
+    def workers(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def memory(self) -> int:
+        """The smallest budget of any worker, in bytes."""
+        return min(size.memory for size in self.sizes)
 
 
 @dataclass(frozen=True)
@@ -146,30 +157,34 @@ def plan(
     if factored and (layout := _through_virtual_nodes(factored, needs, resources)):
         return layout
     held = graph.resident_bytes if resources.in_driver else 0
-    budget = max(resources.memory - held, resources.memory // 2)
-    sizes, workers = (
-        _Sizes(graph, needs, Traffic(graph, resources.crosses_network)),
-        resources.workers,
+    workers = Capacities.of(resources.sizes).less(min(held, resources.memory // 2))
+    sizes = _Sizes(graph, needs, Traffic(graph, resources.crosses_network))
+    band_counts = sorted(
+        sizes.traffic.best_bands(resources.workers, needs.slice_bytes, needs.bands),
+        key=lambda bands: _wastes_speed(workers, bands),
     )
-    band_counts = sizes.traffic.best_bands(workers, needs.slice_bytes, needs.bands)
 
     def first_that_fits(lay_out: Callable[[int], Layout | None]) -> Layout | None:
         return next(filter(None, map(lay_out, band_counts)), None)
 
     def on_files(pieces: Ints) -> Layout:
-        resident = first_that_fits(lambda bands: _resident(sizes, pieces, workers, bands, budget))
-        return resident or _streamed(sizes, pieces, workers, budget)
+        resident = first_that_fits(lambda bands: _resident(sizes, pieces, workers, bands))
+        return resident or _streamed(sizes, pieces, workers)
 
     needs_files = bounds is not None or resources.checkpoints
-    if not needs_files and (
-        layout := first_that_fits(lambda b: _in_memory(sizes, workers, b, budget))
-    ):
+    if not needs_files and (layout := first_that_fits(lambda b: _in_memory(sizes, workers, b))):
         return layout
-    layouts = map(on_files, _ways_to_cut(sizes, budget, workers) if bounds is None else [bounds])
+    layouts = map(on_files, _ways_to_cut(sizes, workers) if bounds is None else [bounds])
     layout = min(layouts, key=_cost_of_a_step)
     if max(map(len, layout.partitions)) * len(layout.bounds) > _MOST_BUCKETS:
         raise _too_little_memory(sizes, resources)
     return layout
+
+
+def _wastes_speed(workers: Capacities, bands: int) -> bool:
+    """Whether fast workers would spend much of their time waiting for slow ones in other bands."""
+    used = bands * workers.in_bands(bands).speeds.sum()
+    return bool(used < _LEAST_SPEED_IN_BANDS * workers.speeds.sum())
 
 
 class _Sizes(NamedTuple):
@@ -193,6 +208,29 @@ class _Sizes(NamedTuple):
 
     def in_bands(self, bands: int) -> "_Sizes":
         return self._replace(needs=self.needs.in_bands(bands))
+
+    def share(self, bounds: Ints, workers: Capacities, bands: int) -> tuple[Ints, int] | None:
+        """Share the nodes among a band's workers, if each share can stay in memory.
+
+        Returns the cuts, as indices into `bounds`, and the most memory that a worker needs.
+        """
+        band, work = workers.in_bands(bands), self.work(bounds)
+        if band.are_equal:
+            cuts, budget = proportional_cuts(work, band.speeds), int(band.budgets[0])
+            memory = self.with_messages(bounds[cuts], workers.workers, budget)
+            return (cuts, memory) if memory <= budget else None
+        # At worst a worker receives every value, and sends each of its own. By the sample, its
+        # messages take what an equal share's would, or more in proportion to a larger share.
+        sampled = self.traffic.copies_held(band.workers)
+        choices = []
+        for fixed, copies in (
+            (self.all_slices, 1.0),
+            (int(sampled * self.all_slices / band.workers), sampled),
+        ):
+            held = self.resident(bounds, workers.workers) + copies * self.needs.slice_bytes * bounds
+            if (found := band.less(fixed).fitting_cuts(work, held)) is not None:
+                choices.append((found, int(np.diff(held[found]).max()) + fixed))
+        return min(choices, key=lambda choice: band.duration(work, choice[0]), default=None)
 
     def with_messages(self, cuts: Ints, workers: int, budget: int) -> int:
         """The most memory that a worker needs for one of these partitions and its messages.
@@ -239,27 +277,29 @@ def _through_virtual_nodes(
     return Layout("memory", bounds, [[range(1)]], memory, 0, 0, 0, factored)
 
 
-def _in_memory(sizes: _Sizes, workers: int, bands: int, budget: int) -> Layout | None:
-    """One piece for each worker of a band, with equal shares of the work, if that fits."""
-    sizes, nodes, parts = sizes.in_bands(bands), sizes.graph.nodes, workers // bands
+def _in_memory(sizes: _Sizes, workers: Capacities, bands: int) -> Layout | None:
+    """One piece for each worker of a band, if that fits."""
+    sizes, nodes, parts = sizes.in_bands(bands), sizes.graph.nodes, workers.workers // bands
     candidates = np.append(np.arange(0, nodes, max(1, nodes // _CANDIDATE_CUTS)), nodes)
-    bounds = candidates[_even_cuts(sizes.work(candidates), parts)]
-    memory = sizes.with_messages(bounds, workers, budget)
-    if memory > budget or np.diff(bounds).max() > _MOST_LOCAL_NODES:
+    if (shared := sizes.share(candidates, workers, bands)) is None:
+        return None
+    bounds, memory = candidates[shared[0]], shared[1]
+    if np.diff(bounds).max() > _MOST_LOCAL_NODES:
         return None
     partitions, read = [[range(i, i + 1)] for i in range(parts)], sizes.read(parts, bands)
     return Layout("memory", bounds, partitions * bands, memory, 0, read, read, bands=bands)
 
 
-def _ways_to_cut(sizes: _Sizes, budget: int, workers: int) -> list[Ints]:
+def _ways_to_cut(sizes: _Sizes, workers: Capacities) -> list[Ints]:
     """Some choices of pieces that start on a word of a bit set and are small beside the budget."""
-    nodes = sizes.graph.nodes
+    nodes, budget = sizes.graph.nodes, int(workers.budgets.min())
     step = ALIGNMENT * max(1, nodes // (ALIGNMENT * _CANDIDATE_CUTS))
     candidates = np.append(np.arange(0, max(1, nodes), step), nodes)
-    cost, least = sizes.streamed(candidates), _PIECES_PER_WORKER * (workers - 1)
+    shares = round(workers.speeds.sum() / workers.speeds.min())  # of the slowest worker's size
+    cost, least = sizes.streamed(candidates), _PIECES_PER_WORKER * (shares - 1)
     largest = (min(_LARGEST_PIECE, max(1, budget // share)) for share in _PIECES_IN_BUDGET)
     counts = {min(max(int(cost[-1] // each) + 1, least), len(candidates)) for each in largest}
-    return [candidates[np.unique(_even_cuts(cost, count))] for count in sorted(counts)]
+    return [candidates[np.unique(proportional_cuts(cost, np.ones(n)))] for n in sorted(counts)]
 
 
 def _cost_of_a_step(layout: Layout) -> tuple[bool, int]:
@@ -268,12 +308,14 @@ def _cost_of_a_step(layout: Layout) -> tuple[bool, int]:
     return layout.store == "streamed", layout.read + _BUCKET_COST * buckets
 
 
-def _resident(sizes: _Sizes, bounds: Ints, workers: int, bands: int, budget: int) -> Layout | None:
+def _resident(sizes: _Sizes, bounds: Ints, workers: Capacities, bands: int) -> Layout | None:
     """A layout with these pieces in which each worker's share stays in memory, if that fits."""
-    sizes, parts, in_flight = sizes.in_bands(bands), workers // bands, _in_flight(sizes, bounds)
-    owners = _even_cuts(sizes.work(bounds), parts)
-    memory = sizes.with_messages(bounds[owners], workers, budget - in_flight) + in_flight
-    if memory > budget or np.diff(bounds[owners]).max() > _MOST_LOCAL_NODES:
+    in_flight = _in_flight(sizes, bounds)
+    sizes, parts = sizes.in_bands(bands), workers.workers // bands
+    if (shared := sizes.share(bounds, workers.less(in_flight), bands)) is None:
+        return None
+    owners, memory = shared[0], shared[1] + in_flight
+    if np.diff(bounds[owners]).max() > _MOST_LOCAL_NODES:
         return None
     partitions = [[range(a, b)] if a < b else [] for a, b in pairwise(owners.tolist())]
     read, saved = sizes.read(parts, bands), sizes.needs.saved_bytes * sizes.graph.nodes
@@ -288,15 +330,19 @@ def _in_flight(sizes: _Sizes, bounds: Ints) -> int:
     return _PIECES_IN_FLIGHT * sizes.needs.saved_bytes * int(np.diff(bounds).max())
 
 
-def _streamed(sizes: _Sizes, bounds: Ints, workers: int, budget: int) -> Layout:
+def _streamed(sizes: _Sizes, bounds: Ints, workers: Capacities) -> Layout:
     """A layout with these pieces in which each worker's partitions take turns in memory."""
     graph, needs, in_flight = sizes.graph, sizes.needs, _in_flight(sizes, bounds)
-    shares = [range(*ends) for ends in pairwise(_even_cuts(sizes.work(bounds), workers).tolist())]
+    # Half the memory means twice the partitions, and each may read every piece.
+    speeds, budgets = workers
+    weights = np.minimum(speeds / speeds.max(), budgets / budgets.max())
+    owners = proportional_cuts(sizes.work(bounds), weights)
+    shares = [range(*ends) for ends in pairwise(owners.tolist())]
     written = needs.saved_bytes * graph.nodes
     disk = int(_GENERATIONS_ON_DISK * written)
     cost = sizes.streamed(bounds)
-    available = min(budget - in_flight, needs.slice_bytes * _MOST_LOCAL_NODES)
-    partitions = [_fewest_that_fit(cost, share, available) for share in shares]
+    available = np.minimum(workers.budgets - in_flight, needs.slice_bytes * _MOST_LOCAL_NODES)
+    partitions = [_fewest_that_fit(cost, *each) for each in zip(shares, available, strict=True)]
     every = [partition for mine in partitions for partition in mine]
     largest = max(cost[p.stop] - cost[p.start] for p in every)
     lists, stored = min(graph.arcs, graph.nodes * (len(bounds) - 1)), needs.buckets.stored
@@ -306,14 +352,6 @@ def _streamed(sizes: _Sizes, bounds: Ints, workers: int, budget: int) -> Layout:
     read = len(every) * sizes.all_slices + buckets + read_back
     memory = int(largest) + in_flight
     return Layout("streamed", bounds, partitions, memory, disk + buckets, read, written)
-
-
-def _even_cuts(cost: Floats, count: int) -> Ints:
-    """Indices into a running total that cut it into about equal shares. A share may be empty."""
-    goals = np.linspace(cost[0], cost[-1], count + 1)
-    cuts = np.rint(np.interp(goals, cost, np.arange(len(cost)))).astype(np.int64)
-    cuts[0], cuts[-1] = 0, len(cost) - 1
-    return cuts
 
 
 def _fewest_that_fit(cost: Floats, pieces: range, available: float) -> list[range]:

@@ -303,9 +303,12 @@ class Supersteps(Generic[State]):
         group, files = self._group, self._exchange.prepare(layout.store)
         copies = group.size > 1 and not isinstance(group, LocalGroup)
         specs = [[self._spec(layout, pieces) for pieces in own] for own in layout.first_band]
-        common = layout.bounds, self._engine.threads, files, copies
+        threads = [size.threads for size in self._engine.worker_sizes(group)]
+        program, common = self._job.program, (files, copies)
         assignments = [
-            Assignment(i, self._job.program, own, *common, layout.team(i), group.objects)
+            Assignment(
+                i, program, own, layout.bounds, threads[i], *common, layout.team(i), group.objects
+            )
             for i, own in enumerate(specs * layout.bands)
         ]
         group.build(Worker, assignments)
@@ -319,7 +322,7 @@ class Supersteps(Generic[State]):
 
     def _plan(self, bounds: Ints | None) -> Layout:
         in_driver = isinstance(self._group, LocalGroup)
-        resources = _resources(self._engine, self._group.size, self._directory, in_driver)
+        resources = _resources(self._engine, self._group, self._directory, in_driver)
         return plan(self._job.graph, self._job.needs, resources, bounds)
 
     def _spec(self, layout: Layout, pieces: range) -> PartitionSpec:
@@ -378,14 +381,14 @@ def supersteps_on(
 def plan_supersteps(context: Context, graph: GraphSource, needs: MemoryNeeds) -> Layout:
     """The layout that a job would get, found without starting any worker."""
     engine, in_driver = context.engine, not context.running.on_ray
-    return plan(graph, needs, _resources(engine, engine.workers, context.directory, in_driver))
+    return plan(graph, needs, _resources(engine, None, context.directory, in_driver))
 
 
 def _resources(
-    engine: Engine, workers: int, directory: WorkDirectory, in_driver: bool
+    engine: Engine, group: WorkerGroup | None, directory: WorkDirectory, in_driver: bool
 ) -> Resources:
     crosses_network = not (engine.one_machine and directory.root.is_local)
-    return Resources(workers, engine.memory, directory.is_given, in_driver, crosses_network)
+    return Resources(engine.worker_sizes(group), directory.is_given, in_driver, crosses_network)
 
 
 def warm_up_graph() -> GraphSource:

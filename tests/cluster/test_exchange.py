@@ -16,6 +16,7 @@ from servers import objects
 
 import hopscope
 from hopscope.cluster.algorithms.anf import passes
+from hopscope.cluster.engines.protocol import WorkerSize
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.cluster.supersteps import checkpoints, runner
 from hopscope.cluster.supersteps.planner import Resources
@@ -225,7 +226,7 @@ def test_eight_workers_exchange_little(data, use, runs, path, options, bands, mo
 
 def test_the_planner_takes_bands_only_where_they_pay_and_fit():
     def bands(graph, workers, method="ull", memory=1 << 30):
-        resources = Resources(workers, memory, checkpoints=False, in_driver=False)
+        resources = Resources([WorkerSize(1, memory)] * workers, checkpoints=False, in_driver=False)
         layout = runner.plan(graph._stored, memory_needs(128, method), resources)
         assert layout.store == "memory"
         return layout.bands
@@ -240,7 +241,7 @@ def test_the_planner_takes_bands_only_where_they_pay_and_fit():
 def test_a_large_graph_is_cut_into_bands_only_for_a_network(monkeypatch, crosses_network, bands):
     monkeypatch.setattr("hopscope.cluster.supersteps.traffic._MOST_EXTRA_ARCS", 100_000)
     uniform = hopscope.generate("uniform", nodes=20_000, arcs=320_000)._stored
-    resources = Resources(8, 1 << 30, False, False, crosses_network)
+    resources = Resources([WorkerSize(1, 1 << 30)] * 8, False, False, crosses_network)
     assert runner.plan(uniform, memory_needs(128, "ull"), resources).bands == bands
 
 

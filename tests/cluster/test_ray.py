@@ -25,7 +25,7 @@ from hopscope.cluster.algorithms.anf.driver import count_pairs
 from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery
 from hopscope.cluster.algorithms.anf.searches import bfs_many
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.engines.ray import actors, internals, session
+from hopscope.cluster.engines.ray import actors, internals, machines, session
 from hopscope.cluster.engines.sessions import keeping, open_engine
 from hopscope.cluster.loading import pending as drafts
 from hopscope.cluster.loading import sorting as listed
@@ -167,7 +167,7 @@ class TestOnTheCallersRay:
     def test_more_workers_than_cpus_are_refused_and_the_ray_stays_up(self, graph):
         with pytest.raises(hopscope.InputError, match="3 CPUs, too few for 4 workers"):
             hopscope.anf(graph, workers=4)
-        assert session.room_for(1) == 3
+        assert machines.room_for(1) == 3
 
     @pytest.mark.parametrize("workers", [1, 3])
     def test_any_number_of_workers_compresses_to_the_same_bytes(

@@ -26,16 +26,28 @@ from servers import kill_tree, wait_for
 import hopscope
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.engines.ray import cleanup, internals, scaling, session
-from hopscope.cluster.engines.sessions import open_engine
-from hopscope.storage.native import jit_cache
+from hopscope.cluster.engines.ray.actors import ActorGroup
+from hopscope.cluster.engines.sessions import keeping, open_engine
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 GB = 10**9
+QUICK = {
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
+    "RAY_health_check_initial_delay_ms": "0",
+    "RAY_health_check_period_ms": "200",
+}
+"""Ray starts no idle workers, and soon notices a lost machine."""
 
 
 @pytest.fixture(scope="module")
 def graph():
     return graph_of(1500, random_arcs(2, 1500, 6000))
+
+
+def cpus_here():
+    here = ray.get_runtime_context().get_node_id()
+    return next(node["Resources"]["CPU"] for node in ray.nodes() if node["NodeID"] == here)
 
 
 class LocalCluster:
@@ -58,6 +70,10 @@ class LocalCluster:
             for cpus, memory in ((4, 16 * GB), (1, GB), (4, 16 * GB)):
                 self.add(cpus, memory)
 
+    def remove(self, node_id):
+        (node,) = [node for node in self._cluster.list_all_nodes() if node.node_id == node_id]
+        self._cluster.remove_node(node)
+
     def demands(self):
         """The CPUs that an autoscaler would be asked to provide, as Ray's head reports them."""
         demands = sdk.get_cluster_status(self.address).resource_demands
@@ -74,14 +90,11 @@ def cluster():
     with ExitStack() as stack:
         folder = stack.enter_context(cleanup.private_folder())
         (folder / "ray_bootstrap_config.yaml").write_text("{}")
-        no_idle_workers = {
-            "RAY_enable_worker_prestart": "0",
-            "RAY_prestart_worker_first_driver": "0",
-        }
         places = {"HOME": str(folder), **cleanup.marks(folder)}
-        stack.enter_context(session.environment(**places, **no_idle_workers))
+        stack.enter_context(session.environment(**places, **QUICK))
         stack.enter_context(session._loopback_only())
         stack.callback(cleanup.end_processes, folder)
+        ray.cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import it
         started = LocalCluster(folder)
         stack.callback(started.close)
         yield started
@@ -118,14 +131,35 @@ class TestOnAClusterThatGrows:
         assert "waiting up to 30 s, or 10 minutes" in caplog.text
         assert cluster.demands() == []
         assert list(cluster.folder.rglob("hopscope/storage")) != []
-        compiled_by_workers = {path.name for path in cluster.folder.rglob("*.nbc")}
-        sent = jit_cache.export(with_unused=False)
-        assert sent and compiled_by_workers.isdisjoint(sent)
+        assert list(cluster.folder.rglob("*.nbc")) == []  # which a worker that compiled would leave
 
-    def test_a_machine_that_runs_no_worker_does_not_set_the_budget(self, cluster):
+    def test_a_machine_that_runs_no_worker_sets_no_budget_and_gets_no_task(self, cluster):
         cluster.grow()
         with open_engine(RunOptions(ray=cluster.address, workers=2)) as engine:
             assert (engine.threads, engine.memory) == (4, 0.8 * 16 * GB)
+            assert engine._task_options() == {"memory": 0.8 * 4 * GB}
+            assert list(engine.run_tasks(lambda *_: cpus_here(), None, [0])) == [4]
+
+    def test_each_worker_has_its_own_machines_size_also_after_a_loss(
+        self, cluster, graph, monkeypatch
+    ):
+        """This test comes last: the machine stays lost."""
+        built, build = [], ActorGroup.build
+
+        def recorded(group, kind, assignments):
+            build(group, kind, assignments)
+            cpus = group.map(lambda _: cpus_here(), assignments)
+            built.append((cpus, [each.threads for each in assignments]))
+            if len(built) == 1:
+                cluster.remove(group.slots[0].node_id)
+
+        cluster.grow()
+        wanted = outcome(hopscope.anf(graph, method="ull"))
+        monkeypatch.setattr(ActorGroup, "build", recorded)
+        with keeping(RunOptions(ray=cluster.address)), open_engine(RunOptions()) as engine:
+            assert [size.memory / GB for size in engine.worker_sizes()] == [12.8, 12.8, 0.8]
+            assert outcome(hopscope.anf(graph, method="ull")) == wanted
+        assert (built[0], built[-1]) == (([4, 4, 1], [4, 4, 1]), ([4, 1], [4, 1]))
 
 
 @pytest.mark.parametrize(

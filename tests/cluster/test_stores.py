@@ -9,6 +9,7 @@ from oracles import graph_of, outcome, random_arcs
 
 import hopscope
 from hopscope.cluster.algorithms.anf.passes import memory_needs
+from hopscope.cluster.engines.protocol import WorkerSize
 from hopscope.cluster.engines.threads import ThreadEngine
 from hopscope.cluster.supersteps import runner
 from hopscope.cluster.supersteps.planner import Resources
@@ -127,7 +128,7 @@ def test_pieces_are_large_unless_that_costs_more_reading_than_it_saves(nodes, ta
         arcs_before=lambda x: 8 * x,
         factored=lambda: None,
     )
-    resources = Resources(1, 67 * nodes, checkpoints=False, in_driver=True)
+    resources = Resources([WorkerSize(1, 67 * nodes)], checkpoints=False, in_driver=True)
     small, large, chosen = (
         runner.plan(
             sizes,

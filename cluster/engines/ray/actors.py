@@ -1,6 +1,7 @@
 """A group of workers as Ray actors, which publish through Ray's object store."""
 
 import contextlib
+import gc
 import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import ray
 from ray import exceptions
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hopscope.cluster.engines.protocol import arguments_for
-from hopscope.cluster.engines.ray.session import room_for, set_environment
+from hopscope.cluster.engines.ray.session import set_environment
+from hopscope.cluster.engines.ray.sizing import Slot
 from hopscope.storage.errors import HopscopeError, RunError, WorkerLost
 from hopscope.storage.io.object_store import Published
 
@@ -19,9 +22,11 @@ T = TypeVar("T")
 
 _START_SECONDS = 300
 _ANSWER_SECONDS = 30
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _INLINE_BYTES = 100_000  # Ray itself passes a smaller result through the driver
 _LOSSES = (
     exceptions.RayActorError,
+    exceptions.ActorUnschedulableError,
     exceptions.ObjectLostError,
     exceptions.WorkerCrashedError,
     exceptions.NodeDiedError,
@@ -30,12 +35,12 @@ _LOSSES = (
 
 
 class Setup(NamedTuple):
-    """What a worker's process needs."""
+    """What the workers' processes need."""
 
-    cpus: int
-    """The CPUs that Ray reserves for it."""
+    find_slots: Callable[[], list[Slot]]
+    """Gives a slot for each worker that the cluster can hold now."""
     variables: Mapping[str, str | None]
-    """Environment variables that it must have as the driver has them."""
+    """Environment variables that they must have as the driver has them."""
 
 
 class RayStore:
@@ -58,6 +63,8 @@ class HopscopeWorker:
 
     def __init__(self, variables: Mapping[str, str | None]) -> None:
         set_environment(variables)
+        # The imports to come make some hundred thousand objects, none of them garbage.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         self._state: Any = None
 
     def run(self, function: Callable[..., R], *arguments: Any) -> R:
@@ -85,11 +92,22 @@ class HopscopeWorker:
 _Actor: Any = ray.remote(HopscopeWorker)
 
 
+class _Started(NamedTuple):
+    """An actor that may still be waiting for its CPUs."""
+
+    slot: Slot
+    actor: Any
+    answer: Any
+    """The result of its first call, which is ready once it is up."""
+
+
 class ActorGroup:
     """Actors that outlive one piece of work: `lent` hands them to the next."""
 
-    def __init__(self, size: int, setup: Setup) -> None:
-        self.size = self._wanted = size
+    def __init__(self, setup: Setup) -> None:
+        self.slots = setup.find_slots()
+        """Those of the actors, or of the last that were started."""
+        self.size = len(self.slots)
         self._setup = setup
         self._warm_up: Callable[[], object] = int
         self._actors: list[Any] = []
@@ -134,29 +152,45 @@ class ActorGroup:
 
     def _start(self) -> None:
         """Wait until the actors are up. If the cluster has shrunk, make do with fewer."""
-        self._actors = list(filter(_is_alive, self._actors))
-        actor = _Actor.options(num_cpus=self._setup.cpus, scheduling_strategy="SPREAD")
+        pairs = zip(self.slots, self._actors, strict=False)
+        started = [_Started(slot, a, a.run.remote(int)) for slot, a in pairs if _is_alive(a)]
         deadline = time.monotonic() + _START_SECONDS
         with ray_errors():
-            up = {each.run.remote(int): each for each in self._actors}
             while True:
-                self.size = max(1, min(self._wanted, room_for(self._setup.cpus)))
-                while len(self._actors) < self.size:
-                    self._actors.append(actor.remote(self._setup.variables))
-                    up[self._actors[-1].run.remote(int)] = self._actors[-1]
-                ready, waiting = ray.wait(list(up), num_returns=len(up), timeout=1)
-                if len(ready) >= self.size:
+                # With no machine left, one actor waits for an autoscaler to provide another.
+                slots = self._setup.find_slots() or [self.slots[-1]._replace(node_id=None)]
+                started = self._fill(slots, started)
+                answers = [each.answer for each in started]
+                _, waiting = ray.wait(answers, num_returns=len(answers), timeout=1)
+                if not waiting:
                     break
-                # Ray would wait for ever.
-                if time.monotonic() > deadline:
+                if time.monotonic() > deadline:  # Ray would wait for ever
                     raise RunError(
-                        f"Ray found no room for {len(waiting)} of {len(up)} workers in "
+                        f"Ray found no room for {len(waiting)} of {self.size} workers in "
                         f"{_START_SECONDS} s.\nFree some of the cluster's CPUs, or lower --workers."
                     )
-        for reference in [*ready[self.size :], *waiting]:
-            ray.kill(up.pop(reference))
-        self._actors = list(up.values())
+                started.sort(key=lambda each: each.answer not in waiting)
         _results([actor.run.remote(self._warm_up) for actor in self._actors])
+
+    def _fill(self, slots: list[Slot], started: list[_Started]) -> list[_Started]:
+        """Give each slot the last started actor that suits it, or a new one. End the others."""
+        spare: dict[tuple[str | None, int], list[_Started]] = {}
+        for each in started:
+            spare.setdefault((each.slot.node_id, each.slot.cpus), []).append(each)
+        filled = []
+        for slot in slots:
+            suitable = spare.get((slot.node_id, slot.cpus))
+            filled.append(suitable.pop() if suitable else self._new_actor(slot))
+        for each in itertools.chain(*spare.values()):
+            ray.kill(each.actor)
+        self.slots, self.size, self._actors = slots, len(slots), [each.actor for each in filled]
+        return filled
+
+    def _new_actor(self, slot: Slot) -> _Started:
+        where = slot.node_id and NodeAffinitySchedulingStrategy(slot.node_id, soft=False)
+        kind = _Actor.options(num_cpus=slot.cpus, scheduling_strategy=where or "SPREAD")
+        actor = kind.remote(self._setup.variables)
+        return _Started(slot, actor, actor.run.remote(int))
 
     def restart(self) -> None:
         self.dismiss()

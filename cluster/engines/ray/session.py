@@ -22,7 +22,6 @@ import ray
 
 from hopscope.cluster.engines.ray import cleanup, internals
 from hopscope.cluster.engines.ray.machines import is_one_machine
-from hopscope.cluster.engines.ray.machines import room_for as room_for
 from hopscope.cluster.engines.ray.scaling import wait_for_cpus
 from hopscope.storage.errors import InputError, RunError
 
