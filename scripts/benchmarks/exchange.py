@@ -3,8 +3,8 @@
     scripts/benchmark exchange [--only bytes|workers|checkpoints|ratios] [--millions 48]
 
 `bytes` and `workers` run their workers in turn in this process, laid out as for a network. Their
-bytes are exact, and their CPU seconds hardly depend on the machine's load. `workers` also prints
-the model of capacity. `ratios` needs a quiet machine and starts Ray, so it runs only when named.
+bytes are exact. `workers` also prints the model of capacity, which scales each cost by the arcs.
+`ratios` is slow and starts Ray, so it runs only when named.
 """
 
 import argparse
@@ -26,6 +26,7 @@ from hopscope.cluster.supersteps.runner import Supersteps
 from hopscope.workers.supersteps.worker import Worker
 
 WORKERS = (1, 2, 4, 8, 16, 64)
+MOST_TIMED = 16  # with more workers, so small a graph costs little but each message's overhead
 CORES, BYTES_A_SECOND = 16, 1e9  # of each machine in the model
 HOSTS, HOST_ARCS, HOSTS_WITH_LINKS = 247e6, 6.3e9, 0.26  # Common Crawl's host graph
 
@@ -139,7 +140,9 @@ def by_workers() -> None:
                 f"{most:.3f}",
             )
             moving = 2 * scale * found.exchanged / workers / BYTES_A_SECOND  # out, and then in
-            model.append((name, arcs, workers, scale * most / CORES, moving))
+            if workers <= MOST_TIMED:
+                in_all = workers * most
+            model.append((name, arcs, workers, scale * in_all / workers / CORES, moving))
 
     columns = "Billion arcs", "Machines", "Computing, s", "Moving, s", "Efficiency from 4"
     heading(

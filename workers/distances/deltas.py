@@ -84,7 +84,7 @@ class RowExchange:
         for number, route in enumerate(self._routes):
             nodes, places = route.select(table.before)
             if len(nodes):
-                changes = _Changes(frozen(table.old), frozen(earlier), known is None, nodes)
+                changes = _ChangedRows(frozen(table.old), frozen(earlier), known is None, nodes)
                 messages.append(Message(route.receivers, [places, *self._encode(changes, number)]))
         return messages
 
@@ -94,7 +94,7 @@ class RowExchange:
             blocks, wanted = self._buckets[peer]
             yield blocks, self._decode(unpack_set(places, wanted), wanted, parts)
 
-    def _encode(self, changes: "_Changes", route: int) -> list[Bytes]:
+    def _encode(self, changes: "_ChangedRows", route: int) -> list[Bytes]:
         count, most = len(changes.nodes), self._width + -(-self._width // LINE)
         cuts = _even_parts(count, min(self._thread_pool.size, 1 + count // _ROWS_FOR_A_THREAD))
         # Each part ends in a spare line, since the kernel stores more than it needs.
@@ -120,7 +120,7 @@ class RowExchange:
         return whole_slice(rows, marks) if in_place else packed_slice(rows, ranked(marks))
 
 
-class _Changes(NamedTuple):
+class _ChangedRows(NamedTuple):
     """Some rows, and what their receiver knows of them."""
 
     rows: Bytes
@@ -170,7 +170,9 @@ def _store_span(address: int, line: Any, span: int) -> None:
 
 
 @kernel
-def _encode_part(changes: _Changes, cuts: Ints, buffer: Bytes, ends: Ints, cursor: Ints) -> bool:
+def _encode_part(
+    changes: _ChangedRows, cuts: Ints, buffer: Bytes, ends: Ints, cursor: Ints
+) -> bool:
     """Code one part's rows from its entry of `ends` on, and move that entry past them."""
     part = claim(cursor)
     if part >= len(ends):
