@@ -214,12 +214,17 @@ class Chaos:
         return seconds
 
     def _check(self, case, place, driver):
+        found, printed = place.output(case), case.figures(driver.log("out"))
         output, figures = self._wanted[case]
-        if (found := place.output(case)) != output:
-            differing = sorted(name for name, _ in found.items() ^ output.items())
+        if driver.on_ray and case.command == "rank":
+            # PageRank's last digits depend on the number of workers. So here the standard is the
+            # first run on Ray, which has no fault.
+            output, figures = self._wanted.setdefault((case, "ray"), (found, printed))
+        if found != output:
+            differing = sorted({case.output + name for name, _ in found.items() ^ output.items()})
             raise Finding(f"The output has other bits: {differing}\n{driver.log('err')}")
-        if case.figures(driver.log("out")) != figures:
-            raise Finding(f"The figures differ:\n{driver.log('out')}\n{figures}")
+        if printed != figures:
+            raise Finding(f"The figures differ:\n{printed}\n{figures}")
         self.resumed += "Resuming after" in driver.log("err")
         if not driver.on_ray:
             self._end_driver()
