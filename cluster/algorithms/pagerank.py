@@ -3,7 +3,8 @@
 In an iteration each node passes `damping` of its rank evenly along its links, and all other rank
 jumps to the preferred nodes. The ranks keep a sum of 1, and the L1 change shrinks by at least the
 factor `damping` in each iteration. An iteration costs one addition for each arc. From Page, Brin,
-Motwani and Winograd, "The PageRank citation ranking", 1999.
+Motwani and Winograd, "The PageRank citation ranking", 1999. With weights, rank is passed along
+the links in proportion to them.
 
 Extrapolation combines the steps between a few iterates, with weights that add up to 1, into the
 shortest step. The same combination of the iterates cancels the slowest parts of the error. That
@@ -19,7 +20,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from hopscope.cluster.context import Context
-from hopscope.cluster.supersteps.planner import MemoryNeeds
+from hopscope.cluster.supersteps.planner import BucketBytes, Cost, MemoryNeeds
 from hopscope.cluster.supersteps.runner import (
     Job,
     Supersteps,
@@ -28,6 +29,7 @@ from hopscope.cluster.supersteps.runner import (
     warm_up_supersteps,
 )
 from hopscope.storage.graph.source import GraphSource
+from hopscope.storage.graph.weights import WeightedGraph, WeightedLists
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.storage.spill.arrays import SpilledArray
 from hopscope.workers.pagerank.program import Jump, Preference, RankProgram
@@ -54,6 +56,17 @@ _NEEDS = MemoryNeeds(
     streamed_bytes=_HISTORY + _SHARE,  # at the most, if the partition is one piece
     takes_virtual_nodes=True,
 )
+# A link has 8 bytes for its chance beside the 4 of its start, and a list has 12.
+_WEIGHTED_NEEDS = _NEEDS._replace(
+    buckets=BucketBytes(
+        resident=Cost(per_node=56, per_arc=33),
+        shared=Cost(per_node=32, per_arc=0),
+        building=Cost(per_node=48, per_arc=33),
+        streamed=Cost(per_node=24, per_arc=13),
+        stored=Cost(per_node=12, per_arc=12),
+    ),
+    takes_virtual_nodes=False,
+)
 
 
 class RankOptions(NamedTuple):
@@ -63,6 +76,8 @@ class RankOptions(NamedTuple):
     max_iterations: int
     preference: tuple[Ints, Floats] | None = None
     """The nodes to which rank jumps, ascending, and their weights. None for all nodes alike."""
+    weighted: bool = False
+    """Whether the graph's parts have weights, as those of `reversed_transitions` do."""
 
 
 class Ranks(NamedTuple):
@@ -208,12 +223,18 @@ def _job(graph: GraphSource, options: RankOptions) -> Job[_Convergence]:
         within = slice(*nodes.searchsorted([low, high]))
         return Preference(nodes[within] - low, weights[within])
 
-    return Job(graph, RankProgram, _NEEDS, preference, _Convergence, "iteration", _load_kernels)
+    needs = _WEIGHTED_NEEDS if options.weighted else _NEEDS
+    load_kernels = functools.partial(_load_kernels, options.weighted)
+    return Job(graph, RankProgram, needs, preference, _Convergence, "iteration", load_kernels)
 
 
-def _load_kernels() -> None:
+def _load_kernels(weighted: bool) -> None:
     """Rank a tiny graph for long enough to extrapolate."""
     graph, first_node = warm_up_graph(), (np.zeros(1, np.int64), np.ones(1))
-    options = RankOptions(damping=0.85, tolerance=1e-6, max_iterations=20, preference=first_node)
+    if weighted:
+        graph = WeightedGraph(WeightedLists(graph.adjacency, np.ones(graph.arcs)), graph.labels)
+    options = RankOptions(
+        damping=0.85, tolerance=1e-6, max_iterations=20, preference=first_node, weighted=weighted
+    )
     with warm_up_supersteps(_job(graph, options)) as steps:
         steps.run(_Solver(steps, graph.nodes, options, lambda *_: None).solve)

@@ -26,7 +26,8 @@ _BLOCK = 512  # values of each of a few vectors that fit in the L1 cache togethe
 class RankSweep(NamedTuple):
     """One bucket's part in one iteration."""
 
-    links: InLinks
+    links: Any
+    """`InLinks`, or `WeightedLinks`, which have a kernel of their own."""
     shares: Floats
     """The last iteration's shares of the nodes that the lists hold."""
     first: bool

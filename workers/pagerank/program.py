@@ -8,13 +8,14 @@ read the others' slices, but gets a message with the shares of just the nodes th
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.virtual import FactoredPart
+from hopscope.storage.graph.weights import WeightedPart
 from hopscope.storage.native.arrays import Bytes, Floats, Ints, Nodes, frozen
 from hopscope.workers.pagerank.inlinks import InLinks, bucket_in_runs, count_uses, in_runs
 from hopscope.workers.pagerank.iteration import (
@@ -26,7 +27,13 @@ from hopscope.workers.pagerank.iteration import (
     add_weighted,
 )
 from hopscope.workers.pagerank.virtual import Merged, flow_through, merge_twins, no_flow
-from hopscope.workers.supersteps.buckets import split
+from hopscope.workers.pagerank.weighted import (
+    PartitionChances,
+    WeightedLinks,
+    add_weighted_links,
+    weighted_links_from,
+)
+from hopscope.workers.supersteps.buckets import Bucket, split
 from hopscope.workers.supersteps.chunks import chunks_of
 from hopscope.workers.supersteps.messages import Inbox, Message
 from hopscope.workers.supersteps.program import (
@@ -42,6 +49,9 @@ from hopscope.workers.supersteps.wanted import members, narrow, routes_for, unpa
 _CHUNK_COST = 1 << 15  # arcs
 _WORTH_A_THREAD = 1 << 16  # arcs
 _NO_COPIES = frozen(np.empty(0, np.uint32))
+
+Links: TypeAlias = InLinks | WeightedLinks
+_LayOut: TypeAlias = Callable[[Bucket], Links]
 
 
 class Preference(NamedTuple):
@@ -63,6 +73,7 @@ class RankProgram(Program):
     """One partition of PageRank. Its part of the graph lists each node's predecessors.
 
     Its `parameters` are a `Preference` numbered from its first node, or None for all nodes alike.
+    If the part has weights, they are the chances of taking its links: see `weighted.py`.
     A summary is the L1 change of its ranks, and the rank of its nodes that have links.
     """
 
@@ -70,12 +81,13 @@ class RankProgram(Program):
         self._spec, self._resources = spec, resources
         self._store, self._thread_pool = resources.store, resources.thread_pool
         self._preference: Preference | None = spec.parameters
+        self._is_weighted = isinstance(spec.part, WeightedPart)
         self._twins: Merged | None = None
         self._degrees: dict[int, Handle] = {}
         self._predecessors: list[tuple[int, Nodes]] = []
         """During set-up, the members of the buckets for other pieces."""
         self._requests: list[Message] = []
-        self._from_peers: dict[int, InLinks] = {}
+        self._from_peers: dict[int, Links] = {}
         self._routes: list[tuple[list[int], Nodes]] = []
         """Some peers, and the nodes whose shares they want."""
         self._unsent: Floats | None = None
@@ -93,9 +105,13 @@ class RankProgram(Program):
         self._flow = no_flow(self._chunks)
         self._largest_chunk = int(np.diff(self._chunks).max(initial=0))
         is_whole_graph = len(self._spec.pieces) == len(bounds) - 1
+        chances = (
+            PartitionChances(lists, part.weights()) if isinstance(part, WeightedPart) else None
+        )
         if is_whole_graph:
-            return self._one_bucket(lists)
-        return self._split_by_peer(lists) if self._resources.team.peers else self._split(lists)
+            return self._one_bucket(lists, chances)
+        lay_out = chances.next_bucket if chances else bucket_in_runs
+        return (self._split_by_peer if self._resources.team.peers else self._split)(lists, lay_out)
 
     def announce(self) -> Iterator[tuple[int, Arrays]]:
         """A link is stored where it ends, so tell its start's owner to add it to the out-degree."""
@@ -173,15 +189,20 @@ class RankProgram(Program):
         ranks: Floats = shares * np.maximum(self._out_degrees([piece])[nodes], 1)
         return ranks.take(self._twins.places[start:stop]) if self._twins else ranks
 
-    def _one_bucket(self, lists: Adjacency) -> Iterator[tuple[int, InLinks]]:
-        yield 0, in_runs(lists, np.arange(self._nodes, dtype=np.uint32), self._chunks)
+    def _one_bucket(
+        self, lists: Adjacency, chances: PartitionChances | None
+    ) -> Iterator[tuple[int, Links]]:
+        if chances:
+            yield 0, chances.whole(self._chunks)
+        else:
+            yield 0, in_runs(lists, np.arange(self._nodes, dtype=np.uint32), self._chunks)
         if self._twins is None:
             self._keep_degrees(count_uses(lists.targets, self._nodes))
         else:
             self._flow = flow_through(self._twins.layers, self._chunks, _WORTH_A_THREAD)
             self._keep_degrees(self._twins.degrees)
 
-    def _split(self, lists: Adjacency) -> Iterator[tuple[int, InLinks]]:
+    def _split(self, lists: Adjacency, lay_out: _LayOut) -> Iterator[tuple[int, Links]]:
         pieces, bounds = self._resources.with_own_joined(self._spec)
         for piece, bucket in zip(pieces, split(lists, None, bounds, self._chunks), strict=True):
             if piece == self._spec.pieces.start:
@@ -190,20 +211,20 @@ class RankProgram(Program):
                 self._predecessors.append((piece, bucket.targets))
             else:
                 continue
-            yield piece, bucket_in_runs(bucket)
+            yield piece, lay_out(bucket)
 
-    def _split_by_peer(self, lists: Adjacency) -> Iterator[tuple[int, InLinks]]:
+    def _split_by_peer(self, lists: Adjacency, lay_out: _LayOut) -> Iterator[tuple[int, Links]]:
         team, (workers, bounds) = self._resources.team, self._resources.by_peer(self._spec)
         buckets = split(lists, None, bounds, self._chunks)
         for worker, bucket, size in zip(workers, buckets, np.diff(bounds).tolist(), strict=True):
             if worker == team.worker:
                 self._keep_degrees(count_uses(bucket.targets, self._nodes))
-                yield self._spec.pieces.start, bucket_in_runs(bucket)
+                yield self._spec.pieces.start, lay_out(bucket)
             elif len(bucket.targets):
                 wanted, request = narrow(bucket, size, len(team.peers))
                 counts = count_uses(bucket.targets, wanted)
                 self._requests.append(Message([worker], [request, counts]))
-                self._from_peers[worker] = bucket_in_runs(bucket)
+                self._from_peers[worker] = lay_out(bucket)
 
     def _iterate(self, old: Floats, inputs: Inputs, jump: Jump) -> tuple[Slices, Floats]:
         """Compute the new shares from the partition's own old ones and the other pieces'."""
@@ -225,9 +246,9 @@ class RankProgram(Program):
             _sweep_of(self._from_peers[peer], shares) for peer, (shares,) in inputs.inbox.read()
         )
         for sweep in inputs.read(_sweep_from, others) if others else sent:
-            self._sweep(sweep, update, new, len(sweep.links.runs) < _WORTH_A_THREAD)
+            self._sweep(sweep, update, new, _size(sweep.links) < _WORTH_A_THREAD)
         (own,) = map(_links_from, self._store.get([inputs.buckets[pieces.start]]))
-        alone = len(own.runs) + self._nodes < _WORTH_A_THREAD
+        alone = _size(own) + self._nodes < _WORTH_A_THREAD
         self._sweep(RankSweep(own, frozen(old), is_alone, True), update, new, alone)
         self._unsent = new if self._routes else None
         return [(j, Slice([part], len(part))) for j, part in self._by_piece(new)], sums.sum(axis=0)
@@ -241,6 +262,8 @@ class RankProgram(Program):
         return weights
 
     def _keep_degrees(self, degrees: Nodes) -> None:
+        if self._is_weighted:  # the chances have divided the rank already
+            degrees = np.minimum(degrees, 1)
         self._degrees = self._store.put("tally", ((j, [d]) for j, d in self._by_piece(degrees)))
 
     def _out_degrees(self, pieces: Sequence[int]) -> Nodes:
@@ -258,6 +281,14 @@ class RankProgram(Program):
         return [(piece, values[self._resources.span(self._spec, piece)]) for piece in pieces]
 
     def _sweep(self, sweep: RankSweep, update: RankUpdate, inflow: Floats, alone: bool) -> None:
+        if isinstance(links := sweep.links, WeightedLinks):
+            if sweep.first:
+                inflow[:] = 0
+            weighted = links, sweep.shares, inflow
+            self._thread_pool.run(lambda cursor, _: add_weighted_links(*weighted, cursor), alone)
+            if not sweep.final:
+                return
+            sweep = RankSweep(self._flow.outlets, sweep.shares, False, True)  # which has no links
         scratch = np.empty((self._thread_pool.size, self._largest_chunk * sweep.final))
         work = sweep, update, inflow
         self._thread_pool.run(lambda cursor, i: add_bucket(*work, scratch[i], cursor), alone)
@@ -269,9 +300,15 @@ class RankProgram(Program):
         self._thread_pool.run(lambda cursor, _: job(vectors, *rest, cursor), alone)
 
 
-def _links_from(bucket: Arrays) -> InLinks:
-    if isinstance(bucket, InLinks):
+def _size(links: Links) -> int:
+    return len(links.runs if isinstance(links, InLinks) else links.members)
+
+
+def _links_from(bucket: Arrays) -> Links:
+    if isinstance(bucket, InLinks | WeightedLinks):
         return bucket
+    if len(bucket) == len(WeightedLinks._fields):
+        return weighted_links_from(bucket)
     runs, cuts = bucket
     return InLinks(runs.view(np.uint32), cuts.view(np.int64))
 
@@ -280,7 +317,7 @@ def _sweep_from(piece: int, bucket: Arrays, values: Slice) -> RankSweep:
     return _sweep_of(_links_from(bucket), values.arrays[0])
 
 
-def _sweep_of(links: InLinks, shares: NDArray[Any]) -> RankSweep:
+def _sweep_of(links: Links, shares: NDArray[Any]) -> RankSweep:
     return RankSweep(links, frozen(shares.view(np.float64)), first=False, final=False)
 
 
