@@ -80,6 +80,7 @@ PAGERANK = Command(
                 "--personalize",
                 "Jump only to these nodes. Each line has a label, and may have a weight.",
             ),
+            weight_option("strengths"),
             top("nodes"),
         ),
         writing(table("node"), plot("the listed nodes")),

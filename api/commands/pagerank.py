@@ -60,6 +60,7 @@ def pagerank(
     tolerance: float = 1e-10,
     max_iterations: int = 1000,
     personalize: NodeSet | Mapping[Label, float] | None = None,
+    weight: str | int | None = None,
     top: int = 10,
     threads: int | None = None,
     workers: int | None = None,
@@ -80,6 +81,8 @@ def pagerank(
         max_iterations: Stop here at the latest, with a warning.
         personalize: Jump only to these nodes: labels, a mapping from labels to weights, or a file
             with a label, or a label and a weight, on each line.
+        weight: Follow each link with a chance in proportion to this column, by name or by position.
+            Repeated arcs add up, and a node whose links all weigh 0 always jumps.
         top: How many nodes to list in the result's `top`.
         threads: Threads in each process. By default, all cores.
         workers: Run on this many Ray workers, on a private local Ray unless there is a cluster.
@@ -99,12 +102,16 @@ def pagerank(
     top, running = whole_number("--top", top, 0), RunOptions(threads, workers, ray, memory)
     outputs = Outputs(output, plot)
     with invocation(quiet, running, work_dir, outputs=outputs, inputs=[graph, personalize]) as call:
-        loaded, arcs = call.load_for_workers(graph, options, "in", virtual=True)
+        if weight is None:
+            loaded, arcs = call.load_for_workers(graph, options, "in", virtual=True)
+        else:
+            loaded, arcs = call.load_transitions(graph, options, weight)
         labels = loaded.graph.labels
         with call.loading():
             preference = None if personalize is None else preference_of(labels, personalize)
         with call.computing() as context:
-            ranks = solve_pagerank(context, arcs, RankOptions(damping, *limits, preference))
+            asked = RankOptions(damping, *limits, preference, weighted=weight is not None)
+            ranks = solve_pagerank(context, arcs, asked)
             load_arrow(context)
             scores = Scores(labels, "rank", ranks.values)
             best = scores.top(top)
@@ -119,7 +126,7 @@ def pagerank(
             top=best,
             _title=f"PageRank of {file_name(loaded.name)}",
             _scores=scores,
-            **call.described(loaded),
+            **call.described(loaded, takes_weight=True),
         )
         call.present(result, scores.batches())
     if not result.converged:
