@@ -29,6 +29,7 @@ from hopscope.storage.messages import counted, quoted, size_text, warn
 from hopscope.storage.options import checked_seed, one_of, whole_number
 
 _MOST_PASSES, _MOST_HASHES = 1000, 64
+_NO_WEIGHTS = "Hint: a .vnm holds no weights. To keep them, convert the graph to a .hop."
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -116,9 +117,10 @@ def compress(
         if columns := loaded.origin.columns:
             lost = ", ".join(map(quoted, columns[:8]))
             warn(f"{name} has the arcs without their other columns ({lost}). A .hop keeps them.")
+        hints = [Block([_NO_WEIGHTS])] if loaded.origin.weighted else []
         return Compression(
             **file_figures(name, file, tally),
-            **call.described(loaded, *_outcome(name, file, tally)),
+            **call.described(loaded, *hints, *_outcome(name, file, tally)),
         )
 
 

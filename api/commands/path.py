@@ -18,16 +18,17 @@ from hopscope.cluster.algorithms.traversal import (
 from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
 from hopscope.commands.lifecycle import invocation
 from hopscope.link_server import find_nodes, neighbours_in
+from hopscope.present.description import weight_hint
 from hopscope.present.layout import Block
 from hopscope.present.lengths import length_text
 from hopscope.present.paths import count_text, path_blocks
 from hopscope.present.results import FrozenDict, Result
+from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
 from hopscope.storage.messages import counted
 from hopscope.storage.options import whole_number
 
 _DEFAULT_LIMIT = 10
-_WEIGHTS_HINT = "Hint: this counts hops. For the shortest path by length, pass --weight COLUMN."
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -52,7 +53,8 @@ class ShortestPath(Result):
     """Whether a path exists only if some arcs are followed backwards."""
     _reverse_hops: int | None = field(compare=False)
     """The distance from the target to the source, if only that path exists."""
-    _ignores_weights: bool = field(compare=False)
+    _hints: tuple[str, ...] = field(compare=False)
+    """How `--weight` could have used a column."""
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, as `--json` prints them. A `count` of over 4,300 digits is given as text."""
@@ -63,7 +65,7 @@ class ShortestPath(Result):
         return figures
 
     def _blocks(self) -> list[Block]:
-        return [*self._listing(), *([Block([_WEIGHTS_HINT])] if self._ignores_weights else [])]
+        return [*self._listing(), *([Block(self._hints)] if self._hints else [])]
 
     def _listing(self) -> list[Block]:
         ends = f"from {self.source} to {self.target}"
@@ -164,7 +166,7 @@ def path(
             ),
             against_arcs=against_arcs,
             _reverse_hops=None if reverse is None else len(reverse) - 1,
-            _ignores_weights=weight is None and loaded.origin.weighted,
+            _hints=tuple(map(printable, weight_hint(loaded.origin))),
             seconds=call.seconds(),
         )
 

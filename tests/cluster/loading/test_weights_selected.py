@@ -168,3 +168,12 @@ def test_the_places_of_rows_are_never_shown(tmp_path):
     x, y, kind, weight = next(row for row in ROWS if row[0] != row[1])
     found = hopscope.path(as_file(tmp_path, [(x, y, kind, weight)]), x, y, weight="km")
     assert [dict(step["columns"]) for step in found.steps] == [{"kind": kind, "km": str(weight)}]
+
+
+def test_path_and_compress_tell_of_the_numbers_that_they_leave(tmp_path):
+    lanes = write(tmp_path, "from,to,lanes\n1,2,5\n2,1,7\n", "g.csv")
+    assert "pass --weight lanes" in str(hopscope.path(lanes, 1, 2))
+    assert "--weight" not in str(hopscope.path(lanes, 1, 2, weight="lanes"))
+    roads = write(tmp_path, "p sp 2 1\na 1 2 5\n", "g.gr")
+    assert "pass --weight weight" in str(hopscope.path(roads, 1, 2))
+    assert "To keep them, convert" in str(hopscope.compress(roads, tmp_path / "g.vnm"))
