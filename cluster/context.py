@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from numba.core import entrypoints, event
@@ -70,6 +70,8 @@ class Context:
     """Whatever is entered here is closed when the command ends."""
     plans_only: bool
     """Whether the command only shows a plan, and so needs the engine's size but no workers."""
+    exchanged: list[int] = field(default_factory=list)
+    """For each job of supersteps so far, the bytes that its workers fetched from each other."""
 
     @property
     def threads(self) -> int:

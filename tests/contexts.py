@@ -13,4 +13,5 @@ def context_on(engine, folder=None, update=lambda *_: None):
         directory=WorkDirectory(folder),
         progress=SimpleNamespace(update=update),
         stopwatch=Stopwatch(),
+        exchanged=[],
     )

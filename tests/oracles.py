@@ -126,5 +126,6 @@ def fm_estimate(masks):
 
 def outcome(result):
     """Everything in a result that must not depend on how it was computed."""
-    figures = {key: value for key, value in result.to_dict().items() if key != "seconds"}
+    costs = "seconds", "exchanged_bytes"
+    figures = {key: value for key, value in result.to_dict().items() if key not in costs}
     return figures, result.table.to_pydict()

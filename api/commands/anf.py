@@ -124,7 +124,7 @@ def anf(
         ray: The address of a Ray cluster, or `auto`.
         memory: The bytes for data in each process, or a size such as "6G". By default, most of
             what the machine has free. What does not fit goes through files.
-        work_dir: A folder or fsspec URL for those files, and for a checkpoint after each hop.
+        work_dir: A folder or fsspec URL for those files, and for checkpoints.
         resume: Go on with the unfinished run in `work_dir`.
         plan: Count nothing, and return a `Plan` instead of a `Neighbourhood`.
         output: Write the table here, as .csv, .tsv, .parquet, .arrow, .jsonl or .json.
@@ -187,6 +187,7 @@ def anf(
             by=by,
             top=best,
             top_settled=answer.top_settled,
+            exchanged_bytes=sum(call.context.exchanged),
             _normalized=ranking.normalize,
             _name=loaded.name,
             _table=table,

@@ -81,6 +81,8 @@ class Neighbourhood(NodeResult):
     """The rows of `table` that are highest in the column `by`, each with `exact`."""
     top_settled: bool
     """Whether no other node is likely to belong in `top`. It is always true of an exact count."""
+    exchanged_bytes: int = field(default=0, compare=False)
+    """What the workers fetched from each other, refinement included. It is 0 without workers."""
 
     _normalized: bool
     _name: str = field(compare=False)

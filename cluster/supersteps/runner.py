@@ -364,6 +364,7 @@ def open_supersteps(context: Context, job: Job[State]) -> Iterator[Supersteps[St
             steps = stack.enter_context(supersteps_on(context.engine, context.directory, job))
         with context.stopwatch.phase("compute"):
             yield steps
+        context.exchanged.append(steps.exchanged_bytes)
 
 
 @contextmanager

@@ -281,7 +281,7 @@ def counting_proxy(url):
 
 
 @pytest.mark.parametrize("bands", [1, 2])
-def test_the_reported_bytes_are_those_that_s3_sends(s3, use, runs, hops, monkeypatch, bands):
+def test_the_reported_bytes_are_those_that_s3_sends(s3, use, hops, monkeypatch, bands):
     uniform = hopscope.generate("uniform", nodes=20_000, arcs=200_000)
     monkeypatch.setattr(checkpoints, "INTERVAL", 1e9)
     use(4, bands)
@@ -290,8 +290,8 @@ def test_the_reported_bytes_are_those_that_s3_sends(s3, use, runs, hops, monkeyp
         monkeypatch.context() as patch,
     ):
         patch.setenv("AWS_ENDPOINT_URL", url)
-        hopscope.anf(uniform, method="ull", work_dir=s3)
-    reported, sent = runs[-1].exchanged_bytes, sum(map(len, seen.answers))
+        result = hopscope.anf(uniform, method="ull", work_dir=s3)
+    reported, sent = result.exchanged_bytes, sum(map(len, seen.answers))
     assert reported < sent < 1.03 * reported  # the rest is HTTP's headers, and listings
     messages = [line for line in seen.requests if re.match(rb"PUT \S+\.sent", line)]
     assert 0 < len(messages) <= 4 * (len(hops.seen) + 2)  # also set-up, and running ahead

@@ -18,6 +18,7 @@ import hopscope
 
 pytestmark = pytest.mark.ray
 
+COSTS = {"seconds": None, "exchanged_bytes": None}
 URL = f"s3://{BUCKET}"
 
 
@@ -87,7 +88,8 @@ def test_an_anf_job_gives_the_bits_of_one_machine(site, graph, tmp_path):
     wanted = hopscope.anf(graph, method="ull", output=tmp_path / "wanted.parquet")
     options = ["--method=ull", "--json", f"--work-dir={URL}/work", f"--output={URL}/nodes.parquet"]
     found = result_in(site.submit("anf", f"{URL}/g.hop", *options))
-    assert {**found, "seconds": None} == {**wanted.to_dict(), "seconds": None}
+    assert {**found, **COSTS} == {**wanted.to_dict(), **COSTS}
+    assert found["exchanged_bytes"] > 0
     kept = site.fetch(f"{URL}/nodes.parquet", tmp_path / "found.parquet")
     assert pq.read_table(tmp_path / "found.parquet") == pq.read_table(tmp_path / "wanted.parquet")
     assert "nodes.parquet" in kept and ".rows" not in kept
@@ -137,4 +139,4 @@ def test_a_lost_nodes_partitions_move_to_the_others(site, graph):
         kill_tree(driver)
     assert re.search(r"A Ray worker was lost.*\nGoing on after hop 3", said), said
     wanted = hopscope.anf(graph, method="ull").to_dict()
-    assert {**json.loads(printed), "seconds": None} == {**wanted, "seconds": None}
+    assert {**json.loads(printed), **COSTS} == {**wanted, **COSTS}

@@ -341,7 +341,9 @@ def _job(query: DistanceQuery, counting: Counting) -> Job[Place]:
 def _load_kernels(method: str, refines: bool) -> None:
     query, counting = DistanceQuery(warm_up_graph()), Counting(method, _WARM_UP_K)
     count, recorder = _Count(query, counting, unwatched), CountRecorder(query, int(refines))
-    with warm_up_supersteps(_job(query, counting)) as steps:
-        steps.run(functools.partial(count.totals, steps, recorder))
+    job = _job(query, counting)
+    for bands in job.needs.bands:
+        with warm_up_supersteps(job, bands) as steps:
+            steps.run(functools.partial(count.totals, steps, recorder))
     if refines:
         load_search_kernels()
