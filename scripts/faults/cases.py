@@ -49,6 +49,8 @@ class Case(NamedTuple):
 CASES = [
     Case(f"anf {{inputs}}/web.tsv {COUNTING}", "nodes.csv"),
     Case("anf {inputs}/web.tsv --method ull --max-hops 5 --memory 1500K -o {output}", "n.parquet"),
+    # The two above spend most of their time on loading. This one spends it between checkpoints.
+    Case(f"anf {{inputs}}/web.vnm {COUNTING} --runs 5", "runs.csv"),
     Case(f"rank {{inputs}}/web.tsv {COUNTING}", "ranks.csv"),
     Case("compress {inputs}/web.tsv {output} --memory 1500K --work-dir {work}", "web.vnm"),
     Case("convert {inputs}/web.tsv {output} --memory 1500K --work-dir {work}", "web.hop"),
