@@ -172,6 +172,8 @@ def _caveats(result: Robustness, is_refined: bool, has_exact_losses: bool) -> li
         lines.append("± is a 95% interval.")
     elif result.method != "exact":
         lines.append("± is one standard error." if result.runs > 1 else REFINE_HINT)
+    if is_refined and {"harmonic", "hop_exponent"} & set(result.curves):
+        lines.append("It holds for the nodes that were removed, whose order is an estimate too.")
     if has_exact_losses:
         lines.append("The pairs lost are exact.")
     elif result.scenarios and is_refined:

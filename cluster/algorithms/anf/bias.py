@@ -55,10 +55,14 @@ class _Ratios(NamedTuple):
 
 def remove_bias(sums: NodeSums, estimates: Floats, exact: Floats, targets: int) -> None:
     """Correct the stored sums and curves, given the sample's `[value, node]` both ways."""
-    by_reach = _Ratios.fitted(estimates[REACH], estimates[REACH], exact[REACH]).keeping_order()
+
+    def own_ratios(value: int) -> _Ratios:
+        return _Ratios.fitted(estimates[value], estimates[value], exact[value]).keeping_order()
+
+    by_reach = own_ratios(REACH)
     of_distances = _Ratios.fitted(estimates[REACH], estimates[DISTANCES], exact[DISTANCES])
-    sizes = estimates[HARMONIC]
-    by_harmonic = _Ratios.fitted(sizes, sizes, exact[HARMONIC]).keeping_order()
+    by_harmonic = own_ratios(HARMONIC)
+    by_exponent = own_ratios(EXPONENT) if sums.has_exponents else None
     for start, stop in sums.spans():
         old = np.array([sums.stored.read(value, start, stop) for value in range(EXPONENT)])
         reach, distances, harmonic = old
@@ -70,6 +74,10 @@ def remove_bias(sums: NodeSums, estimates: Floats, exact: Floats, targets: int) 
         # A source that was seen to reach nothing after hop 1 has no estimate in its sums.
         new = np.where(distances > harmonic, [new_reach, new_distances, new_harmonic], old)
         sums.store(REACH, start, new)
+        if by_exponent is not None:
+            exponents = sums.stored.read(EXPONENT, start, stop)
+            ratios = np.where(distances > harmonic, by_exponent.at(exponents), 1)
+            sums.stored.write(EXPONENT, exponents * ratios, start)
         if sums.curve_points > 2:
             _scale_curves(sums, start, reach, new[REACH])
 
