@@ -12,7 +12,6 @@ import shutil
 import signal
 import site
 import socket
-import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -24,6 +23,7 @@ from hopscope.cluster.engines.ray import cleanup, internals
 from hopscope.cluster.engines.ray.machines import is_one_machine
 from hopscope.cluster.engines.ray.scaling import wait_for_cpus
 from hopscope.storage.errors import InputError, RunError
+from hopscope.storage.io.drafts import temporary_folder
 
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 # Ray would ask the cloud about any TPU that it finds.
@@ -53,7 +53,7 @@ def attached(address: str | None, workers: int = 1, threads: int = 1) -> Iterato
         # A job brings its own code. Ray takes code only on connecting, so connect again.
         if not is_one_machine() and _JOB_VARIABLE not in os.environ:
             ray.shutdown()
-            with tempfile.TemporaryDirectory(prefix="hopscope-") as folder:
+            with temporary_folder() as folder:
                 _connect(address, runtime_env={"py_modules": [str(lay_out_package(Path(folder)))]})
         yield
 

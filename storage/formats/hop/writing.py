@@ -5,7 +5,6 @@ import itertools
 import os
 import re
 import shutil
-import uuid
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -41,6 +40,7 @@ from hopscope.storage.io.destination import (
     store_errors,
     write_errors,
 )
+from hopscope.storage.io.drafts import draft_beside, is_draft, remove_abandoned_drafts
 from hopscope.storage.io.remote import without_secrets
 from hopscope.storage.io.retry import FIRST_PATIENCE, retrying
 from hopscope.storage.labels.pages import LabelPages
@@ -112,7 +112,9 @@ def check_replaceable(folder: PathOrUrl) -> None:
     """Refuse to write into a folder that holds something other than a stored graph."""
     manifest, local = _current_manifest(folder), local_path(folder)
     with write_errors(folder):
-        occupied = bool(manifest) or (local is not None and local.is_dir() and any(local.iterdir()))
+        names = os.listdir(local) if local is not None and local.is_dir() else []
+    # A writer that was killed before its manifest has left only objects and drafts.
+    occupied = manifest or not all(_OWN_OBJECT.fullmatch(name) or is_draft(name) for name in names)
     if occupied and not manifest.startswith(MAGIC):
         raise InputError(
             f"{without_secrets(os.fspath(folder))} is a folder that holds something other than a "
@@ -124,6 +126,8 @@ def check_replaceable(folder: PathOrUrl) -> None:
 def replacing_graph(folder: PathOrUrl) -> Iterator[HopWriter]:
     """A writer for a graph that takes the place of any in the folder, once it is committed."""
     local = local_path(folder)
+    if local is not None:
+        remove_abandoned_drafts(local.parent)
     if local is not None and not local.exists():
         with _renamed_to(local) as draft:
             yield HopWriter(draft, folder)
@@ -137,15 +141,18 @@ def replacing_graph(folder: PathOrUrl) -> Iterator[HopWriter]:
         with contextlib.suppress(Exception):
             written = set(filter(_OWN_OBJECT.fullmatch, _listing(writer.folder)))
             _delete(writer.folder, (old | written) - _current_objects(folder))
+        if local is not None:
+            remove_abandoned_drafts(local)
 
 
 @contextlib.contextmanager
 def _renamed_to(folder: Path) -> Iterator[Path]:
-    draft = folder.with_name(f".hopscope-{uuid.uuid4().hex}.part")
+    draft = draft_beside(folder)
     with write_errors(folder):
         draft.mkdir()
         try:
             yield draft
+            remove_abandoned_drafts(draft)  # those of workers that were lost
             draft.rename(folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)

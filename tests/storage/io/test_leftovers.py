@@ -128,6 +128,30 @@ def test_a_killed_runs_objects_are_removed_from_s3(places, s3):
     assert [name for name in store.find(s3) if "hopscope-" in name] == []
 
 
+KILLED_BEFORE_THE_MANIFEST = """
+import os, sys, hopscope
+from pathlib import Path
+replace = Path.replace
+Path.replace = lambda old, new: os._exit(9) if "manifest" in new.name else replace(old, new)
+hopscope.convert([(5, 6)], sys.argv[1])
+"""
+
+
+@pytest.mark.parametrize("before", ["nothing", "an empty folder", "a graph"])
+def test_a_killed_writer_of_a_hop_leaves_nothing_after_the_next(places, tmp_path, before):
+    (tmp_path / "wanted").mkdir()
+    hopscope.convert(ARCS, tmp_path / "wanted/g.hop")
+    output = places.out / "g.hop"
+    if before == "an empty folder":
+        output.mkdir()
+    elif before == "a graph":
+        hopscope.convert([(8, 9)], output)
+    subprocess.run([sys.executable, "-c", KILLED_BEFORE_THE_MANIFEST, output])
+    assert list(places.out.rglob("*.part"))
+    hopscope.convert(ARCS, output)
+    assert listing(places.out) == listing(tmp_path / "wanted")
+
+
 def test_a_live_run_in_a_container_is_left_alone(places, tmp_path):
     needs(is_root_on_linux(), "to make a namespace")
     with writer(places, prefix=["unshare", "--pid", "--kill-child", "--mount-proc"]) as name:

@@ -1,6 +1,5 @@
 """The section on how small the graph can be made, which shows how much its links repeat."""
 
-import tempfile
 from pathlib import Path
 
 from hopscope.cluster.algorithms.compress import (
@@ -14,6 +13,7 @@ from hopscope.present.report.content import Figure, Finding, Section
 from hopscope.present.report.drawing import Axis, Chart, Point, Series
 from hopscope.present.report.study import Study
 from hopscope.present.report.wording import percent, rounded
+from hopscope.storage.io.drafts import temporary_folder
 from hopscope.storage.messages import counted, size_text
 
 _PLAIN_BITS = 32
@@ -51,7 +51,7 @@ def _compress(study: Study) -> tuple[int, MiningStatistics]:
     context, source = study.context, study.graph
     seed, batch = int(study.asked.seed), batch_size(context.memory_asked, source)
     with (
-        tempfile.TemporaryDirectory(prefix="hopscope-") as folder,
+        temporary_folder() as folder,
         Path(folder, "graph.vnm").open("wb") as file,
     ):
         settings = Settings(PASSES, HASHES, "huffman", False, seed, batch)
