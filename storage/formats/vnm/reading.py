@@ -1,11 +1,8 @@
 """An open `.vnm` file. Opening reads its directory, and each section is checked on first use."""
 
 import functools
-import mmap
 from collections.abc import Iterator
 from pathlib import Path
-
-import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.vnm.layout import (
@@ -24,6 +21,7 @@ from hopscope.storage.formats.vnm.updates.lists import UpdatedLists
 from hopscope.storage.formats.vnm.updates.patches import Patch, Renumbering
 from hopscope.storage.graph.adjacency import Adjacency
 from hopscope.storage.graph.factored import Factored
+from hopscope.storage.io.mapping import file_bytes
 from hopscope.storage.native.arrays import Bytes, Ints
 from hopscope.storage.native.threads import Map
 
@@ -32,9 +30,7 @@ def mapped(path: Path | str, name: str) -> Bytes:
     """Map a local file into memory. The bytes stay the same if another file takes its name."""
     try:
         with open(path, "rb") as file:
-            if not file.read(1):
-                return np.empty(0, np.uint8)
-            return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+            return file_bytes(file)
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}.") from None
 

@@ -44,6 +44,16 @@ for module, names in hidden.items():
     for name in names.split():
         vars(module).pop(name, None)
 
+def refuse_files_in_use(event, arguments):
+    if event in ("os.remove", "os.rename"):
+        in_use = pathlib.Path("/proc/self/maps").read_text().split()
+        in_use += map(os.path.realpath, pathlib.Path("/proc/self/fd").iterdir())
+        for path in arguments[: 2 if event == "os.rename" else 1]:
+            if os.path.realpath(path) in in_use and os.path.getsize(path):
+                raise PermissionError(13, "Windows would refuse, as the file is in use", path)
+if sys.platform == "linux":
+    sys.addaudithook(refuse_files_in_use)
+
 from hopscope.cli import main, process
 from hopscope.storage.io import owners
 from hopscope.storage.native import cgroups, limits
