@@ -1,7 +1,7 @@
 """The driver's side of the store: where the latest slices are, and what survives a fault."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from hopscope.cluster.supersteps.checkpoints import Checkpoint, read_checkpoint
@@ -9,6 +9,7 @@ from hopscope.storage.io.object_store import Published, SameProcess
 from hopscope.storage.io.work_directory import CHECKPOINT, WorkDirectory, new_attempt, sweep
 from hopscope.storage.io.work_folder import WorkFolder
 from hopscope.storage.native.arrays import Ints
+from hopscope.storage.native.threads import wait_for
 from hopscope.workers.supersteps.chains import Chains, Link, no_chains
 from hopscope.workers.supersteps.files import FileSettings
 from hopscope.workers.supersteps.messages import MessageRef
@@ -129,7 +130,7 @@ class ThroughFiles:
         ):
             # Deleting overlaps one superstep at most, so that old objects cannot pile up. Whatever
             # it fails to delete is removed with the folder at the command's end.
-            wait(self._deleting)
+            wait_for(self._deleting)
             self._deleting = [self._deleter.submit(self._folder.delete, unneeded)]
             self._stored -= unneeded
 

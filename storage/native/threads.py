@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
@@ -47,6 +47,12 @@ def result_of(future: "Future[R]") -> R:
         with contextlib.suppress(TimeoutError):
             future.exception(_WAKE_SECONDS)
     return future.result()
+
+
+def wait_for(futures: "Collection[Future[Any]]") -> None:
+    """Wait for tasks to end, whether or not they fail. As in `result_of`, the wait is timed."""
+    while wait(futures, _WAKE_SECONDS).not_done:
+        pass
 
 
 def in_order(
@@ -96,8 +102,7 @@ class ThreadPool:
             work(0)
         except BaseException:
             cursor[0] = _ABANDONED
-            while wait(helping, _WAKE_SECONDS).not_done:
-                pass
+            wait_for(helping)
             raise
         for helper in helping:
             if not helper.cancel():

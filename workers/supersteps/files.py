@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeVar
 from hopscope.storage.errors import WorkLost
 from hopscope.storage.io.work_folder import Blob, WorkFolder, read_blob, write_blob
 from hopscope.storage.native.arrays import Ints
-from hopscope.storage.native.threads import in_order
+from hopscope.storage.native.threads import in_order, result_of
 from hopscope.workers.supersteps.chains import Chains, Link
 from hopscope.workers.supersteps.store import Arrays, Handle, Slice, StoreKind
 
@@ -151,7 +151,7 @@ class FileStore:
 
     def _wait_for_writes(self, leave: int) -> None:
         while len(self._writing) > leave:
-            self._writing.popleft().result()
+            result_of(self._writing.popleft())
 
 
 def _file_size(handle: Handle) -> int:
