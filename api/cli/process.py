@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TextIO
 
 from hopscope.present.terminal import printable_lines
 from hopscope.storage.errors import RunError
+from hopscope.storage.native.limits import conserve_address_space
 
 BEGAN = time.perf_counter()
 
@@ -28,6 +29,7 @@ def as_whole_process(run: Callable[[], int]) -> NoReturn:
     """Set the process up, call `run`, and exit with the code that it returns."""
     # Nothing here multiplies matrices, and OpenBLAS's idle threads spin on the cores we need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    conserve_address_space()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGTERM, _exit_on_signal)
     # Windows has no SIGHUP, and nohup has it ignored.

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.object_store import ObjectStore, Published
-from hopscope.storage.native.limits import available_memory
+from hopscope.storage.native.limits import address_space_for_data, available_memory
+from hopscope.storage.native.threads import available_cores
 from hopscope.storage.options import byte_size, whole_number
 
 R = TypeVar("R")
@@ -56,7 +57,8 @@ class RunOptions:
         if self.memory is not None:
             return byte_size("--memory", self.memory)
         if share is None:
-            share = available_memory() // (self.workers or 1)
+            addressable = address_space_for_data(self.threads or available_cores())
+            share = min(available_memory() // (self.workers or 1), addressable)
         return int(_USABLE * share)
 
 

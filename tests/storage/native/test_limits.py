@@ -1,11 +1,15 @@
 import gzip
+import json
 import os
 import resource
 import subprocess
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
+import pyarrow as pa
+import pyarrow.csv
 import pytest
 from reading import read, write
 
@@ -39,6 +43,19 @@ def test_hostile_files_are_refused_under_a_memory_cap(tmp_path):
     command = [sys.executable, "-c", LOAD, *paths]
     run = subprocess.run(command, capture_output=True, text=True, preexec_fn=cap, timeout=120)
     assert [line[:10] for line in run.stdout.splitlines()] == ["InputError"] * len(files), run
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap")
+def test_the_default_budget_fits_under_a_cap_on_address_space(tmp_path, cli):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (1_300_000 << 10,) * 2)
+
+    leaves = 5_000_000
+    star = pa.table({"source": np.zeros(leaves, int), "target": np.arange(1, leaves + 1)})
+    pyarrow.csv.write_csv(star, tmp_path / "star.csv")
+    run = cli("anf", tmp_path / "star.csv", "--threads=8", "--json", preexec_fn=cap)
+    assert run.returncode == 0, run.stderr
+    assert json.loads(run.stdout)["pairs"] == pytest.approx([leaves, 2 * leaves], rel=0.1)
 
 
 def test_a_graph_too_large_for_memory_gets_a_message(tmp_path, monkeypatch):
