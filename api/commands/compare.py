@@ -60,7 +60,8 @@ def compare(
 
     Args:
         graphs: A list of two or more graphs, or a mapping from names to graphs. With `sets`, one
-            graph. A graph is anything that `load` takes.
+            graph. A graph is anything that `load` takes. In a list, one that has no file's name
+            is called by its position: `graph 1`, `graph 2` and so on.
         sets: Compare these sets of nodes, by the distances between their members in the whole
             graph: a file, table or list of rows of a node and a set's name, or a mapping from
             names to labels. A node may be in several.
@@ -135,7 +136,7 @@ class _ItemCounter(NamedTuple):
         """Count the graphs one at a time, so that memory need hold only the largest."""
         names: set[str] = set()
         for done, (name, graph) in enumerate(given):
-            loaded, query = self._load(graph)
+            loaded, query = self._load(graph, f"graph {done + 1}" if name is None else name)
             name = _distinct(loaded.name if name is None else name, names)
             context, nodes = self.call.context, loaded.graph.nodes
             asked = feasible(context, loaded.graph, self.asked)
@@ -168,9 +169,12 @@ class _ItemCounter(NamedTuple):
             found.append(_Counted(name, len(nodes), answer))
         return f"{file_name(loaded.name)}: {what}", found
 
-    def _load(self, graph: Any) -> tuple[LoadedGraph, DistanceQuery]:
+    def _load(self, graph: Any, name: str | None = None) -> tuple[LoadedGraph, DistanceQuery]:
+        """Load a graph, and describe it. It takes `name` if it has none of its own."""
         direction = self.asked.direction
         loaded, arcs = self.call.load_for_workers(graph, self.options, direction)
+        if name is not None and _is_unnamed(loaded):
+            loaded = loaded._replace(origin=replace(loaded.origin, name=name))
         with self.call.loading():
             self.heading.append(Block(describe(loaded)))
         reverse = reversal(self.call.context, loaded.graph, arcs, direction)
@@ -208,6 +212,11 @@ def _only(graphs: Any) -> Any:
 
 def _is_location(graph: Any) -> bool:
     return isinstance(graph, str | os.PathLike)
+
+
+def _is_unnamed(loaded: LoadedGraph) -> bool:
+    """Whether it is known only by the kind of object that it came from, as "the pandas table"."""
+    return loaded.name.startswith("the ") and loaded.name not in loaded.origin.paths
 
 
 def _distinct(name: str, taken: set[str]) -> str:

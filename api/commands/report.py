@@ -58,7 +58,7 @@ class Report(Described):
     @property
     def table(self) -> pa.Table:
         """The page's top nodes: `node`, `harmonic`, `reach`, `average_distance`, `hop_exponent`,
-        `out_degree` and `in_degree`."""
+        `out_degree`, `in_degree` and `pagerank`."""
         return self._top
 
 
@@ -86,8 +86,9 @@ def report(
 ) -> Report:
     """Write one HTML file, which works offline, on how a graph is connected.
 
-    It opens with the findings in plain words. Then come distances, degrees, the top nodes,
-    robustness, compressibility, communities, groups, and how each figure was made.
+    It opens with the findings in plain words. Then come distances, the diameter, degrees, the bow
+    tie, the top nodes, robustness, compressibility, communities, groups, and how each figure was
+    made.
 
     Args:
         graph: Anything that `load` takes.

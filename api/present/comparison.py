@@ -76,7 +76,8 @@ class Comparison(Result):
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
         title = heading(self._title, _caption(self, self._is_refined))
-        return saved(_chart(self.items, self._bands, _short_names(self), title), output)
+        chart = _chart(self.items, self._bands, _short_names(self), title, self.compared == "sets")
+        return saved(chart, output)
 
     @property
     def _is_refined(self) -> bool:
@@ -110,7 +111,9 @@ def _short_names(result: Comparison) -> dict[str, str]:
 
 
 def _items(result: Comparison) -> Block:
-    ordered = sorted(result.items, key=lambda i: (i["cluster"] is None, i["hop_exponent"] or 0))
+    ordered = list(result.items)
+    if result.compared == "sets":  # graphs stay as they were given, since they may be snapshots
+        ordered.sort(key=lambda item: (item["cluster"] is None, item["hop_exponent"] or 0))
     rows = [["Cluster", "Hop exponent", "Nodes", "Reachable", "Avg. distance", "Eff. diameter"]]
     rows[0].append(result.compared[:-1].capitalize())
     shown = _short_names(result)
@@ -193,6 +196,7 @@ def _chart(
     bands: Sequence[Floats | None],
     shown: Mapping[str, str],
     title: Any,
+    by_exponent: bool,
 ) -> Any:
     """`shown` has a short form of each name."""
     alt, is_few = altair(), len(items) <= _MOST_COLOURS
@@ -213,7 +217,8 @@ def _chart(
         if exponent is not None:
             low, high = (exponent + sign * item["hop_exponent_margin"] for sign in (-1, 1))
             exponents.append({**about, "exponent": exponent, "low": low, "high": high})
-    exponents.sort(key=lambda row: -row["exponent"])
+    if by_exponent:
+        exponents.sort(key=lambda row: -row["exponent"])
 
     if is_few:
         legend = category_legend(short, longest=120, orient="bottom", direction="vertical")

@@ -147,3 +147,21 @@ def test_bad_input_is_refused(graphs, options, message, tmp_path, monkeypatch):
     (tmp_path / "sets.csv").write_text("1,a\n")
     with pytest.raises(InputError, match=message):
         hopscope.compare(graphs, **options)
+
+
+def test_unnamed_graphs_are_called_by_position_and_all_are_shown_in_the_order_given(tmp_path):
+    named = tmp_path / "the cycle.tsv"
+    hopscope.convert(nx.cycle_graph(400, nx.DiGraph), named)
+    snapshots = [nx.to_pandas_edgelist(nx.grid_graph([9, 9])).astype(str), nx.cycle_graph(60)]
+    result = hopscope.compare(
+        [*snapshots, hopscope.load(named), list(nx.balanced_tree(3, 4).edges)]
+    )
+    names = ["graph 1", "graph 2", str(named), "graph 4"]
+    assert [item["name"] for item in result.items] == names
+    exponents = [item["hop_exponent"] for item in result.items]
+    assert sorted(exponents) not in (exponents, exponents[::-1])
+    lines = str(result).splitlines()
+    assert lines[0].startswith("graph 1: 81 nodes")
+    first = next(i for i, line in enumerate(lines) if line.startswith("Cluster")) + 1
+    assert [line.rpartition("  ")[2] for line in lines[first : first + 4]] == names
+    assert [row["name"] for row in result.plot().hconcat[1].data.values] == names

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from hopscope.present.report.budget import Budget, OutOfTime
 from hopscope.present.report.content import Chapter, Finding, Section
+from hopscope.present.report.sections.bow_tie import bow_tie
 from hopscope.present.report.sections.communities import communities
 from hopscope.present.report.sections.compression import compression
 from hopscope.present.report.sections.degrees import degrees
+from hopscope.present.report.sections.diameter import diameter
 from hopscope.present.report.sections.distances import distances
 from hopscope.present.report.sections.groups import groups
 from hopscope.present.report.sections.nodes import top_nodes
@@ -24,12 +26,15 @@ class SectionSpec(NamedTuple):
     measure: Callable[[Study], Section]
     share: float | None
     """Its share of the time that is left, or None if it is only a scan and always runs."""
+    needs_direction: bool = False
 
 
 # The sections that count come first, since on Ray the others' tasks replace the actors.
 SECTIONS = (
     SectionSpec("distances", "Distances", distances, None),
+    SectionSpec("diameter", "Diameter", diameter, 0.1),
     SectionSpec("degrees", "Degrees and components", degrees, None),
+    SectionSpec("bow_tie", "Bow tie", bow_tie, 0.2, needs_direction=True),
     SectionSpec("nodes", "Top nodes", top_nodes, 0.2),
     SectionSpec("robustness", "Robustness", robustness, 0.6),
     SectionSpec("compression", "Compressibility", compression, 0.65),
@@ -41,6 +46,8 @@ SECTIONS = (
 def chapters(study: Study, whole: Budget) -> list[Chapter]:
     made = []
     for spec in SECTIONS:
+        if spec.needs_direction and not study.graph.directed:
+            continue
         study.budget = whole.share(spec.share or 0)
         section = _attempt(study, spec)
         before = study.distances.seconds if spec.measure is distances else 0

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hopscope.present.report.drawing import Chart
+from hopscope.present.report.drawing import BowTie, Chart
 from hopscope.present.report.study import Study
 from hopscope.storage.native.arrays import Nodes
 
@@ -44,7 +44,7 @@ class Cell(NamedTuple):
 class Column(NamedTuple):
     title: str
     kind: str = "number"
-    """`number`, `label`, `labels` or `curve`."""
+    """`number`, `text`, `label`, `labels` or `curve`."""
 
 
 class Table(NamedTuple):
@@ -63,6 +63,7 @@ class Section:
     lead: str = ""
     figures: Sequence[Figure] = ()
     charts: Sequence[Chart] = ()
+    bow_tie: BowTie | None = None
     tables: Sequence[Table] = ()
     left_out: Sequence[str] = ()
     """What is missing, and why."""

@@ -14,6 +14,7 @@ import numpy as np
 from hopscope.present.report.wording import compact
 
 _MOST_TICKS = 6
+_LARGEST_AREA = 200 * 200 / 2  # of a bow tie's part: a triangle as high as the frame
 
 
 class Axis(NamedTuple):
@@ -48,6 +49,24 @@ class Chart(NamedTuple):
     note: str = ""
     rule: tuple[float, str] | None = None
     """A vertical line: its x and its name."""
+
+
+class BowTie(NamedTuple):
+    """A circle for the core, between two triangles that point at it. The areas are to scale."""
+
+    radius: float
+    """Of the core, in the units of a frame that is 200 high."""
+    in_side: float
+    """The width and the height of the triangle on the left."""
+    out_side: float
+    captions: Sequence[str]
+    """From left to right."""
+
+    @classmethod
+    def of(cls, into: int, core: int, out: int, captions: Sequence[str]) -> "BowTie":
+        unit = _LARGEST_AREA / max(into, core, out)
+        sides = (round(math.sqrt(2 * unit * size), 1) for size in (into, out))
+        return cls(round(math.sqrt(unit * core / math.pi), 1), next(sides), next(sides), captions)
 
 
 class Scale(NamedTuple):

@@ -9,12 +9,17 @@ from typing import Any
 
 import hopscope
 from hopscope.cluster.loading.origin import LoadedGraph
+from hopscope.present.charts import file_name
 from hopscope.present.report.content import Chapter
 from hopscope.present.report.drawing import draw
 from hopscope.present.report.wording import rounded
 from hopscope.present.terminal import printable
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.messages import counted
+
+# A browser sees a URL as one word, and would break it wherever the line ends. It may break
+# after a separator, or before a dot unless what follows is as short as a file's extension.
+_BETWEEN_PARTS_OF_A_URL = re.compile(r"(?<=[/?&=])(?=\w)|(?<=[^\W_]_)(?=\w)|(?=\.[^\W\d]{5})")
 
 
 def render(
@@ -40,9 +45,12 @@ def render(
         lstrip_blocks=True,
     )
     environment.globals["draw"] = draw
+    environment.filters["breakable"] = lambda text: Markup("<wbr>").join(
+        _BETWEEN_PARTS_OF_A_URL.split(printable(text))
+    )
     name, script = re.sub("^the ", "The ", loaded.name), _file("page.js")
     return environment.get_template("page.html").render(
-        title=re.split(r"[/\\]", name.rstrip("/\\"))[-1] or name,
+        title=file_name(name),
         size=_size(loaded.graph),
         time_limit=rounded(seconds),
         reading=reading,

@@ -6,6 +6,7 @@ import shutil
 
 import networkx as nx
 import pytest
+from nx_oracle import tangle
 from oracles import graph_of
 from playwright.sync_api import sync_playwright
 from servers import needs
@@ -21,6 +22,9 @@ HOSTILE = [
     "x" * 400,
     "עברית 日本語",
 ]
+URL = (
+    "https://www.department{0}.example.org/announcements/conference_{0}/programme.html?speaker={0}"
+)
 # With no name to be found, the browser's own services call nobody.
 _ALONE = ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server"]
 
@@ -43,6 +47,7 @@ def pages(tmp_path_factory):
     graphs = {
         "club": club,
         "hostile": hostile,
+        "crawl": nx.relabel_nodes(tangle(1, directed=True), URL.format),
         "empty": graph_of(0, []),
         "single": graph_of(1, []),
         "loop": graph_of(1, [(0, 0)]),
@@ -83,8 +88,8 @@ def fits(page):
 def test_charts_are_drawn_with_labelled_axes_even_without_a_script(visit):
     page = visit("club", java_script_enabled=False)
     assert page.locator("h2").all_inner_texts() == [
-        *("Findings", "Distances", "Degrees and components", "Top nodes", "Robustness"),
-        *("Compressibility", "Communities", "Groups", "How each figure was made"),
+        *("Findings", "Distances", "Diameter", "Degrees and components", "Top nodes"),
+        *("Robustness", "Compressibility", "Communities", "Groups", "How each figure was made"),
     ]
     charts = page.locator(".chart").all()
     assert len(charts) >= 6
@@ -143,6 +148,25 @@ def test_hostile_labels_and_file_names_show_as_text(visit):
     assert HOSTILE[0] in page.locator("#tooltip").inner_text()
     assert page.locator("img, [onerror], [onpointermove]").count() == 0
     assert page.locator("script").count() == 1 and fits(page)
+
+
+@pytest.mark.parametrize("width", [340, 700, 1200])
+def test_urls_break_only_between_their_words(visit, width):
+    page = visit("crawl", viewport={"width": width, "height": 700})
+    broken = page.evaluate("""() => {
+        const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), found = [];
+        while (walker.nextNode()) {
+            for (const word of walker.currentNode.data.matchAll(/[a-z0-9]+/gi)) {
+                const range = new Range();
+                range.setStart(walker.currentNode, word.index);
+                range.setEnd(walker.currentNode, word.index + word[0].length);
+                if (range.getClientRects().length > 1) found.push(word[0]);
+            }
+        }
+        return found;
+    }""")
+    assert broken == [] and fits(page)
+    assert URL.format(7) in page.locator("#nodes td.label").all_inner_texts()
 
 
 def test_text_stands_out_from_the_paper_in_light_and_in_dark(visit):

@@ -84,6 +84,46 @@ def test_the_top_nodes_are_exact_even_when_an_estimate_chose_them(method, direct
     assert ("are about" in result.findings[0]) == (method == "ull")
 
 
+@pytest.mark.parametrize("direction", ["out", "in", "both"])
+def test_the_diameter_the_bow_tie_and_pagerank_are_those_of_networkx(direction, page):
+    graph = tangle(1, directed=True)
+    result = hopscope.report(graph, page, direction=direction)
+    followed = turned(graph, "both" if direction == "both" else "out")
+    hops, findings = len(pairs_of(followed)) - 1, " ".join(result.findings)
+    assert f"Diameter {hops} hops" in text_of(page, "diameter")
+    ends = re.search(
+        rf"is {hops} hops. It takes {hops} hops to get from “(.*?)” to “(.*?)”", findings
+    )
+    assert nx.shortest_path_length(followed, *map(int, ends.groups())) == hops
+
+    core = max(nx.strongly_connected_components(graph), key=len)
+    parts = {"core": core, "in": nx.ancestors(graph, min(core)) - core}
+    for part, nodes in (parts | {"out": nx.descendants(graph, min(core)) - core}).items():
+        assert f" {part}: {len(nodes)} nodes" in text_of(page, "bow_tie")
+
+    pageranks = nx.pagerank(graph, tol=1e-14, max_iter=500)
+    first = max(pageranks, key=pageranks.get)
+    for row in result.table.to_pylist():
+        assert row["pagerank"] == pytest.approx(pageranks[int(row["node"])])
+        assert f" {row['pagerank']:#.3g} " in text_of(page, "nodes")
+    assert f"Node “{first}” has the highest PageRank." in findings
+
+
+def test_a_diameter_that_there_is_no_time_for_is_given_by_its_bounds(page):
+    graph = nx.random_regular_graph(3, 300, 1)
+    result = hopscope.report(graph, page, time_limit=1e-9, max_hops=2)
+    low, high = map(int, re.search(r"Diameter (\d+) to (\d+)", text_of(page, "diameter")).groups())
+    assert low <= nx.diameter(graph) <= high and "diameter" in gaps(result)
+    assert f"diameter, is {low} to {high} hops." in " ".join(result.findings)
+
+
+def test_a_graph_without_cycles_has_no_bow_tie_and_its_groups_ignore_direction(page):
+    result = hopscope.report(nx.DiGraph(itertools.combinations(range(5), 2)), page)
+    assert "no such core" in text_of(page, "bow_tie")
+    assert "at least 90% of the others, in either direction." in result.findings[-1]
+    assert "direction" not in hopscope.report(nx.complete_graph(5), page).findings[-1]
+
+
 def test_it_finds_the_hub_that_holds_a_star_together_and_a_planted_clique(page):
     graph = nx.star_graph(199)
     graph.add_edges_from(itertools.combinations(range(1, 12), 2))
@@ -131,7 +171,7 @@ def test_the_commands_on_the_page_give_its_figures(tmp_path, page, monkeypatch):
 
 def test_without_time_it_still_has_distances_and_degrees(page):
     result = hopscope.report(nx.karate_club_graph(), page, time_limit=1e-9)
-    assert gaps(result) == COSTLY and not result.complete
+    assert gaps(result) == ["diameter", *COSTLY] and not result.complete
     assert "Average distance 2.41" in text_of(page, "distances")
     assert result.table["node"][0].as_py() == "33" and result.table["hop_exponent"].null_count == 25
     assert all("Left out." in text_of(page, section) for section in COSTLY)
@@ -212,7 +252,7 @@ def test_stored_graphs_give_the_same_report_and_a_large_one_what_needs_no_memory
 
     hopscope.convert(graph_of(300, itertools.product(range(300), repeat=2)), tmp_path / "big.hop")
     result = hopscope.report(tmp_path / "big.hop", page, memory="1M")
-    assert gaps(result) == ["degrees", "communities", "groups"]
+    assert gaps(result) == ["diameter", "degrees", "communities", "groups"]
     assert all("in memory" in each["note"] for each in result.left_out)
 
 

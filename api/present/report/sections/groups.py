@@ -46,7 +46,7 @@ class _Found(NamedTuple):
 def groups(study: Study) -> Section:
     lead = (
         f"A group is a set of nodes in which each links to at least {percent(float(_MIN_REF))} "
-        "of the others, in either direction."
+        f"of the others{', in either direction' * study.graph.directed}."
     )
     if not study.fits:
         raise NeedsWholeGraph
@@ -64,7 +64,8 @@ def groups(study: Study) -> Section:
     shown = [rows[place] for place in distinct_sets(row[:-1] for row in rows)]
     finding = Finding(
         f"The largest tight-knit group{' found' * (not found.complete)} has {largest:,} nodes.",
-        f"Each of them links to at least {percent(float(_MIN_REF))} of the others. The graph has "
+        f"Each of them links to at least {percent(float(_MIN_REF))} of the others"
+        f"{', in either direction' * study.graph.directed}. The graph has "
         f"{count}{', which may overlap' * (found.groups > 1)}.",
     )
     return Section(

@@ -1,4 +1,4 @@
-"""The section on the most central nodes, each with its exact curve."""
+"""The section on the most central nodes, each with its exact curve and its PageRank."""
 
 import copy
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from hopscope.cluster.algorithms.anf.searches import search_from
 from hopscope.present.report.budget import OutOfTime
 from hopscope.present.report.content import Cell, Column, Finding, Section, Table, number
 from hopscope.present.report.drawing import Axis, Chart, Point, Series, spread
+from hopscope.present.report.sections import pagerank
 from hopscope.present.report.study import TOP_NODES, Study
 from hopscope.present.report.wording import amount, listed, named, percent, rounded
 from hopscope.present.scores import highest
@@ -28,6 +29,7 @@ COLUMNS = pa.schema(
     {"node": pa.large_string()}
     | dict.fromkeys(("harmonic", "reach", "average_distance", "hop_exponent"), pa.float64())
     | dict.fromkeys(("out_degree", "in_degree"), pa.int64())
+    | {"pagerank": pa.float64()}
 )
 
 _SHOWN = TOP_NODES.top
@@ -60,19 +62,29 @@ def top_nodes(study: Study) -> Section:
     # Equal sums of different terms may differ in their last bits.
     nodes = sorted(searched or _highest(sums), key=lambda n: (-round(n.harmonic, 9), n.number))
     labels = study.labels([node.number for node in nodes])
-    study.top = _as_arrow(study, nodes, labels)
+    ranks = None
+    with suppress(OutOfTime):
+        ranks = pagerank.pageranks_of(study, [node.number for node in nodes])
+    study.top = _as_arrow(study, nodes, labels, ranks)
 
     exact = has_curves or sums.all_exact or len(sums.exact_rows) >= len(nodes)
-    gap = "The nodes' curves and hop exponents. They do not fit in the time limit."
+    missing = [*["curves", "hop exponents"] * (not has_curves), *["PageRanks"] * (ranks is None)]
+    gap = f"The nodes' {listed(missing)}. They do not fit in the time limit."
+    findings = [_finding(study, nodes, labels, exact, is_settled)] if nodes[0].harmonic else []
     return Section(
-        findings=[_finding(study, nodes, labels, exact, is_settled)] if nodes[0].harmonic else [],
+        findings=[*findings, *(ranks.findings if ranks else [])],
         lead=f"Harmonic centrality is the sum of 1 / distance {_way(study)}, so it is high for a "
-        "node that is near to many.",
+        "node that is near to many. PageRank is the share of the time that a surfer who follows "
+        "links at random spends at a node.",
         charts=[_chart(study, nodes, labels)] if has_curves and nodes[0].harmonic else [],
         tables=[_table(study, nodes, study.top, exact)],
-        left_out=[] if has_curves else [gap],
-        method=_method(study, len(sums.exact_rows), is_settled, has_curves),
-        commands=[study.commands.line("anf", top=_SHOWN, **study.counting_flags())],
+        left_out=[gap] if missing else [],
+        method=_method(study, len(sums.exact_rows), is_settled, has_curves)
+        + pagerank.METHOD * (ranks is not None),
+        commands=[
+            study.commands.line("anf", top=_SHOWN, **study.counting_flags()),
+            study.commands.line("pagerank"),
+        ],
     )
 
 
@@ -110,7 +122,9 @@ def _with_curves(study: Study, nodes: Sequence[_Node]) -> list[_Node]:
     return list(map(node, numbers.tolist(), found.counts))
 
 
-def _as_arrow(study: Study, nodes: Sequence[_Node], labels: Sequence[str]) -> pa.Table:
+def _as_arrow(
+    study: Study, nodes: Sequence[_Node], labels: Sequence[str], ranks: pagerank.PageRanks | None
+) -> pa.Table:
     weights = exponent_weights(study.distances.figures.effective_diameter)
 
     def exponent(within: Ints | None) -> float | None:
@@ -123,6 +137,7 @@ def _as_arrow(study: Study, nodes: Sequence[_Node], labels: Sequence[str]) -> pa
         *zip(*((n.harmonic, n.reach, n.average_distance) for n in nodes), strict=True),
         [exponent(node.within) for node in nodes],
         *(degrees[[node.number for node in nodes]].tolist() for degrees in study.degrees),
+        ranks.values if ranks else [None] * len(nodes),
     ]
     return pa.table(list(map(list, columns)), schema=COLUMNS)
 
@@ -198,17 +213,18 @@ def _chart(study: Study, nodes: Sequence[_Node], labels: Sequence[str]) -> Chart
 
 
 def _table(study: Study, nodes: Sequence[_Node], top: pa.Table, exact: bool) -> Table:
-    has_curves = nodes[0].within is not None
+    has_curves, has_ranks = nodes[0].within is not None, not top["pagerank"].null_count
     degrees = {"out_degree": "Out-degree", "in_degree": "In-degree"}
     columns = [
         ("harmonic", "Harmonic", ",.0f" if nodes[0].harmonic >= 1000 else ",.2f"),
+        *[("pagerank", "PageRank", "#.3g")] * has_ranks,
         ("reach", "Reach", ",.0f"),
         ("average_distance", "Average distance", ",.2f"),
         *[("hop_exponent", "Hop exponent", ".2f")] * has_curves,
         *((*each, ",") for each in degrees.items() if study.graph.directed),
         *[("out_degree", "Degree", ",")] * (not study.graph.directed),
     ]
-    rows = []
+    rows, curve_column = [], 2 + has_ranks
     for node, row in zip(nodes, top.to_pylist(), strict=True):
         cells = [Cell(labels=[row["node"]]), *(number(row[key], f) for key, _, f in columns)]
         if has_curves:
@@ -216,7 +232,8 @@ def _table(study: Study, nodes: Sequence[_Node], top: pa.Table, exact: bool) -> 
             average = average._replace(points=[point._replace(tip="") for point in average.points])
             height = Axis("Nodes", reaches=max(each.reach for each in nodes))
             cells.insert(
-                2, Cell(curve=Chart("Nodes within each hop", Axis("Hops"), height, [own, average]))
+                curve_column,
+                Cell(curve=Chart("Nodes within each hop", Axis("Hops"), height, [own, average])),
             )
         rows.append(cells)
     headings = [Column("Node", "label"), *(Column(title) for _, title, _ in columns)]
@@ -224,7 +241,7 @@ def _table(study: Study, nodes: Sequence[_Node], top: pa.Table, exact: bool) -> 
     if horizon := _horizon(study, nodes[0]):
         note += f" Only nodes{horizon} were counted."
     if has_curves:
-        headings.insert(2, Column("Curve", "curve"))
+        headings.insert(curve_column, Column("Curve", "curve"))
         note += " A curve shows the nodes within each hop, and dashed those of the average node."
     if not exact:
         note += f" These are estimates, typically off by {percent(study.distances.typical_error)}."
