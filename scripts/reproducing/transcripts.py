@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+_EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 _BLOCK = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 _COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n", re.MULTILINE)
 
@@ -37,7 +38,7 @@ def in_shell(command: str, folder: Path | str) -> subprocess.CompletedProcess[st
 def refreshed(page: str, data: Path) -> str:
     """The page, with the whole new output wherever the shown one no longer agrees.
 
-    The commands share an empty folder, in which `data` is the folder of public graphs.
+    The commands share an empty folder, with links to `examples` and to the public graphs as `data`.
     """
 
     def transcript(command: str, shown: str) -> str:
@@ -48,4 +49,5 @@ def refreshed(page: str, data: Path) -> str:
 
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "data").symlink_to(data.resolve())
+        Path(folder, "examples").symlink_to(_EXAMPLES)
         return _BLOCK.sub(lambda block: "".join(transcript(*s) for s in steps(block[0])), page)
