@@ -71,10 +71,10 @@ def rank_nodes(
     """Rank a loaded `graph`. `arcs` is what `for_workers` made of it in the options' direction."""
     reverse = reversal(context, graph, arcs, options.direction)
     query = DistanceQuery(arcs, options.direction, reverse=reverse)
+    pageranks = standard_pagerank(context, graph, query)
     counting = options.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes)
     watch = one_of_many(context, "Harmonic centrality", 0, 1)
     answer, sums = count_pairs(context, query, counting, watch, ranking=ranking)
-    pageranks = standard_pagerank(context, graph, query)
 
     context.progress.update("Sorting the nodes")
     centralities = centralities_of(query, sums, ranking.normalize)
