@@ -39,7 +39,7 @@ def bow_tie(study: Study) -> Section:
             Cell(f"{part}: {BOW_TIE_MEANINGS[part]}"),
             number(size),
             Cell(percent(shares[part])),
-            members(study, np.flatnonzero(parts == code)),
+            members(study, np.flatnonzero(parts == code).astype(np.uint32)),
         ]
         for code, (part, size) in enumerate(sizes.items())
     ]
