@@ -3,10 +3,11 @@
 import json
 from itertools import pairwise
 
+import igraph
 import networkx as nx
 import numpy as np
 import pytest
-from length_oracle import LENGTHS, all_distances, grid, length_matrix, random_arcs, table_of
+from length_oracle import LENGTHS, all_distances, grid, length_matrix, random_arcs, rome, table_of
 
 import hopscope
 
@@ -72,13 +73,11 @@ def test_the_published_answers_of_graphalytics(data, name):
 
 def test_the_command_line(cli, tmp_path):
     roads = tmp_path / "roads.csv"
-    roads.write_text("from,to,weight\na,b,1.5\nb,c,2\na,c,9\n")
-    found = json.loads(
-        cli("reach", roads, "a", "--weight", "weight", "--within", "2", "--json").stdout
-    )
+    roads.write_text("from,to,km\na,b,1.5\nb,c,2\na,c,9\n")
+    found = json.loads(cli("reach", roads, "a", "--weight", "km", "--within", "2", "--json").stdout)
     assert [found[key] for key in ("reached", "farthest", "by_distance")] == [2, 1.5, None]
     assert "within 2: 1 other node, up to 1.5 away" in str(
-        hopscope.reach(roads, "a", weight="weight", within=2)
+        hopscope.reach(roads, "a", weight="km", within=2)
     )
     steps = hopscope.path(roads, "a", "c", weight="weight").steps
     assert [list(step["columns"]) for step in steps] == [["weight"]] * 2
@@ -100,4 +99,15 @@ def test_the_command_line(cli, tmp_path):
 )
 def test_refusals(call, words):
     with pytest.raises(hopscope.InputError, match=words):
-        call(table_of([0, 1], [1, 2], [1e308, 1e308]))
+        call(table_of([0, 1], [1, 2], [1e200, 1e200]))
+
+
+def test_a_path_through_rome_in_its_own_format(data):
+    streets, file = rome(data), data / "graphs/rome99.gr"
+    peer = igraph.Graph(np.column_stack(streets.columns[:2]).tolist(), directed=True)
+    true = peer.distances(0, weights=streets["metres"].to_pylist())[0]
+    assert hopscope.reach(file, 1, weight="weight").table["distance"].to_pylist() == true
+    found = hopscope.path(file, 1, 3353, weight="weight")
+    assert found.length == true[-1]
+    assert list(found.steps[0]["columns"]) == ["weight"]
+    assert "--weight" in str(hopscope.path(file, 1, 3353))

@@ -79,5 +79,4 @@ def bin_of(bins: LengthBins, distance: float) -> int:
     digits = unsigned(np.int64(distance * bins.scales[decade]))
     # This is the edge at or just below the distance, or the one above if the product rounded up.
     place = ONE + decade * unsigned(_PER_DECADE) + digits - unsigned(_FIRST)
-    place += unsigned(bins.edges[place] < distance)
-    return place
+    return place + unsigned(bins.edges[place] < distance)  # type: ignore[no-any-return]
