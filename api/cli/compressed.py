@@ -24,7 +24,7 @@ from hopscope.cli.options import (
     value,
     writing,
 )
-from hopscope.cli.weights import weight_option
+from hopscope.cli.weights import WITHIN, weight_option
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
 
 BY_RANDOM_ACCESS = {
@@ -32,7 +32,6 @@ BY_RANDOM_ACCESS = {
     "of a .vnm it reads only the lists that it needs"
 }
 FORWARDS = {"--direction": "it follows arcs forwards. With --undirected they run both ways"}
-WITHIN = value("--within", "D", "With --weight, go no further than this distance.", type=float)
 
 COMPRESS = Command(
     "compress",

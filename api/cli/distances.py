@@ -21,6 +21,7 @@ from hopscope.cli.options import (
     value,
     writing,
 )
+from hopscope.cli.weights import WITHIN, weight_option
 
 _OF_MANY_COUNTS = {
     "--plan": "each of its counts needs what `anf --plan` shows with the same options",
@@ -42,6 +43,8 @@ ANF = Command(
         own(
             file("--sources", "Measure from these nodes, one label a line."),
             file("--targets", "Count only these nodes, one label a line."),
+            weight_option(),
+            WITHIN,
             top("nodes"),
             value(
                 "--by",
@@ -108,6 +111,9 @@ ROBUSTNESS = Command(
                 "The fractions of nodes to remove. By default 0,0.01,0.02,0.05,0.1,0.2,0.3.",
             ),
             file("--scenarios", "Rank sets of closed edges: rows of scenario, source and target."),
+            weight_option(),
+            file("--targets", "With --weight, count trips to these nodes, and who loses access."),
+            WITHIN,
         ),
         _COUNTING,
         writing(table("point or scenario"), plot("what is left")),

@@ -1,8 +1,10 @@
-"""The option `--weight`, which the commands that can use weights share."""
+"""The options `--weight` and `--within`, which the commands that can use weights share."""
 
 import click
 
 from hopscope.cli.kinds import value
+
+WITHIN = value("--within", "D", "With --weight, go no further than this distance.", type=float)
 
 
 def weight_option(meaning: str = "lengths") -> click.Option:

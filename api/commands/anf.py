@@ -1,7 +1,7 @@
 """`anf`: the neighbourhood function of a graph, and the centralities of its nodes."""
 
 import functools
-from typing import Any, Literal, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from hopscope.cluster.algorithms.anf.centralities import COLUMNS, Ranking
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs
@@ -15,6 +15,7 @@ from hopscope.cluster.algorithms.anf.question import (
 )
 from hopscope.cluster.algorithms.anf.refinement import centralities_of
 from hopscope.cluster.algorithms.anf.reversing import feasible, reversal
+from hopscope.cluster.algorithms.lengths.query import LengthQuery, checked_within
 from hopscope.cluster.context import ProgressListener
 from hopscope.cluster.engines.protocol import RunOptions
 from hopscope.cluster.loading.options import GraphOptions, NodeSet, takes_graph_options
@@ -30,6 +31,9 @@ from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.messages import warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.options import one_of, whole_number
+
+if TYPE_CHECKING:
+    from hopscope.present.weighted_neighbourhood import WeightedNeighbourhood
 
 
 class AnfOptions(GraphOptions, total=False):
@@ -62,6 +66,10 @@ class AnfOptions(GraphOptions, total=False):
 
 @overload
 def anf(
+    graph: Any, *, weight: str | int, within: float | None = None, **options: Unpack[AnfOptions]
+) -> "WeightedNeighbourhood": ...
+@overload
+def anf(
     graph: Any, *, plan: Literal[False] = False, **options: Unpack[AnfOptions]
 ) -> Neighbourhood: ...
 @overload
@@ -74,6 +82,8 @@ def anf(
     *,
     sources: NodeSet | None = None,
     targets: NodeSet | None = None,
+    weight: str | int | None = None,
+    within: float | None = None,
     top: int = 10,
     by: str = "harmonic",
     normalize: bool = False,
@@ -104,6 +114,9 @@ def anf(
         graph: Anything that `load` takes.
         sources: The nodes to measure from: labels, or a file of them. By default all.
         targets: The nodes to count.
+        weight: The column that holds the arcs' lengths. Distances are then sums of these, the
+            result also has `distances`, and the whole graph must fit in each process.
+        within: With `weight`, go no further than this distance.
         top: How many nodes to list in the result's `top`.
         by: The column that ranks them: reach, harmonic, closeness, lin, nieminen or hop_exponent.
         normalize: Divide `harmonic` by the number of other targets, and give `closeness` as
@@ -135,15 +148,26 @@ def anf(
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed, refine)
     running = RunOptions(threads, workers, ray, memory)
     ranking = Ranking(whole_number("--top", top, 0), one_of("--by", by, COLUMNS), bool(normalize))
+    within = checked_within(within, weight)
+    if weight is not None:
+        from hopscope.commands.weighted import check_weighted_anf, weighted_anf
+
+        check_weighted_anf(asked, by, curves=curves, resume=resume, plan=plan)
     if resume and work_dir is None:
         raise InputError("--resume needs the --work-dir of the unfinished run.")
     outputs, inputs = Outputs(output, plot), [graph, sources, targets]
     with invocation(
         quiet, running, work_dir, outputs=outputs, inputs=inputs, plans_only=plan
     ) as call:
-        loaded, arcs = call.load_for_workers(graph, options, direction, virtual=True)
+        if weight is None:
+            loaded, arcs = call.load_for_workers(graph, options, direction, virtual=True)
+        else:
+            loaded, lengths = call.load_weighted(graph, options, weight, "min", direction)
         with call.loading():
-            sets = _nodes(loaded, sources, "--sources"), _nodes(loaded, targets, "--targets")
+            sets = node_set(loaded, sources, "--sources"), node_set(loaded, targets, "--targets")
+        if weight is not None:
+            by_length = LengthQuery.of(lengths, *sets, within)
+            return weighted_anf(call, loaded, by_length, asked, ranking)
         reverse = reversal(call.context, loaded.graph, arcs, direction)
         query = DistanceQuery(arcs, direction, *sets, reverse)
         asked = feasible(call.context, loaded.graph, asked)
@@ -191,12 +215,13 @@ def anf(
             _normalized=ranking.normalize,
             _name=loaded.name,
             _table=table,
-            **call.described(loaded),
+            **call.described(loaded, takes_weight=True),
         )
         return call.present(result, table.batches())
 
 
-def _nodes(loaded: LoadedGraph, given: NodeSet | None, flag: str) -> Ints | None:
+def node_set(loaded: LoadedGraph, given: NodeSet | None, flag: str) -> Ints | None:
+    """The nodes that `--sources` or `--targets` names, or None for all."""
     nodes = None if given is None else loaded.nodes_named(given, flag)
     if nodes is not None and not len(nodes):
         raise InputError(f"{flag} names no node.\nList some, or leave it out for all.")

@@ -83,6 +83,8 @@ class Reach(NodeResult):
     def _rows_by_distance(self) -> Iterator[tuple[str, ...]]:
         start = 0
         for name, stop in self._ranges():
+            if stop == start:
+                continue
             first = np.sort(self._found.nodes[start:stop])[:_EXAMPLES].tolist()
             counts = f"{stop - start:,}", f"{stop:,}", f"{stop / self.nodes:.1%}"
             yield name, *counts, _examples(self._labels.texts(first))

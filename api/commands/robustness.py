@@ -6,10 +6,10 @@ from typing import Any, Unpack
 from hopscope.cluster.algorithms.anf.question import (
     CountingOptions,
     DistanceQuery,
-    method_options,
     typical_error,
 )
 from hopscope.cluster.algorithms.anf.reversing import feasible, reversal
+from hopscope.cluster.algorithms.lengths.query import LengthQuery, checked_within
 from hopscope.cluster.algorithms.robustness import (
     FRACTIONS,
     STRATEGIES,
@@ -20,11 +20,18 @@ from hopscope.cluster.algorithms.robustness import (
     measure_robustness,
 )
 from hopscope.cluster.engines.protocol import RunOptions
-from hopscope.cluster.loading.options import GraphOptions, reading_options, takes_graph_options
+from hopscope.cluster.loading.options import (
+    GraphOptions,
+    NodeSet,
+    reading_options,
+    takes_graph_options,
+)
+from hopscope.commands.anf import node_set
 from hopscope.commands.lifecycle import invocation
 from hopscope.present.outputs import Outputs
-from hopscope.present.results import FrozenDict
-from hopscope.present.robustness import Robustness
+from hopscope.present.robustness import Robustness, survey_fields
+from hopscope.storage.errors import InputError
+from hopscope.storage.graph.source import MemoryGraph
 from hopscope.storage.io.destination import PathOrUrl
 
 
@@ -35,6 +42,9 @@ def robustness(
     strategies: str | Iterable[str] | None = None,
     fractions: str | float | Iterable[float] | None = None,
     scenarios: Any = None,
+    weight: str | int | None = None,
+    targets: NodeSet | None = None,
+    within: float | None = None,
     method: str = "auto",
     k: int | None = None,
     r: int | None = None,
@@ -63,6 +73,10 @@ def robustness(
         scenarios: Named sets of edges to close: a file, table or list of rows of a scenario, a
             source and a target, or a mapping from names to pairs of labels. No nodes are then
             removed, unless `strategies` or `fractions` is given too.
+        weight: The column that holds the arcs' lengths. The whole graph must then fit in each
+            process, and there is no strategy `hop_exponent`.
+        targets: With `weight`, count only trips to these nodes, and find who loses access to them.
+        within: With `weight`, go no further than this distance.
         method: As for `anf`, and so are the options down to `work_dir`. Every count has the same
             method and seed, so that errors cancel. The seed also draws the random order.
         output: Write the table here, as .csv, .tsv, .parquet, .arrow, .jsonl or .json.
@@ -72,12 +86,26 @@ def robustness(
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed, refine)
     running, outputs = RunOptions(threads, workers, ray, memory), Outputs(output, plot)
-    chosen = chosen_strategies(STRATEGIES if strategies is None else strategies)
+    usual = [each for each in STRATEGIES if weight is None or each != "hop_exponent"]
+    chosen = chosen_strategies(usual if strategies is None else strategies)
+    within = checked_within(within, weight)
+    if weight is not None:
+        from hopscope.commands.weighted import check_weighted_robustness, weighted_robustness
+
+        check_weighted_robustness(asked, chosen)
+    elif targets is not None:
+        raise InputError("robustness takes --targets only with --weight.\nAdd --weight COLUMN.")
     shares = chosen_fractions(FRACTIONS if fractions is None else fractions)
     if scenarios is not None and strategies is None and fractions is None:
         chosen = []
-    with invocation(quiet, running, work_dir, outputs=outputs, inputs=[graph, scenarios]) as call:
-        loaded, arcs = call.load_for_workers(graph, options, direction)
+    removals, inputs = Removals(chosen, shares, int(seed)), [graph, scenarios, targets]
+    with invocation(quiet, running, work_dir, outputs=outputs, inputs=inputs) as call:
+        if weight is None:
+            loaded, arcs = call.load_for_workers(graph, options, direction)
+        else:
+            loaded, lengths = call.load_weighted(graph, options, weight, "min", direction)
+            directed = loaded.graph.directed and direction != "both"
+            arcs = MemoryGraph(lengths.lists, loaded.graph.labels, directed=directed)
         labels, way = loaded.graph.labels, direction if loaded.graph.directed else "both"
         closures = []
         if scenarios is not None:
@@ -86,30 +114,23 @@ def robustness(
 
                 named = named_scenarios(labels, scenarios, reading_options(options))
                 closures = closures_of(named, arcs, way, labels)
+        if weight is not None:
+            with call.loading():
+                ends = node_set(loaded, targets, "--targets")
+            trips, has_targets = LengthQuery.of(lengths, None, ends, within), ends is not None
+            return weighted_robustness(
+                call, loaded, trips, arcs, asked, removals, closures, has_targets=has_targets
+            )
         asked = feasible(call.context, loaded.graph, asked)
         counting = asked.for_sizes(arcs.nodes, arcs.arcs, arcs.nodes)
         with call.computing() as context:
             reverse = reversal(context, loaded.graph, arcs, direction)
             query = DistanceQuery(arcs, direction, reverse=reverse)
-            removals = Removals(chosen, shares, int(seed))
             found = measure_robustness(context, query, counting, way != "both", removals, closures)
 
-        curves = {name: tuple(map(FrozenDict, points)) for name, points in found.curves.items()}
         result = Robustness(
-            intact=FrozenDict(found.intact),
-            curves=FrozenDict(curves),
-            scenarios=tuple(map(FrozenDict, found.scenarios)),
-            complete=found.complete,
+            **survey_fields(found, counting, asked, loaded),
             typical_error=typical_error(counting),
-            **method_options(counting),
-            runs=int(runs),
-            seed=int(seed),
-            direction=direction,
-            _name=loaded.name,
-            _is_refined=bool(counting.refine),
-            _exact_losses=found.has_exact_losses,
-            _labels=labels,
-            _orders=found.orders,
-            **call.described(loaded),
+            **call.described(loaded, takes_weight=True),
         )
         return call.present(result)

@@ -110,7 +110,7 @@ class Neighbourhood(NodeResult):
         if self.reachable_pairs:
             parts.append(_hops(self))
         if self.top:
-            parts.append(_top(self, self._normalized))
+            parts.append(top_block(self, self._normalized))
         if self.top and "within_0" in self.top[0]:
             parts.append(_top_curves(self))
         return parts
@@ -230,7 +230,7 @@ def _hops(result: Neighbourhood) -> Block:
     return Block(note, rows, ">>><")
 
 
-def _top(result: Neighbourhood, normalized: bool) -> Block:
+def top_block(result: Neighbourhood, normalized: bool) -> Block:
     columns = list(dict.fromkeys([result.by, "harmonic", "reach"]))
     way = _DIRECTIONS[result.direction if result.directed else "both"]
     rows = [[*columns, "node"]]

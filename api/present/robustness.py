@@ -3,23 +3,26 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import pyarrow as pa
 
+from hopscope.cluster.algorithms.anf.question import Counting, CountingOptions, method_options
+from hopscope.cluster.algorithms.robustness import Survey
+from hopscope.cluster.loading.origin import LoadedGraph
 from hopscope.present.charts import altair, category_axis, file_name, heading, saved
 from hopscope.present.layout import Block
 from hopscope.present.neighbourhood import REFINE_HINT, margin_text, method_text
-from hopscope.present.results import Described
+from hopscope.present.results import Described, FrozenDict
 from hopscope.storage.errors import InputError
 from hopscope.storage.io.destination import PathOrUrl
 from hopscope.storage.labels.table import LabelTable
 from hopscope.storage.native.arrays import Ints
 
 _TEXTS = ("strategy", "name")
-_COUNTS = ("rank", "removed", "closed", "reachable_pairs", "pairs_lost", "effective_diameter")
+_COUNTS = ("rank", "removed", "closed", "reachable_pairs", "pairs_lost")
 _ERRORS_IN_AN_INTERVAL = 2  # standard errors on each side, for 95%
-_MOST_SCENARIOS = 40
+MOST_SCENARIOS = 40
 _FIRST_NODES = 3
 _WIDTH, _HEIGHT = 340, 280
 _MOST_NAMED = 60
@@ -55,13 +58,20 @@ class Robustness(Described):
     _labels: LabelTable = field(compare=False)
     _orders: Mapping[str, Ints] = field(compare=False)
 
+    # What differs where arcs have lengths.
+    _MORE_COUNTS: ClassVar[tuple[str, ...]] = ("effective_diameter",)
+    _SECOND_FIGURE: ClassVar[tuple[str, str]] = "hop_exponent", "Hop exponent"
+    _CHANGE_TITLE: ClassVar[str] = "Change in average distance, in hops"
+    _CHANGE_STYLE: ClassVar[str] = "+.4f"
+
     @functools.cached_property
     def table(self) -> pa.Table:
         """A row for each point of `curves`, after its `strategy`; then one for each scenario."""
         points = [{"strategy": s, **point} for s, curve in self.curves.items() for point in curve]
         rows = [*points, *map(dict, self.scenarios)]
-        names = dict.fromkeys(name for row in rows for name in row)
-        types = dict.fromkeys(_TEXTS, pa.large_string()) | dict.fromkeys(_COUNTS, pa.int64())
+        names = dict.fromkeys(name for row in rows for name in row if name != "cut_off")
+        counts = (*_COUNTS, *self._MORE_COUNTS)
+        types = dict.fromkeys(_TEXTS, pa.large_string()) | dict.fromkeys(counts, pa.int64())
         return pa.Table.from_pylist(rows, pa.schema({n: types.get(n, pa.float64()) for n in names}))
 
     def removed(self, strategy: str) -> pa.Array:
@@ -77,18 +87,22 @@ class Robustness(Described):
         With an `output` that ends in .png, .svg, .pdf or .html, also write it there.
         """
         alt = altair()
-        rows = [_removal_charts(alt, self, self._is_refined)] if self.curves else []
-        rows += [_closure_charts(alt, self)] if self.scenarios else []
+        rows = (
+            [_removal_charts(alt, self, self._is_refined, self._SECOND_FIGURE)]
+            if self.curves
+            else []
+        )
+        rows += [_closure_charts(alt, self, self._CHANGE_TITLE)] if self.scenarios else []
         title = heading(file_name(self._name), _caption(self, self._is_refined))
         return saved(alt.vconcat(*rows, title=title), output)
 
     def _blocks(self) -> list[Block]:
-        cells = _Cells(_ERRORS_IN_AN_INTERVAL if self._is_refined else 1)
-        parts = [*super()._blocks(), Block([_intact(self.intact, cells)])]
+        cells = Cells(_ERRORS_IN_AN_INTERVAL if self._is_refined else 1)
+        parts = [*super()._blocks(), Block(self._intact_lines(cells))]
         if self.curves:
             parts += [
-                _by_fraction(self, "Reachable pairs left, of the intact graph's:", cells.share),
-                _by_fraction(self, "Hop exponent of what is left:", cells.exponent),
+                by_fraction(self, "Reachable pairs left, of the intact graph's:", cells.share),
+                *self._second_curves(cells),
             ]
         first = [
             [strategy, ", ".join(self._labels.take(order[:_FIRST_NODES]).to_pylist())]
@@ -98,11 +112,46 @@ class Robustness(Described):
         if first:
             parts.append(Block(["The first to go:"], first, "<<", header=False))
         if self.scenarios:
-            parts.append(_scenarios(self, cells))
+            parts += [_scenarios(self, cells, self._CHANGE_STYLE), *self._after_scenarios()]
         return [*parts, Block(_caveats(self, self._is_refined, self._exact_losses))]
 
+    def _intact_lines(self, cells: "Cells") -> list[str]:
+        distance = cells.figure(self.intact, "average_distance", ",.2f")
+        return [
+            f"Intact: {self.intact['reachable_pairs']:,} reachable pairs, "
+            f"average distance {distance}, hop exponent {cells.exponent(self.intact)}"
+        ]
 
-class _Cells(NamedTuple):
+    def _second_curves(self, cells: "Cells") -> list[Block]:
+        return [by_fraction(self, "Hop exponent of what is left:", cells.exponent)]
+
+    def _after_scenarios(self) -> list[Block]:
+        return []
+
+
+def survey_fields(
+    found: Survey, counting: Counting, asked: CountingOptions, loaded: LoadedGraph
+) -> dict[str, Any]:
+    """The fields of a `Robustness` that come from the survey and from the options."""
+    curves = {name: tuple(map(FrozenDict, points)) for name, points in found.curves.items()}
+    return {
+        "intact": FrozenDict(found.intact),
+        "curves": FrozenDict(curves),
+        "scenarios": tuple(map(FrozenDict, found.scenarios)),
+        "complete": found.complete,
+        **method_options(counting),
+        "runs": int(asked.runs),
+        "seed": int(asked.seed),
+        "direction": asked.direction,
+        "_name": loaded.name,
+        "_is_refined": bool(counting.refine),
+        "_exact_losses": found.has_exact_losses,
+        "_labels": loaded.graph.labels,
+        "_orders": found.orders,
+    }
+
+
+class Cells(NamedTuple):
     """Writes the figures of a point or a scenario, each with its margin."""
 
     errors: int
@@ -137,15 +186,7 @@ def _caption(result: Robustness, is_refined: bool) -> str:
     return f"Estimated by {method}{' and refined' * is_refined}"
 
 
-def _intact(figures: Mapping[str, Any], cells: _Cells) -> str:
-    distance = cells.figure(figures, "average_distance", ",.2f")
-    return (
-        f"Intact: {figures['reachable_pairs']:,} reachable pairs, average distance {distance}, "
-        f"hop exponent {cells.exponent(figures)}"
-    )
-
-
-def _by_fraction(result: Robustness, title: str, cell: Callable[[Mapping[str, Any]], str]) -> Block:
+def by_fraction(result: Robustness, title: str, cell: Callable[[Mapping[str, Any]], str]) -> Block:
     rows = [["Removed", "Nodes", *result.curves]]
     for points in zip(*result.curves.values(), strict=True):
         fraction, removed = points[0]["fraction"], points[0]["removed"]
@@ -153,16 +194,16 @@ def _by_fraction(result: Robustness, title: str, cell: Callable[[Mapping[str, An
     return Block([title], rows, ">" * len(rows[0]))
 
 
-def _scenarios(result: Robustness, cells: _Cells) -> Block:
+def _scenarios(result: Robustness, cells: Cells, style: str) -> Block:
     unit = "Arcs" if result.directed and result.direction != "both" else "Edges"
     rows = [["Rank", f"{unit} closed", "Pairs lost", "Change in avg. distance", "Scenario"]]
-    for row in result.scenarios[:_MOST_SCENARIOS]:
+    for row in result.scenarios[:MOST_SCENARIOS]:
         lost = cells.figure(row, "pairs_lost", ",.0f")
-        change = cells.figure(row, "average_distance_change", "+.4f")
+        change = cells.figure(row, "average_distance_change", style)
         rows.append([str(row["rank"]), f"{row['closed']:,}", lost, change, row["name"]])
     lines = ["Scenarios, from the least harm:"]
-    if (count := len(result.scenarios)) > _MOST_SCENARIOS:
-        lines.append(f"The first {_MOST_SCENARIOS} of {count:,}; -o and --json have them all.")
+    if (count := len(result.scenarios)) > MOST_SCENARIOS:
+        lines.append(f"The first {MOST_SCENARIOS} of {count:,}; -o and --json have them all.")
     return Block(lines, rows, ">>>><")
 
 
@@ -189,15 +230,16 @@ def _caveats(result: Robustness, is_refined: bool, has_exact_losses: bool) -> li
     return lines
 
 
-def _removal_charts(alt: Any, result: Robustness, is_refined: bool) -> Any:
+def _removal_charts(alt: Any, result: Robustness, is_refined: bool, second: tuple[str, str]) -> Any:
     """The ANF paper's Figure 11. A refined count has bands for its 95% intervals."""
+    figure, figure_title = second
     start = {"fraction": 0, "removed": 0, **result.intact}
     points = [
         {
             "strategy": strategy,
             **point,
             "reachable_pairs": float(point["reachable_pairs"]),
-            **(_interval_ends(point) if is_refined else {}),
+            **(_interval_ends(point, figure) if is_refined else {}),
         }
         for strategy, curve in result.curves.items()
         for point in (curve if curve[0]["fraction"] == 0 else [start, *curve])
@@ -213,7 +255,7 @@ def _removal_charts(alt: Any, result: Robustness, is_refined: bool) -> Any:
                 alt.Tooltip("removed:Q", title="Nodes removed", format=","),
                 alt.Tooltip("reachable_pairs:Q", title="Reachable pairs", format=","),
                 alt.Tooltip("share:Q", title="Share left", format=".3~p"),
-                alt.Tooltip("hop_exponent:Q", title="Hop exponent", format=".2f"),
+                alt.Tooltip(f"{figure}:Q", title=figure_title, format=".2f"),
             ],
         )
         .properties(width=_WIDTH, height=_HEIGHT)
@@ -229,12 +271,12 @@ def _removal_charts(alt: Any, result: Robustness, is_refined: bool) -> Any:
     left = {"title": "Share of the intact graph's pairs", "axis": {"format": "~%"}}
     return alt.hconcat(
         panel("share", "Reachable pairs", left),
-        panel("hop_exponent", "Hop exponent", {"title": "Hop exponent"}),
+        panel(figure, figure_title, {"title": figure_title}),
     )
 
 
-def _interval_ends(point: Mapping[str, Any]) -> dict[str, float]:
-    errors = {"share": _error_of_share(point), "hop_exponent": point["hop_exponent_error"]}
+def _interval_ends(point: Mapping[str, Any], figure: str) -> dict[str, float]:
+    errors = {"share": _error_of_share(point), figure: point[f"{figure}_error"]}
     return {
         f"{name}_{end}": point[name] + sign * _ERRORS_IN_AN_INTERVAL * error
         for name, error in errors.items()
@@ -243,7 +285,7 @@ def _interval_ends(point: Mapping[str, Any]) -> dict[str, float]:
     }
 
 
-def _closure_charts(alt: Any, result: Robustness) -> Any:
+def _closure_charts(alt: Any, result: Robustness, change_title: str) -> Any:
     rows: list[dict[str, Any]] = [
         {
             "index": index,
@@ -275,6 +317,6 @@ def _closure_charts(alt: Any, result: Robustness) -> Any:
 
     return alt.hconcat(
         panel("lost", "Pairs lost", ",.0f", len(rows) <= _MOST_NAMED),
-        panel("change", "Change in average distance, in hops", "~g", False),
+        panel("change", change_title, "~g", False),
         title="Scenarios, from the least harm",
     )

@@ -31,6 +31,7 @@ from hopscope.cluster.algorithms.anf.figures import (
     mean_pairs,
 )
 from hopscope.cluster.algorithms.anf.question import Counting, DistanceQuery, typical_error
+from hopscope.cluster.algorithms.lengths.query import LengthFigures
 from hopscope.cluster.context import Context
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.adjacency import from_arcs
@@ -110,10 +111,10 @@ def measure_robustness(
     by_components = not directed and counting.max_hops is None and graph.nodes <= MAX_NODES
     has_exact_losses = bool(closures) and by_components and counting.method != "exact"
     if has_exact_losses:
-        for row, lost in zip(rows, _pairs_lost_by_components(graph, closures), strict=True):
+        for row, lost in zip(rows, pairs_lost_by_components(graph, closures), strict=True):
             row.update(pairs_lost=lost, pairs_lost_error=0.0)
     figures = remaining_figures(intact, intact)
-    return Survey(figures, curves, orders, _ranked(rows), has_exact_losses, counts.complete)
+    return Survey(figures, curves, orders, ranked_closures(rows), has_exact_losses, counts.complete)
 
 
 @dataclass
@@ -234,7 +235,7 @@ def closures_of(
     return made
 
 
-def _ranked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def ranked_closures(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Rank closures from the least harm: by the pairs lost, then by the change in distance."""
 
     def harm(row: Mapping[str, Any]) -> tuple[int, float]:
@@ -246,7 +247,7 @@ def _ranked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _closure_row(closure: Closure, answer: Answer, intact: Answer) -> dict[str, Any]:
-    lost, change = _changes(intact.figures, answer.figures)
+    lost, change = figure_changes(intact.figures, answer.figures)
     errors = _errors_by_sample if intact.design else _errors_by_runs
     lost_error, change_error = errors(intact, answer)
     return {
@@ -262,7 +263,10 @@ def _closure_row(closure: Closure, answer: Answer, intact: Answer) -> dict[str, 
     }
 
 
-def _changes(before: Figures, after: Figures) -> tuple[float, float | None]:
+def figure_changes(
+    before: Figures | LengthFigures, after: Figures | LengthFigures
+) -> tuple[float, float | None]:
+    """The pairs that were lost, and the change in the average distance."""
     lost = before.reachable_pairs - after.reachable_pairs
     if before.average_distance is None or after.average_distance is None:
         return lost, None
@@ -278,7 +282,7 @@ def _errors_by_runs(before: Answer, after: Answer) -> list[float | None]:
         return float(statistics.stdev(values)) / math.sqrt(len(values))
 
     by_run = [
-        _changes(*(figures_of(mean_pairs([curve])) for curve in both))
+        figure_changes(*(figures_of(mean_pairs([curve])) for curve in both))
         for both in zip(before.runs, after.runs, strict=True)
     ]
     return list(map(standard_error, zip(*by_run, strict=True)))
@@ -300,7 +304,7 @@ def _errors_by_sample(before: Answer, after: Answer) -> list[float | None]:
     return [standard_error(lambda pairs: pairs[-1]), standard_error(average_distance)]
 
 
-def _pairs_lost_by_components(graph: GraphSource, closures: Sequence[Closure]) -> list[int]:
+def pairs_lost_by_components(graph: GraphSource, closures: Sequence[Closure]) -> list[int]:
     """The exact number of pairs that each closure disconnects in an undirected graph.
 
     A sketch of a large set does not notice the loss of a few members. So one scan finds the

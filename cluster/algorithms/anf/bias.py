@@ -23,14 +23,14 @@ from hopscope.storage.native.arrays import Floats
 _CLASS_SIZE = 24
 
 
-class _Ratios(NamedTuple):
+class Ratios(NamedTuple):
     """The ratio of exact to estimated value, at some ascending sizes."""
 
     sizes: Floats
     ratios: Floats
 
     @classmethod
-    def fitted(cls, sizes: Floats, estimates: Floats, exact: Floats) -> "_Ratios":
+    def fitted(cls, sizes: Floats, estimates: Floats, exact: Floats) -> "Ratios":
         order = np.argsort(sizes, kind="stable")
         order = order[estimates[order] > 0]
         if len(order) < _CLASS_SIZE:
@@ -41,12 +41,12 @@ class _Ratios(NamedTuple):
         distinct, which = np.unique(middles, return_inverse=True)
         return cls(distinct, np.bincount(which, medians) / np.bincount(which))
 
-    def keeping_order(self) -> "_Ratios":
+    def keeping_order(self) -> "Ratios":
         """The nearest ratios with which no larger size gives a smaller value."""
         values = self.sizes * self.ratios
         lower, upper = np.minimum.accumulate(values[::-1])[::-1], np.maximum.accumulate(values)
         in_order = (lower + upper) / 2 / self.sizes
-        return _Ratios(self.sizes, np.where(lower == upper, self.ratios, in_order))
+        return Ratios(self.sizes, np.where(lower == upper, self.ratios, in_order))
 
     def at(self, sizes: Floats) -> Floats:
         ratios: Floats = np.interp(sizes, self.sizes, self.ratios)
@@ -56,11 +56,11 @@ class _Ratios(NamedTuple):
 def remove_bias(sums: NodeSums, estimates: Floats, exact: Floats, targets: int) -> None:
     """Correct the stored sums and curves, given the sample's `[value, node]` both ways."""
 
-    def own_ratios(value: int) -> _Ratios:
-        return _Ratios.fitted(estimates[value], estimates[value], exact[value]).keeping_order()
+    def own_ratios(value: int) -> Ratios:
+        return Ratios.fitted(estimates[value], estimates[value], exact[value]).keeping_order()
 
     by_reach = own_ratios(REACH)
-    of_distances = _Ratios.fitted(estimates[REACH], estimates[DISTANCES], exact[DISTANCES])
+    of_distances = Ratios.fitted(estimates[REACH], estimates[DISTANCES], exact[DISTANCES])
     by_harmonic = own_ratios(HARMONIC)
     by_exponent = own_ratios(EXPONENT) if sums.has_exponents else None
     for start, stop in sums.spans():

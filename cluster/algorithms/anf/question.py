@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,13 +127,20 @@ class CountingOptions:
         self, nodes: int, arcs: int, targets: int, sources: int | None = None
     ) -> Counting:
         """Resolve `auto` and the defaults for a graph of this size, by default from all nodes."""
+        if self.method != "auto":
+            return self.resolved(self.method)
+        if _exact_is_quick(nodes, arcs, targets):
+            return self.resolved("exact")
+        estimate = self.resolved("ull")
+        if estimate.refine and sources and _exact_is_quick(nodes, arcs, sources):
+            return replace(self.resolved("exact"), searches=sources)
+        return estimate
+
+    def resolved(self, method: str) -> Counting:
+        """The options with their defaults filled in, once the method is chosen."""
         max_hops = None if self.max_hops is None else int(self.max_hops)
-        method, refine = self.method, int(self.refine or 0)
-        if method == "auto":
-            method = "exact" if _exact_is_quick(nodes, arcs, targets) else "ull"
-            refine = DEFAULT_REFINE if self.refine is None else refine
-            if method == "ull" and refine and sources and _exact_is_quick(nodes, arcs, sources):
-                return Counting("exact", max_hops=max_hops, searches=sources)
+        by_default = DEFAULT_REFINE if self.method == "auto" else 0
+        refine = by_default if self.refine is None else int(self.refine)
         if method == "exact":
             return Counting(method, max_hops=max_hops)
         k = _DEFAULT_K[method] if self.k is None else int(self.k)

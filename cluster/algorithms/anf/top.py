@@ -52,6 +52,8 @@ class TopSearch:
     centralities: Centralities
     ranking: Ranking
     typical_error: float
+    shortest_arc: float = 1
+    """No arc is shorter than this, which bounds closeness."""
     _sampled: list[_Counted] = field(default_factory=list)
     _candidates: list[_Counted] = field(default_factory=list)
 
@@ -113,7 +115,8 @@ class TopSearch:
     def _highest_possible(self) -> float:
         if self.ranking.by == "reach":
             return self.centralities.target_count
-        return 1.0 if self.ranking.by == "closeness" else np.inf
+        is_bounded = self.ranking.by == "closeness" and self.shortest_arc > 0
+        return 1 / self.shortest_arc if is_bounded else np.inf
 
     def _uncounted(self) -> Iterator[tuple[Ints, Floats]]:
         sums = self.centralities.sums

@@ -9,7 +9,7 @@ intervals.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +20,15 @@ from hopscope.cluster.algorithms.lengths.distribution import (
     stated_distances,
 )
 from hopscope.cluster.algorithms.lengths.exact import cut_into_tasks, run_searches
-from hopscope.cluster.algorithms.lengths.query import LengthAnswer, LengthFigures, LengthQuery
+from hopscope.cluster.algorithms.lengths.query import (
+    LengthAnswer,
+    LengthFigures,
+    LengthQuery,
+    SampledSources,
+    named_intervals,
+)
 from hopscope.cluster.context import Context
-from hopscope.storage.native.arrays import Bytes, Floats, Ints
+from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.workers.distances.length_bins import bins_for
 from hopscope.workers.distances.length_searches import SUMS, SearchJob, Starts
 from hopscope.workers.distances.length_sketches import (
@@ -41,17 +47,6 @@ _MISSED_DRAWS = 3  # a set that is expected to be drawn three times is missed wi
 _TRIAL_SEED = 1 << 62  # flipped in the seed, so that the sample does not depend on the main ranks
 
 
-class _Sample(NamedTuple):
-    """Sources that are counted exactly."""
-
-    rows: Ints
-    """Their ascending places among the sources."""
-    groups: Bytes
-    """From 1."""
-    weights: Floats
-    """The inverse of each one's probability."""
-
-
 class Estimate:
     """One estimate, and the exact searches that refine it."""
 
@@ -61,12 +56,26 @@ class Estimate:
         self._job = SearchJob(query.graph, query.flags(query.targets), query.limit, self._bins)
         self._visits = float(query.nodes)
 
-    def totals(self, sample_size: int) -> tuple[LengthAnswer, Ints, Floats]:
-        """The answer with the sketch's own sums, the sampled rows, and the exact sums of those."""
+    def draw_sample(self, size: int) -> SampledSources:
+        """Priority sampling: the sources whose lots are lowest in proportion to their reach."""
+        nobody = SampledSources(np.zeros(0, np.int64), np.zeros(0, np.uint8), np.zeros(0))
+        if not size:
+            return nobody
+        sums, _ = self._sketch(1, self._seed ^ _TRIAL_SEED, nobody, "Drawing a sample")
+        rows = np.flatnonzero(reach := sums[:, 0])
+        keys = lots(self._query.sources[rows], self._seed) / reach[rows]
+        threshold = np.partition(keys, size)[size] if len(rows) > size else np.inf
+        rows = rows[keys < threshold]
+        chances = np.minimum(1, threshold * reach[rows])
+        groups = np.where(chances < 1, 1 + np.cumsum(chances < 1) % _GROUPS, _CERTAIN)
+        return SampledSources(rows, groups.astype(np.uint8), 1 / chances)
+
+    def totals(self, sample: SampledSources) -> tuple[LengthAnswer, Floats]:
+        """The answer, which has the sketch's own sums, and the exact sums of the sample."""
         query, edges = self._query, self._bins.edges
-        sample = self._draw_sample(sample_size)
         sums, sketched = self._sketch(self._tasks, self._seed, sample, "Sketching")
-        self._visits = max(1.0, float(sums[:, 0].mean())) * query.nodes / len(query.targets)
+        # A search settles about the same share of the nodes as of the targets.
+        self._visits *= math.fsum(sums[:, 0]) / max(1, len(query.sources) * len(query.targets))
         exact_sums, exact = self._search_sample(sample)
 
         # A row for each group, of the pairs within each bin and then the sum of all distances.
@@ -77,18 +86,18 @@ class Estimate:
         distances, places = stated_distances(query, edges, within)
         pairs = [round(count) for count in within[places]]
 
-        intervals = None
-        if sample_size:
+        answer = LengthAnswer(distances, pairs, figures, sums, None, sample)
+        if len(sample.rows):
             others = [self._corrected(estimated, counted, g) for g in range(1, _GROUPS + 1)]
-            share = _MISSED_DRAWS / sample_size * bool((sample.groups != _CERTAIN).any())
+            share = _MISSED_DRAWS / len(sample.rows) * bool((sample.groups != _CERTAIN).any())
             intervals = self._intervals(
                 [*figures, *pairs],
                 [[*each, *curve[places]] for curve, each in others],
                 share * relative_error(self._tasks),
             )
-        is_exact = np.zeros(len(sums), np.bool_)
-        answer = LengthAnswer(distances, pairs, figures, sums, is_exact, intervals=intervals)
-        return answer, sample.rows, exact_sums
+            replicates = np.array([each for _, each in others], np.float64)
+            answer = answer._replace(intervals=intervals, replicates=replicates)
+        return answer, exact_sums
 
     def search(self, rows: Ints) -> Floats:
         """The exact sums of some sources."""
@@ -100,21 +109,9 @@ class Estimate:
         query = self._query
         return cut_into_tasks(Starts(query.sources[rows], weights), query.nodes, self._visits)
 
-    def _draw_sample(self, size: int) -> _Sample:
-        """Priority sampling: the sources whose lots are lowest in proportion to their reach."""
-        nobody = _Sample(np.zeros(0, np.int64), np.zeros(0, np.uint8), np.zeros(0))
-        if not size:
-            return nobody
-        sums, _ = self._sketch(1, self._seed ^ _TRIAL_SEED, nobody, "Drawing a sample")
-        rows = np.flatnonzero(reach := sums[:, 0])
-        keys = lots(self._query.sources[rows], self._seed) / reach[rows]
-        threshold = np.partition(keys, size)[size] if len(rows) > size else np.inf
-        rows = rows[keys < threshold]
-        chances = np.minimum(1, threshold * reach[rows])
-        groups = np.where(chances < 1, 1 + np.cumsum(chances < 1) % _GROUPS, _CERTAIN)
-        return _Sample(rows, groups.astype(np.uint8), 1 / chances)
-
-    def _sketch(self, tasks: int, seed: int, sample: _Sample, step: str) -> tuple[Floats, Floats]:
+    def _sketch(
+        self, tasks: int, seed: int, sample: SampledSources, step: str
+    ) -> tuple[Floats, Floats]:
         """Each source's estimated sums, and the pairs in each bin for all and for each group."""
         query, context = self._query, self._context
         groups, weights = np.zeros(query.nodes, np.uint8), np.zeros(query.nodes)
@@ -131,7 +128,7 @@ class Estimate:
             found.histogram.add_to(counts)
         return sums, counts
 
-    def _search_sample(self, sample: _Sample) -> tuple[Floats, Floats]:
+    def _search_sample(self, sample: SampledSources) -> tuple[Floats, Floats]:
         """The sample's exact sums, and the weighted pairs in each bin for each group."""
         tasks, groups = list[Starts](), list[int]()
         for group in np.unique(sample.groups):
@@ -168,7 +165,7 @@ class Estimate:
         self, values: list[Any], without_each: list[list[Any]], unseen: float
     ) -> dict[str, Any]:
         """The intervals of the figures and then the pairs. `unseen` is a relative error to add."""
-        spread = np.array(without_each, np.float64).std(axis=0) * math.sqrt(_GROUPS - 1)
+        spread = _jackknife(np.array(without_each, np.float64))
         middles = np.array(values, np.float64)
         margins = np.hypot(_STUDENT_T * np.nan_to_num(spread), unseen * middles)
         reachable, average, diameter, *pairs = zip(
@@ -176,12 +173,8 @@ class Estimate:
         )
         most = len(self._query.sources) * len(self._query.targets)
         counts = [(math.floor(a), min(most, math.ceil(b))) for a, b in (reachable, *pairs)]
-        return {
-            "reachable_pairs": counts[0],
-            "average_distance": None if values[1] is None else average,
-            "effective_diameter": diameter,
-            "pairs": tuple(counts[1:]),
-        }
+        figures = counts[0], None if values[1] is None else average, diameter
+        return named_intervals(figures, counts[1:])
 
 
 def sketch_tasks(k: int) -> int:
@@ -189,7 +182,25 @@ def sketch_tasks(k: int) -> int:
     return -(-k // REGISTERS_PER_TASK)
 
 
-def _by_group(sample: _Sample, sums: Floats) -> Floats:
+def standard_errors(answer: LengthAnswer, less: LengthAnswer | None = None) -> list[float | None]:
+    """The errors of the reachable pairs and the average distance, if an estimate was refined.
+
+    With `less`, which has the same sample, they are the errors of the differences.
+    """
+    if answer.replicates is None:
+        return [None, None]
+    baseline = 0 if less is None or less.replicates is None else less.replicates
+    errors = _jackknife(answer.replicates - baseline)
+    return [None if math.isnan(error) else error for error in errors[:2].tolist()]
+
+
+def _jackknife(replicates: Floats) -> Floats:
+    """Each column's standard error, from its values without each group."""
+    errors: Floats = (replicates - replicates[0]).std(axis=0) * math.sqrt(_GROUPS - 1)
+    return errors
+
+
+def _by_group(sample: SampledSources, sums: Floats) -> Floats:
     """The weighted sum of the distances in each group."""
     weighted = sample.weights * sums[:, 1]
     return np.bincount(sample.groups, weighted, minlength=1 + _CERTAIN).astype(np.float64)

@@ -22,7 +22,12 @@ from hopscope.cluster.algorithms.lengths.distribution import (
     bin_at_share,
     stated_distances,
 )
-from hopscope.cluster.algorithms.lengths.query import LengthAnswer, LengthFigures, LengthQuery
+from hopscope.cluster.algorithms.lengths.query import (
+    LengthAnswer,
+    LengthFigures,
+    LengthQuery,
+    named_intervals,
+)
 from hopscope.cluster.context import Context
 from hopscope.storage.native.arrays import Floats, Ints
 from hopscope.workers.distances.length_bins import bins_for
@@ -68,7 +73,9 @@ def count_exactly(context: Context, query: LengthQuery, title: str) -> LengthAns
     )
     distances, places = stated_distances(query, edges, within)
     pairs = [int(count) for count in within[places]]
-    return LengthAnswer(distances, pairs, figures, sums, np.ones(len(sums), np.bool_))
+    points = [None if each is None else (each, each) for each in figures]
+    intervals = named_intervals(points, ((count, count) for count in pairs))
+    return LengthAnswer(distances, pairs, figures, sums, intervals)
 
 
 def searches_for(query: LengthQuery) -> tuple[SearchJob, Ints]:

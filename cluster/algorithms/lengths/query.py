@@ -1,6 +1,7 @@
 """What a count of weighted distances is asked, and what it answers."""
 
 import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.graph.weights import WeightedLists, transpose_weighted
-from hopscope.storage.native.arrays import Flags, Floats, Ints
+from hopscope.storage.native.arrays import Bytes, Flags, Floats, Ints
 from hopscope.storage.options import number
 
 # Within these bounds, no sum of distances or of their inverses can overflow.
@@ -66,6 +67,24 @@ class LengthFigures(NamedTuple):
     effective_diameter: float
 
 
+def named_intervals(figures: Sequence[Any], pairs: Iterable[Any]) -> dict[str, Any]:
+    """The intervals of the `LengthFigures` and of the pairs, under the names that results use."""
+    hops_only = dict.fromkeys(("effective_diameter_interpolated", "hop_exponent"))
+    named = dict(zip(LengthFigures._fields, figures, strict=True))
+    return {**named, **hops_only, "pairs": tuple(pairs)}
+
+
+class SampledSources(NamedTuple):
+    """The sources that are counted exactly to correct an estimate."""
+
+    rows: Ints
+    """Their ascending places among the sources."""
+    groups: Bytes
+    """From 1."""
+    weights: Floats
+    """The inverse of each one's probability."""
+
+
 class LengthAnswer(NamedTuple):
     """What a count found."""
 
@@ -76,13 +95,11 @@ class LengthAnswer(NamedTuple):
     figures: LengthFigures
     sums: Floats
     """For each source: its reach, the sum of its distances, and the sum of their inverses."""
-    is_exact: Flags
-    """For each source, whether its sums were counted exactly."""
-    refined: int = 0
-    """How many sources were counted exactly to refine an estimate."""
-    intervals: dict[str, Any] | None = None
-    """At 95%, of the figures and of `pairs`, if an estimate was refined."""
-    top_settled: bool = True
+    intervals: dict[str, Any] | None
+    """At 95%, of the figures and of `pairs`. An estimate that was not refined has none."""
+    sample: SampledSources | None = None
+    replicates: Floats | None = None
+    """The figures as they would be without each group of the sample, a row for each group."""
 
 
 def checked_within(within: Any, weight: Any) -> float | None:
