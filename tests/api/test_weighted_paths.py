@@ -79,8 +79,8 @@ def test_the_command_line(cli, tmp_path):
     assert "within 2: 1 other node, up to 1.5 away" in str(
         hopscope.reach(roads, "a", weight="km", within=2)
     )
-    steps = hopscope.path(roads, "a", "c", weight="weight").steps
-    assert [list(step["columns"]) for step in steps] == [["weight"]] * 2
+    steps = hopscope.path(roads, "a", "c", weight="km").steps
+    assert [list(step["columns"]) for step in steps] == [["km"]] * 2
     by_hops = hopscope.path(roads, "a", "c")
     assert by_hops.length is None
     assert "--weight" in str(by_hops)
