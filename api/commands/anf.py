@@ -1,7 +1,7 @@
 """`anf`: the neighbourhood function of a graph, and the centralities of its nodes."""
 
 import functools
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
 from hopscope.cluster.algorithms.anf.centralities import COLUMNS, Ranking
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs
@@ -32,15 +32,14 @@ from hopscope.storage.messages import warn
 from hopscope.storage.native.arrays import Ints
 from hopscope.storage.options import one_of, whole_number
 
-if TYPE_CHECKING:
-    from hopscope.present.weighted_neighbourhood import WeightedNeighbourhood
-
 
 class AnfOptions(GraphOptions, total=False):
     """The options of `anf`, so that a type checker can tell from `plan` what it returns."""
 
     sources: NodeSet | None
     targets: NodeSet | None
+    weight: str | int | None
+    within: float | None
     top: int
     by: str
     normalize: bool
@@ -64,10 +63,6 @@ class AnfOptions(GraphOptions, total=False):
     quiet: bool
 
 
-@overload
-def anf(
-    graph: Any, *, weight: str | int, within: float | None = None, **options: Unpack[AnfOptions]
-) -> "WeightedNeighbourhood": ...
 @overload
 def anf(
     graph: Any, *, plan: Literal[False] = False, **options: Unpack[AnfOptions]
