@@ -55,6 +55,10 @@ if TYPE_CHECKING:
     from hopscope.present.neighbourhood import Neighbourhood as Neighbourhood
     from hopscope.present.plan import Plan as Plan
     from hopscope.present.robustness import Robustness as Robustness
+    from hopscope.present.weighted_neighbourhood import (
+        WeightedNeighbourhood as WeightedNeighbourhood,
+    )
+    from hopscope.present.weighted_robustness import WeightedRobustness as WeightedRobustness
     from hopscope.session import Session as Session
     from hopscope.storage.errors import HopscopeError as HopscopeError
     from hopscope.storage.errors import HopscopeWarning as HopscopeWarning
@@ -93,6 +97,8 @@ _EXPORTS = {
     "present.neighbourhood": ["Neighbourhood"],
     "present.plan": ["Plan"],
     "present.robustness": ["Robustness"],
+    "present.weighted_neighbourhood": ["WeightedNeighbourhood"],
+    "present.weighted_robustness": ["WeightedRobustness"],
     "session": ["Session"],
     "storage.errors": ["HopscopeError", "HopscopeWarning", "InputError", "RunError"],
 }

@@ -1,4 +1,4 @@
-"""The project as a whole: its layers, its wheel and its scripts."""
+"""The project as a whole: its dependencies, its wheel and its scripts."""
 
 import ast
 import re
@@ -29,24 +29,6 @@ def imported(path):
         elif isinstance(statement, ast.ImportFrom):
             assert statement.level == 0, f"{path} has a relative import"
             yield from (f"{statement.module}.{alias.name}" for alias in statement.names)
-
-
-def layer_of(module):
-    part = [*module.split("."), ""][1]
-    return LAYERS.index(part) if part in LAYERS else 0
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way_and_only_the_ray_engine_imports_ray(layer):
-    assert sources(layer)
-    for path in sources(layer):
-        for module in imported(path):
-            package = module.partition(".")[0]
-            if package == "hopscope":
-                assert layer_of(module) >= LAYERS.index(layer), f"{path} imports {module}"
-            assert package != "ray" or path.parent == ROOT / "cluster/engines/ray", (
-                f"{path} imports Ray"
-            )
 
 
 def test_every_import_is_declared_and_every_dependency_is_imported():

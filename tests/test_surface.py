@@ -32,6 +32,13 @@ ORG, COM = "https://example.org/", "https://example.com/"
 _ESTIMATE = "--method fm --runs 2"
 RUNS = {
     "anf": f"anf crawl.tsv {_ESTIMATE} --max-hops 3 -o t.parquet",
+    "anf --refine": "anf crawl.tsv --method ull --refine 64 --runs 2 --normalize -o t.parquet",
+    "anf --weight": "anf roads.csv --weight km --within 9 --method ull --refine 16 -o t.parquet",
+    "path --weight": "path roads.csv 0 5 --weight km",
+    "reach --weight": "reach roads.csv 0 --weight km --within 9 -o t.parquet",
+    "robustness --weight": "robustness roads.csv --weight km --targets depots.txt --within 9 "
+    "--scenarios closures.csv --fractions 0.1 --method ull --refine 16 -o t.parquet",
+    "rank": "rank crawl.tsv --method fm --refine 16 -o t.parquet",
     "anf --curves": "anf crawl.tsv --max-hops 1 --curves --top 0 -o t.parquet",
     "anf --plan": "anf crawl.tsv --plan",
     "compare": f"compare crawl.tsv links.tsv {_ESTIMATE} -o t.parquet",
@@ -54,7 +61,7 @@ RUNS = {
     "convert": "convert links.tsv t.csv",
     "generate": "generate cycle --nodes 5 -o t.tsv",
 }
-"""Options that leave no key null and no list empty."""
+"""Between them, the runs of a command leave no key null and no list empty."""
 
 CHOICES = {
     "--format": "info links.tsv --format ?",
@@ -84,6 +91,8 @@ def write_inputs(folder):
         "dead.txt": [[pages[-1]]],
         "closures.csv": [("scenario", "source", "target"), ("works", 10, 11)],
         "cast.csv": [("actor", "movie", "year"), ("Ann", "Up", 1999), ("Ann", "Jaws", 1975)],
+        "roads.csv": [("source", "target", "km"), *((x, y, 1 + x % 3) for x, y in links)],
+        "depots.txt": [[0], [11]],
         "genres.csv": [("node", "set"), ("Up", "comedy"), ("Jaws", "horror")],
     }
     for name, rows in files.items():
@@ -181,17 +190,18 @@ def column_promises(schema):
 
 
 def output_promises(folder):
+    shown, hidden = set(), set()
     for title, line in RUNS.items():
         done = command(*line.split(), "--json", "--quiet", cwd=folder)
         assert done.stdout, done.stderr
         printed = json.loads(done.stdout)
         if title != "anf --curves":
-            promises = list(json_promises(printed))
-            nulls = [key for key, value in printed.items() if value is None or value == []]
-            assert not nulls, f"`{line}` shows nothing of {nulls}"
-            yield f"JSON of {title}", promises
+            for key, value in printed.items():
+                (hidden if value is None or value == [] else shown).add((line.split()[0], key))
+            yield f"JSON of {title}", list(json_promises(printed))
         if line.endswith("t.parquet"):
             yield f"columns of {title}", column_promises(pq.read_schema(folder / "t.parquet"))
+    assert not hidden - shown, f"no run shows anything of {hidden - shown}"
     for title, name in ("convert to .csv", "t.csv"), ("cliques --contract", "t.members.csv"):
         yield f"header of {title}", (folder / name).read_text().splitlines()[:1]
     hopscope.convert(folder / "links.tsv", folder / "t.parquet")
@@ -243,37 +253,41 @@ def surface(folder):
     return {heading: list(dict.fromkeys(promises)) for heading, promises in found.items()}
 
 
-def promised():
-    """A line `+ NAME` stands for the lines under the heading `shared NAME`."""
+def written_sections():
     parts = [part.splitlines() for part in PROMISES.read_text().split("\n\n")[1:]]
-    sections = {heading: [line.strip() for line in lines] for heading, *lines in parts}
+    return {heading: [line.strip() for line in lines] for heading, *lines in parts}
 
-    def spelled_out(line):
-        return sections[f"shared {line[2:]}"] if line.startswith("+ ") else [line]
 
-    return {
-        heading: [promise for line in lines for promise in spelled_out(line)]
-        for heading, lines in sections.items()
-        if not heading.startswith("shared ")
-    }
+def spelled_out(lines, sections):
+    """A line `+ NAME` stands for the lines under the heading `shared NAME`."""
+    return [
+        promise
+        for line in lines
+        for promise in (sections[f"shared {line[2:]}"] if line.startswith("+ ") else [line])
+    ]
+
+
+def promised():
+    sections = written_sections()
+    return {h: spelled_out(s, sections) for h, s in sections.items() if not h.startswith("shared ")}
 
 
 def write_promises(now):
-    def common(*headings):
-        return [line for line in now[headings[0]] if all(line in now[h] for h in headings)]
-
-    shared = {
-        "options of load": now["function load"][1:],
-        "members of a result": common("class Info", "class Conversion"),
-        "keys of a result": common("JSON of info", "JSON of convert"),
-        **{f"{heading} options": [*map(option_promise, group)] for heading, group in SHARED},
-    }
-    sections = {f"shared {name}": lines for name, lines in shared.items()}
-    for heading, lines in now.items():
-        for name, some in shared.items():
-            if set(some) <= set(lines):
-                lines = [*(line for line in lines if line not in some), f"+ {name}"]
-        sections[heading] = lines
+    """Add what is new. No line that is there already changes or moves."""
+    sections = written_sections()
+    shared = {f"+ {h[7:]}": lines for h, lines in sections.items() if h.startswith("shared ")}
+    old = promised()
+    for mark, lines in shared.items():
+        first, *others = [h for h in now if mark in sections.get(h, ())]
+        gained = [line for line in now[first] if line not in old[first]]
+        lines += [line for line in gained if all(line in now[h] for h in others)]
+        old = {h: spelled_out(sections[h], sections) for h in old}
+    for heading, promises in now.items():
+        lines = sections.setdefault(heading, [])
+        if not lines:
+            lines += [mark for mark, some in shared.items() if set(some) <= set(promises)]
+        known = spelled_out(lines, sections)
+        lines += [line for line in promises if line not in known]
     preface = PROMISES.read_text().partition("\n\n")[0].rstrip()
     texts = ["\n  ".join([heading, *lines]) for heading, lines in sections.items()]
     PROMISES.write_text("\n\n".join([preface, *texts]) + "\n")

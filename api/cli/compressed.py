@@ -181,5 +181,3 @@ VERIFY = Command(
     ],
     why_not={"--memory --work-dir": "it always reads a .vnm or a .hop a part at a time"},
 )
-
-COMMANDS = [COMPRESS, LINKS, REACH, PATH, UPDATE, VERIFY]

@@ -41,5 +41,3 @@ DIAMETER = Command(
         "--method -k -r --max-hops --runs": "it is always exact. To cut it short, use --time-limit",
     },
 )
-
-COMMANDS = [DIAMETER]

@@ -8,9 +8,7 @@ from hopscope.cli.options import (
     READING,
     RUNNING,
     SELECTING,
-    Options,
     argument,
-    count,
     file,
     own,
     plot,
@@ -26,13 +24,6 @@ from hopscope.cli.weights import WITHIN, weight_option
 _OF_MANY_COUNTS = {
     "--plan": "each of its counts needs what `anf --plan` shows with the same options",
 }
-
-_REFINE = count(
-    "--refine",
-    "Correct an estimate by counting N sources exactly in each pass. By default 1024, or 0 with a "
-    "named --method.",
-)
-_COUNTING = Options(COUNTING.heading, [*COUNTING.members, _REFINE])
 
 ANF = Command(
     "anf",
@@ -55,7 +46,7 @@ ANF = Command(
             switch("--normalize", "Scale harmonic and closeness to between 0 and 1."),
             switch("--curves", "Give each node's count at every hop."),
         ),
-        _COUNTING,
+        COUNTING,
         writing(table("node"), plot("the hop plot")),
         READING,
         SELECTING,
@@ -81,7 +72,7 @@ COMPARE = Command(
                 "--gap", "X", "Hop exponents in a cluster differ by less than this.", default=0.1
             ),
         ),
-        _COUNTING,
+        COUNTING,
         writing(table("graph or set"), plot("the curves")),
         READING,
         SELECTING,
@@ -115,7 +106,7 @@ ROBUSTNESS = Command(
             file("--targets", "With --weight, count trips to these nodes, and who loses access."),
             WITHIN,
         ),
-        _COUNTING,
+        COUNTING,
         writing(table("point or scenario"), plot("what is left")),
         READING,
         SELECTING,
@@ -139,7 +130,7 @@ REPORT = Command(
                 type=float,
             )
         ),
-        _COUNTING,
+        COUNTING,
         writing(file("--output -o", "The page to write: .html.", required=True)),
         READING,
         SELECTING,
@@ -147,5 +138,3 @@ REPORT = Command(
     ],
     why_not={**_OF_MANY_COUNTS, "--plot": "its charts are in the page that -o names"},
 )
-
-COMMANDS = [ANF, COMPARE, ROBUSTNESS, REPORT]

@@ -74,5 +74,3 @@ GENERATE = Command(
     },
     function=_generate,
 )
-
-COMMANDS = [INFO, CONVERT, GENERATE]

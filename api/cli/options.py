@@ -99,5 +99,10 @@ COUNTING = Options(
         count("--max-hops", "Stop after this many hops."),
         count("--runs", "Average N estimates, and give standard errors.", default=1),
         seed("estimate"),
+        count(
+            "--refine",
+            "Correct an estimate by counting N sources exactly in each pass. By default 1024, or "
+            "0 with a named --method.",
+        ),
     ],
 )

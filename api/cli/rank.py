@@ -8,7 +8,6 @@ from hopscope.cli.options import (
     RUNNING,
     SELECTING,
     Options,
-    count,
     own,
     plot,
     switch,
@@ -23,10 +22,6 @@ _DIRECTION = value(
     "in|out|both",
     "Measure distances to each node, from it, or both ways. PageRank always follows the arcs.",
     default="in",
-)
-_REFINE = count(
-    "--refine",
-    "Count N nodes exactly in each refining pass. By default 1024, or 0 with a named --method.",
 )
 
 RANK = Command(
@@ -44,7 +39,7 @@ RANK = Command(
         ),
         Options(
             "Counting",
-            [*(_DIRECTION if o.name == "direction" else o for o in COUNTING.members), _REFINE],
+            [_DIRECTION if o.name == "direction" else o for o in COUNTING.members],
         ),
         writing(table("node"), plot("the listed nodes")),
         READING,

@@ -183,5 +183,3 @@ CLIQUES = Command(
     ],
     why_not={"--work-dir": "groups that outgrow --memory go to the folder that TMPDIR names"},
 )
-
-COMMANDS = [STRUCTURE, PAGERANK, WALK, COMMUNITIES, CLIQUES]

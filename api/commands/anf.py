@@ -3,7 +3,7 @@
 import functools
 from typing import Any, Literal, Unpack, overload
 
-from hopscope.cluster.algorithms.anf.centralities import COLUMNS, Ranking
+from hopscope.cluster.algorithms.anf.centralities import COLUMNS, TopQuery
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs
 from hopscope.cluster.algorithms.anf.figures import LOWER_BOUNDS
 from hopscope.cluster.algorithms.anf.passes import Position
@@ -142,7 +142,7 @@ def anf(
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed, refine)
     running = RunOptions(threads, workers, ray, memory)
-    ranking = Ranking(whole_number("--top", top, 0), one_of("--by", by, COLUMNS), bool(normalize))
+    ranking = TopQuery(whole_number("--top", top, 0), one_of("--by", by, COLUMNS), bool(normalize))
     within = checked_within(within, weight)
     if weight is not None:
         from hopscope.commands.weighted import check_weighted_anf, weighted_anf

@@ -117,7 +117,7 @@ def compare(
         return call.present(result)
 
 
-class _Counted(NamedTuple):
+class _CountedItem(NamedTuple):
     name: str
     nodes: int
     answer: Answer
@@ -132,7 +132,7 @@ class _ItemCounter(NamedTuple):
     heading: list[Block]
     """The description of each graph that has been read."""
 
-    def of_graphs(self, given: list[_Given]) -> Iterator[_Counted]:
+    def of_graphs(self, given: list[_Given]) -> Iterator[_CountedItem]:
         """Count the graphs one at a time, so that memory need hold only the largest."""
         names: set[str] = set()
         for done, (name, graph) in enumerate(given):
@@ -144,9 +144,11 @@ class _ItemCounter(NamedTuple):
             watch = one_of_many(context, name, done, len(given))
             answer, _ = count_pairs(context, query, counting, watch)
             del loaded, query
-            yield _Counted(name, nodes, answer)
+            yield _CountedItem(name, nodes, answer)
 
-    def of_sets(self, graph: Any, sets: Any, with_neighbours: bool) -> tuple[str, list[_Counted]]:
+    def of_sets(
+        self, graph: Any, sets: Any, with_neighbours: bool
+    ) -> tuple[str, list[_CountedItem]]:
         from hopscope.storage.formats.side_files.sets import named_sets
 
         loaded, query = self._load(graph)
@@ -166,7 +168,7 @@ class _ItemCounter(NamedTuple):
             counting = asked.for_sizes(arcs.nodes, arcs.arcs, len(nodes))
             watch = one_of_many(self.call.context, name, done, len(named))
             answer, _ = count_pairs(self.call.context, within_set, counting, watch)
-            found.append(_Counted(name, len(nodes), answer))
+            found.append(_CountedItem(name, len(nodes), answer))
         return f"{file_name(loaded.name)}: {what}", found
 
     def _load(self, graph: Any, name: str | None = None) -> tuple[LoadedGraph, DistanceQuery]:
@@ -228,7 +230,7 @@ def _distinct(name: str, taken: set[str]) -> str:
     return distinct
 
 
-def _item(found: _Counted, profile: Profile, cluster_of: Mapping[str, int]) -> dict[str, Any]:
+def _item(found: _CountedItem, profile: Profile, cluster_of: Mapping[str, int]) -> dict[str, Any]:
     figures = found.answer.figures
     return {
         "name": found.name,

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.anf.centralities import Ranking
+from hopscope.cluster.algorithms.anf.centralities import TopQuery
 from hopscope.cluster.algorithms.anf.question import CountingOptions, method_options, typical_error
 from hopscope.cluster.algorithms.rank import rank_nodes
 from hopscope.cluster.engines.protocol import RunOptions
@@ -141,7 +141,7 @@ def rank(
         options: The reading and selecting options of `load`.
     """
     asked = CountingOptions(method, k, r, direction, max_hops, runs, seed, refine)
-    ranking = Ranking(whole_number("--top", top, 0), "harmonic", bool(normalize))
+    ranking = TopQuery(whole_number("--top", top, 0), "harmonic", bool(normalize))
     running, outputs = RunOptions(threads, workers, ray, memory), Outputs(output, plot)
     with invocation(quiet, running, work_dir, outputs=outputs, inputs=[graph]) as call:
         loaded, arcs = call.load_for_workers(graph, options, direction, virtual=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hopscope.cluster.algorithms.anf.centralities import Ranking
+from hopscope.cluster.algorithms.anf.centralities import TopQuery
 from hopscope.cluster.algorithms.anf.question import CountingOptions, method_options
 from hopscope.cluster.algorithms.lengths.driver import (
     check_options,
@@ -52,7 +52,7 @@ def weighted_anf(
     loaded: LoadedGraph,
     query: LengthQuery,
     asked: CountingOptions,
-    ranking: Ranking,
+    ranking: TopQuery,
 ) -> WeightedNeighbourhood:
     """Count the distances, and present them."""
     with call.computing() as context:

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hopscope.cluster.algorithms.defaults import HASHES, PASSES
-from hopscope.cluster.algorithms.mining import Pass, mine_passes
+from hopscope.cluster.algorithms.mining import MiningPass, mine_passes
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.storage.graph.adjacency import Adjacency, from_arcs, spans
 from hopscope.storage.graph.factored import Factored, unfactored
@@ -54,7 +54,7 @@ class BicliqueDriver:
     def mine(self, links: Adjacency, seed: int) -> Factored:
         """Mine virtual nodes and keep them all, even those that would save no bits in a file."""
 
-        def watch(done: list[Pass], share: float) -> None:
+        def watch(done: list[MiningPass], share: float) -> None:
             self.watch(f"Mining, pass {len(done) + 1}", share, 1)
 
         check_room("Mining the graph", _MINING_BYTES_PER_ARC * links.arcs)

@@ -70,7 +70,7 @@ def warm_up(query: GroupQuery, directed: bool) -> None:
         without_subsets(index_of([steps[None]], 5), steps[None, 1:])
 
 
-class Search:
+class GroupSearch:
     """Runs a planned search on an engine. Groups come in blocks that each have one size."""
 
     def __init__(

@@ -21,7 +21,7 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from hopscope.cluster.algorithms.mining import Pass, mine_passes
+from hopscope.cluster.algorithms.mining import MiningPass, mine_passes
 from hopscope.cluster.algorithms.verify import difference, in_links_of
 from hopscope.cluster.context import Context
 from hopscope.cluster.engines.protocol import Engine
@@ -77,16 +77,16 @@ class MiningStatistics:
     virtual_nodes: int = 0
     bytes: int = 0
     reordered: bool = False
-    batches: list[tuple[int, list[Pass]]] = field(default_factory=list)
+    batches: list[tuple[int, list[MiningPass]]] = field(default_factory=list)
     """Each batch's number of arcs, and its passes."""
 
-    def passes(self) -> list[Pass]:
+    def passes(self) -> list[MiningPass]:
         """Add up each pass over the batches. A batch that stopped early keeps its last arcs."""
         sums = []
         for i in range(max((len(done) for _, done in self.batches), default=0)):
             arcs = sum(done[: i + 1][-1].arcs if done else whole for whole, done in self.batches)
             made = sum(done[i].virtual_nodes for _, done in self.batches if i < len(done))
-            sums.append(Pass(arcs, made))
+            sums.append(MiningPass(arcs, made))
         return sums
 
 
@@ -241,7 +241,7 @@ class _CompressionJob:
 
     def _watcher(
         self, kind: int, first: int, nodes: int
-    ) -> Callable[[list[Pass], float | None], None]:
+    ) -> Callable[[list[MiningPass], float | None], None]:
         """Return the progress callback for one batch.
 
         It gets the passes that are done, and the share of the next one, or None once coding starts.
@@ -250,7 +250,7 @@ class _CompressionJob:
         title = "In-links" if kind == layout.IN_LINKS else "Links"
         title += f" of nodes {first:,} to {first + nodes - 1:,}" if nodes < whole else ""
 
-        def watch(passes: list[Pass], share: float | None) -> None:
+        def watch(passes: list[MiningPass], share: float | None) -> None:
             text = f"{title}: {'coding' if share is None else f'pass {len(passes) + 1}'}"
             if passes:
                 made = sum(each.virtual_nodes for each in passes)

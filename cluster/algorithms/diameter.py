@@ -38,7 +38,12 @@ from hopscope.storage.native.arrays import Flags, Ints, Nodes
 from hopscope.storage.native.limits import check_room
 from hopscope.storage.native.threads import Map
 from hopscope.workers.traversal.bfs import Searcher
-from hopscope.workers.traversal.eccentricities import NOBODY, EccentricityBounds, NodeGroups, Sweep
+from hopscope.workers.traversal.eccentricities import (
+    NOBODY,
+    EccentricityBounds,
+    NodeGroups,
+    PivotSearches,
+)
 
 UNSETTLED = -1
 """Stands for an eccentricity that there was no time to find."""
@@ -387,7 +392,7 @@ class DiameterSolver:
         bounds.spread(nodes, self._opposite(bounds).lists)
         self.searches += len(nodes)
 
-    def _search(self, pivot_sets: list[Ints], groups: NodeGroups) -> list[Sweep]:
+    def _search(self, pivot_sets: list[Ints], groups: NodeGroups) -> list[PivotSearches]:
         """Search from and to each set of pivots, with each pivot confined to its group."""
         ways = [self._lists] if self._symmetric else [self._lists, self._reverse]
         regions = None if self._symmetric or len(groups.sizes) == 1 else groups.of
@@ -396,17 +401,19 @@ class DiameterSolver:
         list(self._each(lambda i: searchers[i].search(*jobs[i], regions), range(len(jobs))))
         self.searches += sum(len(sources) > 0 for _, sources in jobs)
         return [
-            Sweep(groups, pivots, searchers[i * len(ways)], searchers[(i + 1) * len(ways) - 1])
+            PivotSearches(
+                groups, pivots, searchers[i * len(ways)], searchers[(i + 1) * len(ways) - 1]
+            )
             for i, pivots in enumerate(pivot_sets)
         ]
 
-    def _learn(self, sweep: Sweep) -> dict[EccentricityBounds, Ints]:
+    def _learn(self, sweep: PivotSearches) -> dict[EccentricityBounds, Ints]:
         """Tighten the bounds of each direction, and give the antipodes that each has found."""
         sides = {self.backward: sweep.reversed(), self.forward: sweep}  # one, if it is symmetric
         antipodes = self._each(lambda bounds: bounds.learn(sides[bounds], is_whole=True), sides)
         return dict(zip(sides, antipodes, strict=True))
 
-    def _cost_of(self, sweeps: list[Sweep]) -> float:
+    def _cost_of(self, sweeps: list[PivotSearches]) -> float:
         searchers = {searcher for sweep in sweeps for searcher in (sweep.away, sweep.toward)}
         reached, nodes = sum(len(each.reached) for each in searchers), self._lists.nodes
         return reached * self._size / nodes + _BOOKKEEPING_COST * nodes * len(searchers)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.cliques import Search, buffer_bytes, warm_up
+from hopscope.cluster.algorithms.cliques import GroupSearch, buffer_bytes, warm_up
 from hopscope.cluster.algorithms.group_table import GroupCollector, GroupColumns
 from hopscope.cluster.algorithms.stopping import Stop
 from hopscope.cluster.context import Context
@@ -79,7 +79,7 @@ def find_groups(context: Context, graph: GraphSource, request: GroupRequest) -> 
     stop = Stop(request.limit, request.time_limit)
     with stop.on_interrupt():
         planned = plan(graph.adjacency, graph.directed, request)
-        search = Search(engine, planned, stop, lambda at: context.progress.update(*at))
+        search = GroupSearch(engine, planned, stop, lambda at: context.progress.update(*at))
         must_keep = request.maximal or request.contract is not None
         groups = GroupCollector(search.memory, spill=must_keep, top=request.top)
         with closing(search.maximal_groups() if request.maximal else search.all_groups()) as found:
@@ -173,7 +173,7 @@ class CoreSearch:
         query = GroupQuery(self._min_ref, min_size)
         planned = plan(in_order(self._edges, core).edges, False, query)
         stop = Stop(limit, seconds)
-        search = Search(self._context.engine, planned, stop, lambda at: watch(*at))
+        search = GroupSearch(self._context.engine, planned, stop, lambda at: watch(*at))
         groups = GroupCollector(search.memory, spill=True)
         with closing(search.maximal_groups()) as blocks:
             renumbered = (np.column_stack([core[rows[:, :-1]], rows[:, -1]]) for rows in blocks)

@@ -33,7 +33,7 @@ _LEAST_SAVING = 4  # a virtual node that saves fewer links than this costs more 
 _LINKS_PER_REMOVED_LINK = 50  # a pass must remove one link in this many, or it is the last
 
 
-class Pass(NamedTuple):
+class MiningPass(NamedTuple):
     """The arcs that were left after a pass, and the virtual nodes that it made."""
 
     arcs: int
@@ -45,13 +45,13 @@ def mine_passes(
     lists: Factored,
     passes: int,
     hashing: Hashing,
-    watch: Callable[[list[Pass], float], None],
-) -> tuple[Factored, list[Pass]]:
+    watch: Callable[[list[MiningPass], float], None],
+) -> tuple[Factored, list[MiningPass]]:
     """Run up to `passes` passes, and return the mined lists and a record of each pass.
 
     `watch` is called with the passes that are done, and the share of the next one that is done.
     """
-    working, done = WorkingLists(lists), list[Pass]()
+    working, done = WorkingLists(lists), list[MiningPass]()
     for number in range(passes):
         arcs, virtual = working.arcs, working.virtual
         if not arcs or working.first_new + arcs // _LEAST_SAVING > MAX_NODES:
@@ -60,7 +60,7 @@ def mine_passes(
         watch(done, 0)
         clusters = _clustering_phase(engine, working, hashing._replace(round=number), size)
         _mining_phase(engine, working, clusters, size, lambda share: watch(done, share))
-        done.append(Pass(working.arcs, working.virtual - virtual))
+        done.append(MiningPass(working.arcs, working.virtual - virtual))
         if (arcs - working.arcs) * _LINKS_PER_REMOVED_LINK < arcs:
             break
     return working.lists(), done

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hopscope.cluster.algorithms.anf.centralities import Centralities, Ranking
+from hopscope.cluster.algorithms.anf.centralities import Centralities, TopQuery
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many
 from hopscope.cluster.algorithms.anf.question import CountingOptions, DistanceQuery
 from hopscope.cluster.algorithms.anf.refinement import centralities_of
@@ -66,7 +66,7 @@ def rank_nodes(
     graph: GraphSource,
     arcs: GraphSource,
     options: CountingOptions,
-    ranking: Ranking,
+    ranking: TopQuery,
 ) -> RankedNodes:
     """Rank a loaded `graph`. `arcs` is what `for_workers` made of it in the options' direction."""
     reverse = reversal(context, graph, arcs, options.direction)

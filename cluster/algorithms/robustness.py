@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.anf.centralities import EXPONENT, HARMONIC, NodeSums, Ranking
+from hopscope.cluster.algorithms.anf.centralities import EXPONENT, HARMONIC, NodeSums, TopQuery
 from hopscope.cluster.algorithms.anf.driver import Answer, count_pairs, one_of_many
 from hopscope.cluster.algorithms.anf.figures import (
     Figures,
@@ -49,7 +49,7 @@ from hopscope.workers.traversal.components import weak_components, weak_componen
 STRATEGIES = ("random", "degree", "hop_exponent", "harmonic")
 FRACTIONS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3)
 
-FIRST_REMOVED = Ranking(25)
+FIRST_REMOVED = TopQuery(25)
 """The nodes whose harmonic centrality a refined count of the intact graph makes exact."""
 
 

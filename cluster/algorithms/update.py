@@ -27,7 +27,7 @@ from hopscope.cluster.algorithms.compress import (
     not_read_back,
     pooled,
 )
-from hopscope.cluster.algorithms.mining import Pass, mine_passes
+from hopscope.cluster.algorithms.mining import MiningPass, mine_passes
 from hopscope.cluster.context import Context
 from hopscope.cluster.engines.protocol import Engine
 from hopscope.cluster.engines.threads import ThreadEngine
@@ -240,7 +240,7 @@ class _CodedPatch(NamedTuple):
     keys: Words
     content: bytes
     sources: int
-    passes: list[Pass]
+    passes: list[MiningPass]
 
 
 def _code_patches(

@@ -16,7 +16,7 @@ from hopscope.storage.graph.adjacency import (
 )
 from hopscope.storage.graph.arc_keys import key_batches, union
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.conditions import Tally
+from hopscope.storage.graph.conditions import Matches
 from hopscope.storage.graph.source import GraphSource, MemoryGraph
 from hopscope.storage.graph.transform import Transform, weighted_rows
 from hopscope.storage.labels.table import Labels, LabelTable
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 class Applied(NamedTuple):
     graph: GraphSource
-    tallies: list[Tally]
+    tallies: list[Matches]
     """What each condition found."""
     removed: Flags
     """Which of the transform's `without_arcs` the graph had."""
@@ -58,7 +58,10 @@ def apply(
 
 
 def _in_memory(graph: GraphSource, change: Transform, keeps_columns: bool) -> Applied:
-    rows, tallies = graph.rows() if change.conditions else None, [Tally()] * len(change.conditions)
+    rows, tallies = (
+        graph.rows() if change.conditions else None,
+        [Matches()] * len(change.conditions),
+    )
     if rows is not None:
         rows, tallies = change.meeting_conditions(rows)
     lists = graph.adjacency if rows is None else rows.adjacency()

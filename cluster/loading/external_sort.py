@@ -25,7 +25,7 @@ from hopscope.storage.formats.hop.manifest import HopPartition
 from hopscope.storage.formats.hop.reading import HopReader
 from hopscope.storage.formats.hop.writing import HopWriter
 from hopscope.storage.formats.side_files.spilled_names import with_spooled_names
-from hopscope.storage.graph.conditions import Tally
+from hopscope.storage.graph.conditions import Matches
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.graph.transform import Transform
 from hopscope.storage.io.destination import PathOrUrl
@@ -81,7 +81,7 @@ class ExternalSort:
 
     def transform(
         self, graph: GraphSource, change: Transform, writer: HopWriter | None, keeps_columns: bool
-    ) -> tuple[SortedGraph, list[Tally], Flags]:
+    ) -> tuple[SortedGraph, list[Matches], Flags]:
         """The fields of `Applied`."""
         stored = graph if isinstance(graph, HopGraph) else self.copy(graph)
         if not change.conditions and change.ends is None and change.node_map is None:
@@ -93,13 +93,13 @@ class ExternalSort:
         job = TransformJob(
             self.tasks.scratch, capacity, replace(change, labels=None), bool(columns)
         )
-        tallies = [Tally()] * len(change.conditions)
+        tallies = [Matches()] * len(change.conditions)
         removed = np.zeros(len(change.without_arcs), np.bool_)
         runs, tables = [], []
         for each in tasks.all("Sorting arcs", transform_partitions, job, readers):
             runs += each.runs
             tables += each.tables
-            tallies = list(map(Tally.plus, tallies, each.tallies))
+            tallies = list(map(Matches.plus, tallies, each.tallies))
             removed[each.removed] = True
         labels = LabelPages.of(graph.labels if change.labels is None else change.labels)
         directed = change.keeps_directed(graph.directed)

@@ -28,7 +28,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.hop.graph import HopGraph
 from hopscope.storage.formats.side_files.nodes import named_arcs
 from hopscope.storage.graph.arc_keys import arc_keys, flipped, union
-from hopscope.storage.graph.conditions import Condition, Tally
+from hopscope.storage.graph.conditions import Condition, Matches
 from hopscope.storage.graph.places import shown_columns
 from hopscope.storage.graph.source import GraphSource
 from hopscope.storage.graph.transform import EndFilter, NodeMap, Transform
@@ -221,7 +221,7 @@ def _end_filter(graph: GraphSource, conditions: list[Condition]) -> EndFilter | 
     """Test each node's label once, so that the arcs need only look up their ends."""
     if not conditions:
         return None
-    allowed, tallies = np.ones((2, graph.nodes), np.bool_), [Tally()] * len(conditions)
+    allowed, tallies = np.ones((2, graph.nodes), np.bool_), [Matches()] * len(conditions)
     first = 0
     for page in graph.labels.pages():
         names = page.take()
@@ -236,7 +236,7 @@ def _end_filter(graph: GraphSource, conditions: list[Condition]) -> EndFilter | 
     return EndFilter(bits_of(allowed[0]), bits_of(allowed[1]), either_way=not graph.directed)
 
 
-def _report(condition: Condition, tally: Tally) -> None:
+def _report(condition: Condition, tally: Matches) -> None:
     """Tell of cells that could not be compared, and of a value that no cell has."""
     column, value = quoted(condition.column), quoted(condition.value)
     if tally.example is not None:

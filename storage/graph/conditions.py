@@ -41,7 +41,7 @@ _NO_TIME = -(2**63)
 _COLUMNS_LISTED = 20
 
 
-class Tally(NamedTuple):
+class Matches(NamedTuple):
     """What a condition found among the cells that it tested."""
 
     tested: int = 0
@@ -51,9 +51,9 @@ class Tally(NamedTuple):
     example: str | None = None
     """The least of the incomparable cells, so that it does not depend on their order."""
 
-    def plus(self, other: "Tally") -> "Tally":
+    def plus(self, other: "Matches") -> "Matches":
         examples = [each.example for each in (self, other) if each.example is not None]
-        return Tally(
+        return Matches(
             self.tested + other.tested,
             self.matched + other.matched,
             self.incomparable + other.incomparable,
@@ -100,7 +100,7 @@ class Condition:
     def __str__(self) -> str:
         return f"{self.column}{self.operator}{self.value}"
 
-    def test(self, column: Column) -> tuple[Flags, Tally]:
+    def test(self, column: Column) -> tuple[Flags, Matches]:
         """Which cells meet the condition. One that cannot be compared with its value does not."""
         import pyarrow.compute as pc
 
@@ -112,7 +112,9 @@ class Condition:
         else:
             value = self.value.lower() if pa.types.is_boolean(column.type) else self.value
             matches = to_numpy(pc.is_in(texts, value_set=to_texts(_spellings(value))))
-        return ~matches if self.operator == "!=" else matches, Tally(len(texts), int(matches.sum()))
+        return ~matches if self.operator == "!=" else matches, Matches(
+            len(texts), int(matches.sum())
+        )
 
     def _checked(self) -> "Condition":
         if self.operator in _ORDERINGS and not (_is_number(self.value) or _period(self.value)):
@@ -135,7 +137,7 @@ class Condition:
             ) from None
         return texts.fill_null(text_scalar("")) if texts.null_count else texts
 
-    def _in_order(self, texts: Texts) -> tuple[Flags, Tally]:
+    def _in_order(self, texts: Texts) -> tuple[Flags, Matches]:
         import pyarrow.compute as pc
 
         meets, comparable = np.zeros((2, len(texts)), np.bool_)
@@ -147,7 +149,7 @@ class Condition:
             others = texts.filter(to_arrow(rest))
             meets[rest], comparable[rest] = _compare_times(others, self.operator, *period)
         failed = texts.filter(to_arrow(~comparable))
-        return meets, Tally(len(texts), int(meets.sum()), len(failed), pc.min(failed).as_py())
+        return meets, Matches(len(texts), int(meets.sum()), len(failed), pc.min(failed).as_py())
 
 
 def _readings(text: str) -> Iterator[Condition]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hopscope.storage.graph.arc_keys import HALF, LOW_HALF, among, arc_keys, ends, flipped
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.conditions import Condition, Tally
+from hopscope.storage.graph.conditions import Condition, Matches
 from hopscope.storage.labels.pages import labels_kept
 from hopscope.storage.labels.table import Labels, LabelTable
 from hopscope.storage.native.arrays import Flags, Ints, Nodes, Words, frozen
@@ -117,7 +117,7 @@ class Transform:
         """The other columns of the result, for a graph that has these."""
         return [WEIGHT] if self.joins else columns
 
-    def meeting_conditions(self, rows: ArcList) -> tuple[ArcList, list[Tally]]:
+    def meeting_conditions(self, rows: ArcList) -> tuple[ArcList, list[Matches]]:
         """The rows that meet the conditions. Each tests the rows that those before it have left."""
         tallies = []
         for condition in self.conditions:

@@ -12,7 +12,7 @@ from hopscope.storage.formats.hop.writing import HopWriter
 from hopscope.storage.graph.adjacency import adjacency
 from hopscope.storage.graph.arc_keys import KEYS_AT_ONCE, arc_keys, flipped, key_batches
 from hopscope.storage.graph.arc_list import ArcList
-from hopscope.storage.graph.conditions import Tally
+from hopscope.storage.graph.conditions import Matches
 from hopscope.storage.graph.transform import WEIGHT, Transform, weighted_rows
 from hopscope.storage.labels.table import Labels
 from hopscope.storage.native.arrays import Ints, Words
@@ -32,14 +32,14 @@ class TransformedArcs(NamedTuple):
     runs: list[SortedRun]
     tables: list[Extent]
     """The transformed rows, if the job keeps the columns."""
-    tallies: list[Tally]
+    tallies: list[Matches]
     removed: Ints
     """The places in `without_arcs` of the arcs that these partitions had."""
 
 
 def transform_partitions(job: TransformJob, reader: HopReader) -> TransformedArcs:
     change, manifest, sorter = job.change, reader.manifest, Sorter(job.scratch, job.capacity)
-    tallies = [Tally()] * len(change.conditions)
+    tallies = [Matches()] * len(change.conditions)
     removed = np.zeros(len(change.without_arcs), np.bool_)
     numbers, tables = Labels(range(manifest.nodes)), []
     for partition in manifest.partitions:
@@ -48,7 +48,7 @@ def transform_partitions(job: TransformJob, reader: HopReader) -> TransformedArc
             table = reader.rows(partition)
             rows = as_arc_list(table, numbers, manifest.directed, manifest.columns)
             rows, found = change.meeting_conditions(rows)
-            tallies = list(map(Tally.plus, tallies, found))
+            tallies = list(map(Matches.plus, tallies, found))
             batches = _keys_of_rows(rows)
             changed_rows = change.on_rows(rows, numbers) if job.keeps_columns else None
         changed: Iterable[Words] = (change.on_keys(keys, removed) for keys in batches)

@@ -41,10 +41,6 @@ class Levels(NamedTuple):
     parents: Nodes | None
     """By node, if they were asked for. The entries of sources and unreached nodes mean nothing."""
 
-    def within(self) -> Ints:
-        """How many nodes lie within 0, 1, 2... hops, up to the last hop that adds any."""
-        return np.cumsum(np.bincount(self.distances))
-
 
 def bfs(
     graph: GraphSource, sources: Ints, *, max_hops: int | None = None, parents: bool = False

@@ -61,7 +61,7 @@ class NodeGroups(NamedTuple):
         return int(np.argmax((self.sizes == self.sizes.max())[self.of]))
 
 
-class Sweep(NamedTuple):
+class PivotSearches(NamedTuple):
     """A finished search from the pivot of each group, and one to it."""
 
     groups: NodeGroups
@@ -69,7 +69,7 @@ class Sweep(NamedTuple):
     away: Searcher
     toward: Searcher
 
-    def reversed(self) -> "Sweep":
+    def reversed(self) -> "PivotSearches":
         """The same searches, as the graph with its arcs reversed sees them."""
         return self._replace(away=self.toward, toward=self.away)
 
@@ -120,7 +120,7 @@ class EccentricityBounds:
         _keep_local_minima(self.lists, self._arrays(), frozen(nodes), minima)
         return minima
 
-    def learn(self, sweep: Sweep, is_whole: bool) -> Ints:
+    def learn(self, sweep: PivotSearches, is_whole: bool) -> Ints:
         """Apply rules 1 to 3. `is_whole` says that the searches reached all that they could.
 
         Returns for each group the node farthest from its pivot, if it was farther than the pivot's
@@ -138,14 +138,14 @@ class EccentricityBounds:
         _apply_rules(self._arrays(), sweep.groups.of, sweep.pivots, levels)
         return farthest
 
-    def pass_up_dag(self, sweep: Sweep, order: Nodes) -> None:
+    def pass_up_dag(self, sweep: PivotSearches, order: Nodes) -> None:
         """Tighten the bounds, given searches that stayed inside the strong components.
 
         `order` has the nodes by component, each component after all those that it reaches.
         """
         self._pass_up(sweep, order, np.zeros(self.lists.nodes, np.bool_), self.upper)
 
-    def bound_outside(self, sweep: Sweep, order: Nodes, reached_from_core: Flags) -> None:
+    def bound_outside(self, sweep: PivotSearches, order: Nodes, reached_from_core: Flags) -> None:
         """Compute outside(v) for rule 3 in the same way. Every component must have a pivot."""
         self._pass_up(sweep, order, reached_from_core, self._outside)
         self._outside[reached_from_core] = 0
@@ -156,7 +156,7 @@ class EccentricityBounds:
         queue, queued = np.empty(reverse.nodes, np.uint32), np.zeros(reverse.nodes, np.bool_)
         _spread(self.lists, reverse, self._arrays(), seeds, queue, queued)
 
-    def _pass_up(self, sweep: Sweep, order: Nodes, ignored: Flags, upper: Nodes) -> None:
+    def _pass_up(self, sweep: PivotSearches, order: Nodes, ignored: Flags, upper: Nodes) -> None:
         searches = sweep.pivots, sweep.away.level, sweep.toward.level
         dag, nearest = (sweep.groups, frozen(order)), np.full(len(sweep.pivots), NOBODY)
         _pass_up(self.lists, dag, searches, frozen(ignored), self.lower, upper, nearest)

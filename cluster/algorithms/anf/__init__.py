@@ -1,1 +1,1 @@
-"""The driver of ANF. Start with `driver`, and then `refinement` for what follows a sketch."""
+"""The drivers that count distances: the sketch, its refinement, the exact top, and `bfs_many`."""

@@ -22,7 +22,7 @@ REACH, DISTANCES, HARMONIC, EXPONENT, WITHIN = range(5)
 _CELLS_AT_ONCE = 1 << 20
 
 
-class Ranking(NamedTuple):
+class TopQuery(NamedTuple):
     """Which nodes a command lists: the `top` highest in the column `by`."""
 
     top: int

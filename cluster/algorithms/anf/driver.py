@@ -27,7 +27,7 @@ from hopscope.cluster.algorithms.anf.centralities import (
     EXPONENT,
     REACH,
     NodeSums,
-    Ranking,
+    TopQuery,
 )
 from hopscope.cluster.algorithms.anf.figures import (
     Figures,
@@ -126,7 +126,7 @@ def count_pairs(
     counting: Counting,
     watch: Watch = unwatched,
     *,
-    ranking: Ranking | None = None,
+    ranking: TopQuery | None = None,
     exponents: bool = False,
     curves: bool = False,
     checkpoints: bool = False,

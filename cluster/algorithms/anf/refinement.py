@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hopscope.cluster.algorithms.anf.bias import remove_bias
-from hopscope.cluster.algorithms.anf.centralities import Centralities, NodeSums, Ranking
+from hopscope.cluster.algorithms.anf.centralities import Centralities, NodeSums, TopQuery
 from hopscope.cluster.algorithms.anf.passes import Position, Watch
 from hopscope.cluster.algorithms.anf.question import (
     Counting,
@@ -54,7 +54,7 @@ class Refinement:
         query: DistanceQuery,
         counting: Counting,
         sums: NodeSums,
-        ranking: Ranking | None,
+        ranking: TopQuery | None,
         watch: Watch,
     ) -> None:
         self._context, self._query, self._counting, self._watch = context, query, counting, watch

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.anf.centralities import WITHIN, Centralities, Ranking
+from hopscope.cluster.algorithms.anf.centralities import WITHIN, Centralities, TopQuery
 from hopscope.storage.native.arrays import Floats, Ints
 
 _STANDARD_DEVIATIONS = 4
@@ -50,7 +50,7 @@ class TopSearch:
     """The state of the search for a ranking's top nodes."""
 
     centralities: Centralities
-    ranking: Ranking
+    ranking: TopQuery
     typical_error: float
     shortest_arc: float = 1
     """No arc is shorter than this, which bounds closeness."""

@@ -12,7 +12,7 @@ from hopscope.cluster.algorithms.anf.centralities import (
     REACH,
     Centralities,
     NodeSums,
-    Ranking,
+    TopQuery,
 )
 from hopscope.cluster.algorithms.anf.question import Counting, CountingOptions
 from hopscope.cluster.algorithms.anf.refinement import sample_size
@@ -89,7 +89,7 @@ def measure_lengths(
     context: Context,
     query: LengthQuery,
     counting: Counting,
-    ranking: Ranking,
+    ranking: TopQuery,
     title: str,
     sample: SampledSources | None = None,
 ) -> Measured:

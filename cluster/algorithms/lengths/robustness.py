@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hopscope.cluster.algorithms.anf.centralities import HARMONIC, Ranking
+from hopscope.cluster.algorithms.anf.centralities import HARMONIC, TopQuery
 from hopscope.cluster.algorithms.anf.question import Counting
 from hopscope.cluster.algorithms.lengths.driver import Measured, measure_lengths
 from hopscope.cluster.algorithms.lengths.estimate import standard_errors
@@ -62,7 +62,7 @@ class LengthRobustness:
 
     def survey(self, removals: Removals, closures: Sequence[Closure]) -> Survey:
         strategies, fractions, seed = removals
-        ranking = FIRST_REMOVED if "harmonic" in strategies else Ranking(0)
+        ranking = FIRST_REMOVED if "harmonic" in strategies else TopQuery(0)
         measured = measure_lengths(
             self.context, self.query, self.counting, ranking, "The intact graph"
         )
@@ -126,7 +126,7 @@ class LengthRobustness:
 
     def _measure(self, query: LengthQuery, title: str, like: LengthAnswer | None) -> _Outcome:
         sample = None if like is None else like.sample
-        measured = measure_lengths(self.context, query, self.counting, Ranking(0), title, sample)
+        measured = measure_lengths(self.context, query, self.counting, TopQuery(0), title, sample)
         return _Outcome(measured.answer, self._nearest(query))
 
     def _nearest(self, query: LengthQuery) -> Floats | None:

@@ -16,7 +16,7 @@ from hopscope.storage.formats.side_files.matching import find_labels
 from hopscope.storage.formats.side_files.side_file import SideFile
 from hopscope.storage.formats.text.sample import (
     PREAMBLE_ROWS,
-    Sample,
+    TextSample,
     as_integers,
     share,
     take_sample,
@@ -117,7 +117,7 @@ def _read(file: SideFile, labels: LabelTable) -> Iterator[tuple[Texts, Texts]]:
         yield rows.texts(rows.firsts + id_column), names
 
 
-def _below_title(sample: Sample, labels: LabelTable) -> Sample:
+def _below_title(sample: TextSample, labels: LabelTable) -> TextSample:
     """The sample from its header or its first row of data on."""
     for row in sample.plain[:PREAMBLE_ROWS]:
         has_id = any(map(_ID_COLUMN.fullmatch, row.cells)) and len(row.cells) > 1
@@ -130,7 +130,7 @@ def _below_title(sample: Sample, labels: LabelTable) -> Sample:
     return sample
 
 
-def _columns(sample: Sample, labels: LabelTable) -> tuple[int, int, int]:
+def _columns(sample: TextSample, labels: LabelTable) -> tuple[int, int, int]:
     """The columns of the id and the name, and the first line after any header."""
     first = sample.plain[0]
     ids = [i for i, cell in enumerate(first.cells) if _ID_COLUMN.fullmatch(cell)]

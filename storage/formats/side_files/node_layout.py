@@ -49,7 +49,7 @@ class NodeRows(NamedTuple):
     """The cells of another column, if one was asked for."""
 
 
-class NodeTable(NamedTuple):
+class NodeFileTable(NamedTuple):
     """A table whose header names a column of nodes."""
 
     file: SideFile
@@ -60,7 +60,7 @@ class NodeTable(NamedTuple):
     """The columns that may hold the nodes, such as one of ids and one of names."""
 
     @classmethod
-    def find(cls, file: SideFile, labels: LabelTable) -> "NodeTable | None":
+    def find(cls, file: SideFile, labels: LabelTable) -> "NodeFileTable | None":
         """The file as a table, or None if no header with several columns lies above its data."""
         lines = (each for each in file.text.lines() if not _NO_DATA.fullmatch(each[1]))
         for number, line in itertools.islice(lines, PREAMBLE_ROWS):

@@ -19,7 +19,7 @@ from hopscope.storage.formats.side_files.matching import (
     without_formula_guard,
 )
 from hopscope.storage.formats.side_files.node_layout import (
-    NodeTable,
+    NodeFileTable,
     cell_of,
     data_lines,
     find_lines,
@@ -124,7 +124,7 @@ def _read_nodes(
     labels: LabelTable, file: SideFile, may_be_new: bool
 ) -> tuple[Ints, list[_UnknownLabel]]:
     """The nodes that a file names, and those of its labels that the graph does not have."""
-    if table := NodeTable.find(file, labels):
+    if table := NodeFileTable.find(file, labels):
         numbers, cells, nodes, _ = table.read(labels)
         missing = np.flatnonzero(nodes < 0).tolist()
         unknown = [_UnknownLabel(int(numbers[at]), cells[at].as_py(), False) for at in missing]

@@ -15,7 +15,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.side_files.matching import find_labels
 from hopscope.storage.formats.side_files.node_layout import (
     PADDING,
-    NodeTable,
+    NodeFileTable,
     cell_of,
     data_lines,
     find_lines,
@@ -69,7 +69,7 @@ def preference_of(labels: LabelTable, given: Any) -> tuple[Ints, Floats]:
 def weighted_nodes(labels: LabelTable, location: Any, flag: str) -> tuple[Ints, list[float]]:
     """The distinct nodes of a file, and their weights."""
     file = open_node_file(labels, location, flag)
-    table, lines = NodeTable.find(file, labels), file.lines()
+    table, lines = NodeFileTable.find(file, labels), file.lines()
     if table and (file.has_header or _has_all_cells(table, lines)):
         entries = _from_table(labels, table)
     else:
@@ -103,14 +103,14 @@ def _from_mapping(labels: LabelTable, items: Sequence[tuple[Any, Any]]) -> tuple
     return nodes, weights
 
 
-def _has_all_cells(table: NodeTable, lines: list[tuple[int, str]]) -> bool:
+def _has_all_cells(table: NodeFileTable, lines: list[tuple[int, str]]) -> bool:
     """Whether every row has several cells. In a file typed by hand, some may have no weight."""
     rows = (line for number, line in lines if number > table.header_line)
     # A line with a quote may be part of a cell that runs over several lines.
     return all(table.delimiter in line or line[0] == "#" or line.count('"') % 2 for line in rows)
 
 
-def _from_table(labels: LabelTable, table: NodeTable) -> list[_WeightedLine]:
+def _from_table(labels: LabelTable, table: NodeFileTable) -> list[_WeightedLine]:
     others = {
         at: heading
         for at, heading in enumerate(table.headings)

@@ -131,7 +131,7 @@ class _File(NamedTuple):
         return pa.concat_tables(tables).slice(0, rows)
 
 
-class _Report(NamedTuple):
+class _RowGroupsReport(NamedTuple):
     """What reading one piece found."""
 
     name: str
@@ -174,7 +174,7 @@ class ParquetListing:
                     yield _RowGroups(file, region, ends.pair, groups, self._types, bipartite)
                     start = stop
 
-    def absorb(self, report: _Report) -> None:
+    def absorb(self, report: _RowGroupsReport) -> None:
         self._markers += report.markers
         bad_lines = self._bad_lines[report.name]
         bad_lines.count_rows(report.rows)
@@ -226,7 +226,7 @@ class _RowGroups:
     """The type that each other column has in the graph, whatever it has in this file."""
     bipartite: bool
 
-    def read(self, take: Callable[[ArcBatch], None]) -> _Report:
+    def read(self, take: Callable[[ArcBatch], None]) -> _RowGroupsReport:
         source, rows_before = self.file.source, sum(self.file.groups[: self.groups.start])
         rows, first_bad, bad, markers = 0, 0, 0, Counter[str]()
         is_narrow = all(map(pa.types.is_primitive, self.file.stored.types))
@@ -255,7 +255,7 @@ class _RowGroups:
             markers += markers_in_batch(batch)
             take(two_sided_batch(batch) if self.bipartite else batch)
         _check_rows(source.name, sum(self.file.groups[i] for i in self.groups), rows)
-        return _Report(source.name, rows, first_bad, bad, markers)
+        return _RowGroupsReport(source.name, rows, first_bad, bad, markers)
 
 
 def _labels(column: Column) -> Ints | Texts:

@@ -12,7 +12,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.formats.tables.two_sided import as_bipartite
 from hopscope.storage.formats.text.header import Top, find_top
-from hopscope.storage.formats.text.sample import Sample, as_integers, sample_graph
+from hopscope.storage.formats.text.sample import TextSample, as_integers, sample_graph
 from hopscope.storage.formats.text.shapes import (
     AFTER_NODE,
     has_marked_nodes,
@@ -67,7 +67,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     return as_bipartite(parsed) if options.bipartite else parsed
 
 
-def _refuse_attributes(sample: Sample) -> None:
+def _refuse_attributes(sample: TextSample) -> None:
     for row in sample.plain:
         if any(re.match(r"\{['}]", cell) for cell in row.cells):
             raise InputError(
@@ -76,7 +76,7 @@ def _refuse_attributes(sample: Sample) -> None:
             )
 
 
-def _top(sample: Sample, options: ReadOptions) -> Top:
+def _top(sample: TextSample, options: ReadOptions) -> Top:
     """The title and header. Among word labels, only a row like `node,neighbours` is a header."""
     top = find_top(sample, options.header)
     below = [row.cells[0] for row in sample.plain if row.line > top.last_line]
@@ -86,13 +86,13 @@ def _top(sample: Sample, options: ReadOptions) -> Top:
     return Top(header=first) if options.header is None and names_lists(first) else Top()
 
 
-def _last_remark(sample: Sample) -> int:
+def _last_remark(sample: TextSample) -> int:
     """The line of the last sure comment at the top. Marked lines above it are comments too."""
     first = sample.plain[0].line if sample.plain else float("inf")
     return max((r.line for r in sample.rows if r.line < first and r.traits & REMARK), default=0)
 
 
-def _without_punctuation(text: Text, sample: Sample, start: int) -> tuple[Iterator[bytes], str]:
+def _without_punctuation(text: Text, sample: TextSample, start: int) -> tuple[Iterator[bytes], str]:
     """The text with one delimiter throughout, and that delimiter."""
     rows = [row for row in sample.plain if row.line >= start]
     blocks, delimiter = sample.blocks(text), sample.delimiter

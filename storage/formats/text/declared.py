@@ -7,7 +7,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.tables.two_sided import SIDES
-from hopscope.storage.formats.text.sample import Sample
+from hopscope.storage.formats.text.sample import TextSample
 from hopscope.storage.graph.arc_list import ArcList
 from hopscope.storage.labels.table import Labels, LabelTable, plain_integers
 from hopscope.storage.messages import warn
@@ -34,7 +34,7 @@ class Declared:
     """KONECT's counts of the nodes that may be sources and targets. They are numbered from 1."""
 
     @classmethod
-    def of(cls, sample: Sample) -> "Declared":
+    def of(cls, sample: TextSample) -> "Declared":
         top = "\n".join(sample.comments[:_MOST_COMMENTS])
         if konect := _KONECT.match(top):
             form, weights, count, sources, targets = konect.groups()

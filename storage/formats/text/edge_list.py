@@ -20,7 +20,7 @@ from hopscope.storage.formats.text.node_list import find_node_list, read_node_li
 from hopscope.storage.formats.text.sample import (
     PREAMBLE_ROWS,
     Row,
-    Sample,
+    TextSample,
     as_integers,
     is_number,
     sample_graph,
@@ -71,7 +71,9 @@ def read_parts(sources: Sequence[Source], options: ReadOptions) -> Parsed:
     return replace(parsed, content=arcs)
 
 
-def other_layout(text: Text, sample: Sample, options: ReadOptions) -> Callable[[], Parsed] | None:
+def other_layout(
+    text: Text, sample: TextSample, options: ReadOptions
+) -> Callable[[], Parsed] | None:
     """The reader of a text that lists arcs, but not simply one in each row. Else None."""
     if is_transposed(sample, options):
         return functools.partial(read_transposed, text, sample, options)
@@ -84,7 +86,7 @@ class EdgeFiles:
     """The layout of an edge list's files, and the checks that follow once all rows are read."""
 
     def __init__(
-        self, sources: Sequence[Source], options: ReadOptions, sample: Sample | None = None
+        self, sources: Sequence[Source], options: ReadOptions, sample: TextSample | None = None
     ) -> None:
         self._options = options
         self.texts = [Text(source, options.encoding) for source in sources]
@@ -152,7 +154,9 @@ class EdgeFiles:
         )
 
 
-def _shared_layout(sample: Sample, others: list[list[Row]], options: ReadOptions) -> EdgeListLayout:
+def _shared_layout(
+    sample: TextSample, others: list[list[Row]], options: ReadOptions
+) -> EdgeListLayout:
     """The first part's layout. A row of words that opens every part is a header."""
     first = sample.plain[0].cells if sample.plain else []
     opens_all = first and others and all(rows and rows[0].cells == first for rows in others)
@@ -213,7 +217,9 @@ def _collect(
     }
 
 
-def _doubt_first_row(sample: Sample, nodes: int, rows: int, is_alone: Callable[[], bool]) -> None:
+def _doubt_first_row(
+    sample: TextSample, nodes: int, rows: int, is_alone: Callable[[], bool]
+) -> None:
     """Warn if the first arc may be the graph's sizes, or a header of unusual names."""
     if rows < _LEAST_ROWS_TO_DOUBT:
         return

@@ -10,7 +10,7 @@ from hopscope.storage.formats.tables.column_sample import MISSING
 from hopscope.storage.formats.text.sample import (
     PREAMBLE_ROWS,
     Row,
-    Sample,
+    TextSample,
     as_integers,
     commonest,
     is_number,
@@ -37,7 +37,7 @@ class Top(NamedTuple):
         return self.header.line if self.header else self.title[-1].line if self.title else 0
 
 
-def find_top(sample: Sample, header: bool | None) -> Top:
+def find_top(sample: TextSample, header: bool | None) -> Top:
     """The title and header, given what the user said of a header."""
     if header is False or not sample.plain:
         return Top()
@@ -60,7 +60,7 @@ def find_top(sample: Sample, header: bool | None) -> Top:
     return top._replace(certain=True) if header else top
 
 
-def commented_names(sample: Sample, width: int) -> Row | None:
+def commented_names(sample: TextSample, width: int) -> Row | None:
     """Column names in a comment above the data, as SNAP and NumPy write them."""
     first = sample.plain[0].line if sample.plain else PREAMBLE_ROWS
     above = [row for row in sample.rows if row.cells and row.line < first]
@@ -73,7 +73,7 @@ def commented_names(sample: Sample, width: int) -> Row | None:
     return None
 
 
-def marked_header(sample: Sample, width: int) -> Row | None:
+def marked_header(sample: TextSample, width: int) -> Row | None:
     """Less usual names on the last line above the data, after `#`, as BioGRID and STRING have."""
     rows = sample.plain
     above = [row for row in sample.rows if rows and row.cells and row.line < rows[0].line]
@@ -100,7 +100,7 @@ def _without_mark(row: Row, width: int, delimiter: str) -> list[str]:
     return cells[1:] if not cells[0] and (len(cells) > width or delimiter == SPACES) else cells
 
 
-def _by_rule(rows: list[Row], sample: Sample) -> Top | None:
+def _by_rule(rows: list[Row], sample: TextSample) -> Top | None:
     """The row above a table's ruled line, if it has as many cells as the rows below."""
     for at, row in enumerate(rows[:PREAMBLE_ROWS]):
         if row.line == sample.decoration.underlined:

@@ -12,7 +12,7 @@ from hopscope.storage.formats.tables.ends import Ends, find_ends
 from hopscope.storage.formats.text.declared import Declared
 from hopscope.storage.formats.text.decoration import Decoration
 from hopscope.storage.formats.text.header import Top, commented_names, find_top, marked_header
-from hopscope.storage.formats.text.sample import Row, Sample, as_integers, commonest, is_number
+from hopscope.storage.formats.text.sample import Row, TextSample, as_integers, commonest, is_number
 from hopscope.storage.formats.text.split import MARKED, REMARK, SPACES
 from hopscope.storage.graph.weight_column import SAMPLED_CELLS, numeric_names
 from hopscope.storage.messages import counted, quoted
@@ -45,7 +45,7 @@ class EdgeListLayout:
     """Warnings to give once the file has been read in this layout."""
 
 
-def find_layout(sample: Sample, options: ReadOptions) -> EdgeListLayout:
+def find_layout(sample: TextSample, options: ReadOptions) -> EdgeListLayout:
     """The layout that the sampled rows show, given what the user has said of it."""
     top = _top(sample, options)
     last_comment, doubts = _last_comment(sample, top)
@@ -107,7 +107,7 @@ def find_layout(sample: Sample, options: ReadOptions) -> EdgeListLayout:
     )
 
 
-def _top(sample: Sample, options: ReadOptions) -> Top:
+def _top(sample: TextSample, options: ReadOptions) -> Top:
     """The title and header. There is a header if `--columns` gives names, or `--header` says so."""
     header = True if options.header is None and _names_columns(options) else options.header
     if not header:
@@ -125,7 +125,7 @@ def _names_columns(options: ReadOptions) -> bool:
     return options.columns is not None and as_integers(options.columns) is None
 
 
-def _has_named(sample: Sample, width: int, options: ReadOptions) -> bool:
+def _has_named(sample: TextSample, width: int, options: ReadOptions) -> bool:
     """Whether a header after a comment mark has the names that `--columns` gives."""
     marked = marked_header(sample, width)
     names = {cell.casefold() for cell in marked.cells} if marked else set()
@@ -140,7 +140,7 @@ def _depends_on(marked: Row, rows: list[Row], ends: ColumnPair, options: ReadOpt
     return ends != (0, 1) or could_be_arc
 
 
-def _ends(sample: Sample, rows: list[Row], names: list[str], options: ReadOptions) -> Ends:
+def _ends(sample: TextSample, rows: list[Row], names: list[str], options: ReadOptions) -> Ends:
     if options.columns is None and names == _positions(0, len(names)):
         declared = Declared.of(sample)
         if declared.konect or declared.rows is not None:
@@ -151,7 +151,7 @@ def _ends(sample: Sample, rows: list[Row], names: list[str], options: ReadOption
     return find_ends(table, options)
 
 
-def _last_comment(sample: Sample, top: Top) -> tuple[int, list[str]]:
+def _last_comment(sample: TextSample, top: Top) -> tuple[int, list[str]]:
     """The line of the last comment above the first arc, and a warning if it may be an arc."""
     if top.header is not None:
         return 0, []
@@ -170,7 +170,7 @@ def doubtful_comment(name: str, line: int) -> str:
     )
 
 
-def _is_prose(row: Row, first_plain: Row, sample: Sample) -> bool:
+def _is_prose(row: Row, first_plain: Row, sample: TextSample) -> bool:
     """Whether a line like `#my graph` could be an arc, but nothing else in the file is like it."""
     if sample.delimiter != SPACES or row.traits != MARKED or row.width != first_plain.width:
         return False

@@ -20,7 +20,7 @@ from hopscope.storage.formats.tables.two_sided import NOT_SQUARE, as_bipartite
 from hopscope.storage.formats.text import edge_list
 from hopscope.storage.formats.text.adjacency_matrix import entries
 from hopscope.storage.formats.text.numbered import NumberedArcs
-from hopscope.storage.formats.text.sample import Row, Sample, as_integers, share, take_sample
+from hopscope.storage.formats.text.sample import Row, TextSample, as_integers, share, take_sample
 from hopscope.storage.formats.text.split import MARKED, SPACES, split
 from hopscope.storage.formats.text.writing import (
     ROWS_AT_ONCE,
@@ -131,7 +131,7 @@ def _are_real(name: str, banner: _Banner | None, options: ReadOptions) -> bool:
     return False
 
 
-def _size_line(sample: Sample, banner: _Banner | None) -> Row | None:
+def _size_line(sample: TextSample, banner: _Banner | None) -> Row | None:
     """The line of sizes, which may have become a comment, or None if it is lost."""
     if sample.plain and _is_size_line(sample, banner):
         return sample.plain[0]
@@ -142,7 +142,7 @@ def _size_line(sample: Sample, banner: _Banner | None) -> Row | None:
     return None
 
 
-def _is_size_line(sample: Sample, banner: _Banner | None) -> bool:
+def _is_size_line(sample: TextSample, banner: _Banner | None) -> bool:
     """Whether the first row gives the sizes, and is not the first entry."""
     first, *rest = sample.plain
     sizes = as_integers(first.cells)
@@ -188,7 +188,7 @@ def _with_sides(name: str, parsed: Parsed, shape: tuple[int, int] | None) -> Par
     return as_bipartite(replace(parsed, content=arcs), sides)
 
 
-def _read_dense(text: Text, sample: Sample, banner: _Banner, options: ReadOptions) -> Parsed:
+def _read_dense(text: Text, sample: TextSample, banner: _Banner, options: ReadOptions) -> Parsed:
     """Read every value, column by column. A symmetric matrix has only its lower triangle."""
     size = sample.plain[0] if sample.plain else None
     if size is None or len(as_integers(size.cells) or []) != 2:

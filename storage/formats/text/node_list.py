@@ -16,7 +16,7 @@ import numpy as np
 
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
-from hopscope.storage.formats.text.sample import Row, Sample, as_integers, is_number
+from hopscope.storage.formats.text.sample import Row, TextSample, as_integers, is_number
 from hopscope.storage.formats.text.split import MARKED, TextRows, split
 from hopscope.storage.formats.text.values import ValueCells
 from hopscope.storage.graph.arc_list import ArcList
@@ -41,7 +41,7 @@ class NodeList(NamedTuple):
     """How many links the file declares."""
 
 
-def find_node_list(text: Text, sample: Sample, options: ReadOptions) -> NodeList | None:
+def find_node_list(text: Text, sample: TextSample, options: ReadOptions) -> NodeList | None:
     """The sections of a text that lists its nodes and then its links, or None for any other."""
     if options.columns or options.header is not None or len(sample.plain) <= _LEAST_NODES:
         return None
@@ -66,7 +66,9 @@ def find_node_list(text: Text, sample: Sample, options: ReadOptions) -> NodeList
     return None
 
 
-def read_node_list(text: Text, sample: Sample, sections: NodeList, options: ReadOptions) -> Parsed:
+def read_node_list(
+    text: Text, sample: TextSample, sections: NodeList, options: ReadOptions
+) -> Parsed:
     """The graph, with all listed nodes. They go by their names if each has one of its own."""
     ids, names = [], []
     for rows in _rows_from(text, sample, sections.first_node):
@@ -133,7 +135,7 @@ def _count_up(nodes: list[Row]) -> bool:
     return is_counted and 2 * len(names) > len(nodes) and not are_arcs
 
 
-def _first_link(text: Text, sample: Sample, start: int) -> int | None:
+def _first_link(text: Text, sample: TextSample, start: int) -> int | None:
     """The line, beyond the sample, at which the ids stop counting up and two integers follow."""
     highest = -1
     for rows in _rows_from(text, sample, start):
@@ -147,7 +149,7 @@ def _first_link(text: Text, sample: Sample, start: int) -> int | None:
     return None
 
 
-def _rows_from(text: Text, sample: Sample, line: int) -> Iterator[TextRows]:
+def _rows_from(text: Text, sample: TextSample, line: int) -> Iterator[TextRows]:
     """The rows from a line on, without empty ones and comments."""
     for rows in split(sample.blocks(text), sample.delimiter):
         yield rows.only((rows.filled > 0) & (rows.lines >= line) & ~rows.having(MARKED))

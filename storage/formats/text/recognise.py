@@ -9,7 +9,7 @@ from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.text.declared import Declared
 from hopscope.storage.formats.text.edge_list import other_layout
 from hopscope.storage.formats.text.header import find_top
-from hopscope.storage.formats.text.sample import Sample, as_integers, is_number, sample_graph
+from hopscope.storage.formats.text.sample import TextSample, as_integers, is_number, sample_graph
 from hopscope.storage.formats.text.shapes import (
     below_title,
     is_adjacency_list,
@@ -53,7 +53,7 @@ def _binary_format(source: Source, named: Format | None) -> Format:
     )
 
 
-def _contradicts(sample: Sample, named: Format) -> bool:
+def _contradicts(sample: TextSample, named: Format) -> bool:
     """Whether the rows are plainly an edge list, whatever the extension says."""
     rows = sample.plain
     if rows and usual_ends(rows[0].cells) and len({row.width for row in rows}) == 1:
@@ -71,7 +71,7 @@ def _contradicts(sample: Sample, named: Format) -> bool:
     return len(rows) > 1 and rows[0].width > 1 and (numeric or sample.delimiter != " ")
 
 
-def _by_rows(sample: Sample, options: ReadOptions) -> Format:
+def _by_rows(sample: TextSample, options: ReadOptions) -> Format:
     """The format that the shape of the rows suggests."""
     if not sample.plain or Declared.of(sample) != Declared():
         return EDGE_LIST
@@ -103,7 +103,7 @@ def _by_rows(sample: Sample, options: ReadOptions) -> Format:
     return FORMATS["adjlist"] if is_list else EDGE_LIST
 
 
-def _has_size_line(sample: Sample) -> bool:
+def _has_size_line(sample: TextSample) -> bool:
     """Whether the rows are those of a Matrix Market file without its banner."""
     first, *rest = sample.plain
     sizes = as_integers(first.cells)

@@ -51,7 +51,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sample:
+class TextSample:
     """The first rows of a text, split into cells."""
 
     name: str
@@ -85,16 +85,16 @@ class Sample:
         return f"separated by {DELIMITERS.get(self.delimiter) or quoted(self.delimiter)}"
 
 
-_SAMPLES: "WeakKeyDictionary[Source, tuple[ReadOptions, Sample]]" = WeakKeyDictionary()
+_SAMPLES: "WeakKeyDictionary[Source, tuple[ReadOptions, TextSample]]" = WeakKeyDictionary()
 """The sample by which an open file's format was recognised, so that its reader need not take it."""
 
 
-def take_sample(text: Text, delimiter: str | None) -> Sample:
+def take_sample(text: Text, delimiter: str | None) -> TextSample:
     """The start of a text, split at the given delimiter or else at the one that it shows."""
     return _split_start(text.name, *_start_of(text), delimiter)
 
 
-def sample_graph(text: Text, options: ReadOptions) -> Sample:
+def sample_graph(text: Text, options: ReadOptions) -> TextSample:
     """The same without brackets or ruled lines, unless the options spell out the whole layout."""
     if (known := _SAMPLES.get(text.source)) is not None and known[0] == options:
         return known[1]
@@ -118,7 +118,7 @@ def _start_of(text: Text) -> tuple[bytes, bool]:
     return start, True
 
 
-def _split_start(name: str, start: bytes, complete: bool, delimiter: str | None) -> Sample:
+def _split_start(name: str, start: bytes, complete: bool, delimiter: str | None) -> TextSample:
     if declared := re.match(rb'"?sep=([\t -~])"?[\r\n]', start):  # a line for Excel
         delimiter = delimiter or declared[1].decode()
     if delimiter is not None:
@@ -160,7 +160,7 @@ def _all_marked(text: bytes) -> bool:
     return not re.search(rb"(?:\A|[\r\n])[^#%\r\n]", text)
 
 
-def _sample(name: str, start: bytes, delimiter: str, complete: bool) -> Sample:
+def _sample(name: str, start: bytes, delimiter: str, complete: bool) -> TextSample:
     taken: list[Row] = []
     for rows in split([start] if start else [], delimiter):
         counted = np.cumsum(~rows.having(MARKED) & (rows.filled > 0))
@@ -168,8 +168,8 @@ def _sample(name: str, start: bytes, delimiter: str, complete: bool) -> Sample:
         wanted[_MOST_LINES:] = False
         taken += _as_strings(rows.only(wanted))
         if not wanted.all():
-            return Sample(name, delimiter, taken, False)
-    return Sample(name, delimiter, taken, complete)
+            return TextSample(name, delimiter, taken, False)
+    return TextSample(name, delimiter, taken, complete)
 
 
 def _as_strings(rows: TextRows) -> list[Row]:
@@ -182,7 +182,7 @@ def _as_strings(rows: TextRows) -> list[Row]:
     ]
 
 
-def _best(samples: list[Sample], text: bytes) -> Sample:
+def _best(samples: list[TextSample], text: bytes) -> TextSample:
     """Choose among the samples of one text, each split at another delimiter, the last at spaces."""
     *explicit, spaced = samples
     reach = max(map(_share_split, samples))
@@ -209,7 +209,7 @@ def _best(samples: list[Sample], text: bytes) -> Sample:
     return spaced if _spaces_fit_better(spaced, best) else best
 
 
-def _long_delimiter(best: Sample) -> str | None:
+def _long_delimiter(best: TextSample) -> str | None:
     """A delimiter such as `::` that is on nearly every line, if no usual one splits them well."""
     rows = _rows(best)[:_CHECKED_ROWS]
     lines = [best.delimiter.join(row.cells) for row in rows]
@@ -236,15 +236,15 @@ def _lists_successors(lines: Sequence[str]) -> bool:
     return len(heads) == len(lines)
 
 
-def _rows(sample: Sample) -> Sequence[Row]:
+def _rows(sample: TextSample) -> Sequence[Row]:
     return sample.plain or [row for row in sample.rows if row.cells]
 
 
-def _share_split(sample: Sample) -> float:
+def _share_split(sample: TextSample) -> float:
     return share(row.width > 1 for row in _rows(sample))
 
 
-def _share_torn(sample: Sample, text: bytes) -> float:
+def _share_torn(sample: TextSample, text: bytes) -> float:
     """The share of the rows in which the split cuts a quoted cell, or leaves two URLs in one."""
     rows = _rows(sample)[:_CHECKED_ROWS]
     has_odd_quotes = b'"' in text and not _is_valid_csv(text, sample.delimiter)
@@ -264,17 +264,17 @@ def _is_valid_csv(text: bytes, delimiter: str) -> bool:
     return all(re.fullmatch(rb"%s(?:%s%s)*+" % (cell, mark, cell), line) for line in lines)
 
 
-def _evenness(sample: Sample) -> float:
+def _evenness(sample: TextSample) -> float:
     """The share of the rows that have the usual width, of two or more."""
     usual = commonest(row.width for row in _rows(sample) if row.width > 1)
     return share(row.width == usual for row in _rows(sample))
 
 
-def _share_numeric(sample: Sample) -> float:
+def _share_numeric(sample: TextSample) -> float:
     return share(is_number(row.cell(0)) and is_number(row.cell(1)) for row in _rows(sample))
 
 
-def _merit(sample: Sample) -> tuple[float, ...]:
+def _merit(sample: TextSample) -> tuple[float, ...]:
     """Greater for a likelier delimiter: it is on every row, and leaves clean, recurring labels."""
     rows = _rows(sample)
     sources, targets = ({row.cell(end) for row in rows} for end in (0, 1))
@@ -283,14 +283,14 @@ def _merit(sample: Sample) -> tuple[float, ...]:
     return round(_share_split(sample), 1), is_tab, _evenness(sample), clean, len(sources & targets)
 
 
-def _cuts_labels(sample: Sample) -> bool:
+def _cuts_labels(sample: TextSample) -> bool:
     """Whether the split falls inside labels such as `(0, 1)`, or after the true delimiter."""
     firsts = [row.cells[0] for row in _rows(sample)]
     padded = sample.delimiter == "\t" and share(cell[-1:] in tuple(",;|") for cell in firsts) > 0.9
     return padded or share(cell[:1] == "(" and ")" not in cell for cell in firsts) > 0.9
 
 
-def _spaces_fit_better(spaced: Sample, other: Sample) -> bool:
+def _spaces_fit_better(spaced: TextSample, other: TextSample) -> bool:
     """Whether splitting at spaces gives more regular rows than splitting at another delimiter."""
     rows = _rows(other)
     if _evenness(spaced) == 1 and _evenness(other) < 0.9 and len(rows) >= 10:
@@ -302,7 +302,7 @@ def _spaces_fit_better(spaced: Sample, other: Sample) -> bool:
     return numeric > max(0.6, _share_numeric(other)) and not has_gaps and not in_labels
 
 
-def _unclear(sample: Sample, doubt: str) -> InputError:
+def _unclear(sample: TextSample, doubt: str) -> InputError:
     row = _rows(sample)[0]
     return InputError(
         f"{sample.name}, line {row.line}: {doubt}: {quoted(sample.delimiter.join(row.cells))}\n"

@@ -8,7 +8,7 @@ from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.tables.column_sample import NUMBER
 from hopscope.storage.formats.text.sample import (
     Row,
-    Sample,
+    TextSample,
     as_integers,
     commonest,
     is_number,
@@ -37,7 +37,7 @@ class MatrixLabels(NamedTuple):
     has_row_labels: bool
 
 
-def below_title(sample: Sample) -> list[Row]:
+def below_title(sample: TextSample) -> list[Row]:
     """The plain rows, without any at the top that are words and too short for a matrix."""
     width = commonest(row.width for row in sample.plain)
 
@@ -156,7 +156,7 @@ class MetisHeader(NamedTuple):
         return cls(nodes, edges, has_sizes + has_weights * max(1, weights), 1 + has_edge_weights)
 
 
-def is_metis(sample: Sample, named: bool = False) -> bool:
+def is_metis(sample: TextSample, named: bool = False) -> bool:
     """Whether a line of sizes is followed by lists of neighbours that name each other.
 
     A few lines may do so by chance, which is enough only if the file is `named` like METIS.
@@ -188,7 +188,7 @@ def is_metis(sample: Sample, named: bool = False) -> bool:
     return named or len(checked) >= 8 or len({len(row.cells) for row in rows if row.cells}) > 2
 
 
-def is_adjacency_list(sample: Sample, rows: list[Row]) -> bool | None:
+def is_adjacency_list(sample: TextSample, rows: list[Row]) -> bool | None:
     """Whether each row is a node and its successors, or None if the rows cannot tell."""
     if has_marked_nodes(rows, sample.delimiter) or nested_delimiter(rows):
         return True

@@ -14,7 +14,7 @@ from hopscope.storage.formats.reader import BadLines, Parsed, ReadOptions
 from hopscope.storage.formats.registry import EDGE_LIST
 from hopscope.storage.formats.tables.column_names import possible_ends, usual_ends
 from hopscope.storage.formats.tables.two_sided import as_bipartite
-from hopscope.storage.formats.text.sample import Sample, is_number, share, take_sample
+from hopscope.storage.formats.text.sample import TextSample, is_number, share, take_sample
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.formats.text.split import REMARK, SPACES, UNCLOSED, TextRows, split
 from hopscope.storage.graph.arc_list import ArcList
@@ -76,7 +76,7 @@ def _delimiter(start: str) -> str:
     return SPACES
 
 
-def _is_edge_list(sample: Sample, options: ReadOptions) -> bool:
+def _is_edge_list(sample: TextSample, options: ReadOptions) -> bool:
     """Whether, despite its name, the file is a table with a header or has only two columns."""
     if options.header or options.columns is not None:
         return True
@@ -88,14 +88,14 @@ def _is_edge_list(sample: Sample, options: ReadOptions) -> bool:
     return len(first.cells) == 2 and all(len(row.cells) <= 2 for row in rest)
 
 
-def _has_numbered_names(sample: Sample) -> bool:
+def _has_numbered_names(sample: TextSample) -> bool:
     """Whether the first row is like `node1 interaction node2`."""
     cells = sample.plain[0].cells
     names_relation = re.search("interaction|relation", sample.plain[0].cell(_RELATION).lower())
     return bool(names_relation and possible_ends(cells))
 
 
-def _check_layout(sample: Sample) -> None:
+def _check_layout(sample: TextSample) -> None:
     """Refuse a column of scores, which would be read as targets, and warn of mixed delimiters."""
     arcs = [row for row in sample.plain if len(row.cells) > _FIRST_TARGET]
     if arcs and all(is_number(row.cell(3)) and not is_number(row.cell(2)) for row in arcs):
@@ -113,7 +113,7 @@ def _check_layout(sample: Sample) -> None:
             return
 
 
-def _well_formed(rows: TextRows, sample: Sample, bad_lines: BadLines) -> TextRows:
+def _well_formed(rows: TextRows, sample: TextSample, bad_lines: BadLines) -> TextRows:
     """The rows that hold a node or arcs. Others are reported, unless blank or comments."""
     rows = rows.only((rows.filled > 0) & ~rows.having(REMARK))
     bad = (rows.filled == 2) | (rows.lengths[rows.firsts] == 0) | rows.having(UNCLOSED)

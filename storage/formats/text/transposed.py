@@ -11,7 +11,7 @@ from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import Parsed, ReadOptions
 from hopscope.storage.formats.tables.column_names import usual_ends
 from hopscope.storage.formats.tables.column_sample import ColumnSample
-from hopscope.storage.formats.text.sample import Sample, is_number
+from hopscope.storage.formats.text.sample import TextSample, is_number
 from hopscope.storage.formats.text.spellings import settle_spellings
 from hopscope.storage.formats.text.split import MARKED, split
 from hopscope.storage.formats.text.values import ValueCells
@@ -26,7 +26,7 @@ _LEAST_OVERLAP = 0.3
 _SURELY_LONG = 32
 
 
-def is_transposed(sample: Sample, options: ReadOptions) -> bool:
+def is_transposed(sample: TextSample, options: ReadOptions) -> bool:
     """Whether the text is two or three long rows, of which the first two draw on the same ids."""
     rows = sample.plain
     if options.columns or options.header is not None or not 2 <= len(rows) <= 3:
@@ -49,7 +49,7 @@ def is_transposed(sample: Sample, options: ReadOptions) -> bool:
     return are_related and 2 * loops < len(sources.cells)
 
 
-def read_transposed(text: Text, sample: Sample, options: ReadOptions) -> Parsed:
+def read_transposed(text: Text, sample: TextSample, options: ReadOptions) -> Parsed:
     """The arcs of a text that `is_transposed` accepts."""
     first, ends, values = int(_has_row_names(sample)), list[Texts](), ValueCells(options)
     for block in split(sample.blocks(text), sample.delimiter):
@@ -84,7 +84,7 @@ def read_transposed(text: Text, sample: Sample, options: ReadOptions) -> Parsed:
     )
 
 
-def _has_row_names(sample: Sample) -> bool:
+def _has_row_names(sample: TextSample) -> bool:
     """Whether the first two rows start with names such as `source` and `target`."""
     first, second = sample.plain[:2]
     return len(first.cells) > 3 and usual_ends([first.cells[0], second.cells[0]]) is not None
