@@ -276,10 +276,11 @@ def write_promises(now):
     """Add what is new. No line that is there already changes or moves."""
     sections = written_sections()
     shared = {f"+ {h[7:]}": lines for h, lines in sections.items() if h.startswith("shared ")}
+    groups = {f"+ {heading} options": [*map(option_promise, group)] for heading, group in SHARED}
     old = promised()
     for mark, lines in shared.items():
         first, *others = [h for h in now if mark in sections.get(h, ())]
-        gained = [line for line in now[first] if line not in old[first]]
+        gained = [line for line in groups.get(mark, now[first]) if line not in old[first]]
         lines += [line for line in gained if all(line in now[h] for h in others)]
         old = {h: spelled_out(sections[h], sections) for h in old}
     for heading, promises in now.items():
