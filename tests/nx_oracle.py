@@ -41,4 +41,5 @@ def tangle(seed, directed, nodes=60):
 
 
 def figures_only(result):
-    return {key: value for key, value in result.to_dict().items() if key != "seconds"}
+    costs = "seconds", "exchanged_bytes"
+    return {key: value for key, value in result.to_dict().items() if key not in costs}

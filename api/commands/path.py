@@ -2,8 +2,8 @@
 
 import math
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, Unpack
 
@@ -16,6 +16,7 @@ from hopscope.cluster.algorithms.traversal import (
     find_weighted_path,
 )
 from hopscope.cluster.loading.options import GraphOptions, Label, takes_graph_options
+from hopscope.cluster.loading.origin import Origin
 from hopscope.commands.lifecycle import invocation
 from hopscope.link_server import find_nodes, neighbours_in
 from hopscope.present.description import weight_hint
@@ -25,6 +26,7 @@ from hopscope.present.paths import count_text, path_blocks
 from hopscope.present.results import FrozenDict, Result
 from hopscope.present.terminal import printable
 from hopscope.storage.errors import InputError
+from hopscope.storage.graph.weight_column import numeric_names
 from hopscope.storage.messages import counted
 from hopscope.storage.options import whole_number
 
@@ -166,9 +168,18 @@ def path(
             ),
             against_arcs=against_arcs,
             _reverse_hops=None if reverse is None else len(reverse) - 1,
-            _hints=tuple(map(printable, weight_hint(loaded.origin))),
+            _hints=tuple(map(printable, weight_hint(_with_numeric(loaded.origin, columns)))),
             seconds=call.seconds(),
         )
+
+
+def _with_numeric(origin: Origin, columns: Mapping[Any, Sequence[Mapping[str, Any]]]) -> Origin:
+    """A `.hop` does not say which of its columns hold numbers, but the path's own rows show it."""
+    rows = [row for some in columns.values() for row in some]
+    if origin.numeric is not None or not rows:
+        return origin
+    cells = ((name, [str(r[name]) for r in rows if r[name] is not None]) for name in rows[0])
+    return replace(origin, numeric=tuple(numeric_names(cells)))
 
 
 def _for_json(value: Any) -> Any:

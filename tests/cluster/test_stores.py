@@ -203,7 +203,8 @@ def test_a_resumed_run_repeats_no_hop_even_with_other_memory_and_workers(
     assert not list(tmp_path.iterdir())
 
 
-def test_a_run_stopped_in_its_second_pass_keeps_the_first(graph, hops_run, tmp_path):
+def test_a_run_stopped_in_its_second_pass_keeps_the_first(graph, hops_run, tmp_path, monkeypatch):
+    monkeypatch.setattr("hopscope.cluster.algorithms.anf.recording._MOST_LOGGED_COUNTS", 0)
     first_pass = len(hopscope.anf(graph, method="ull") and hops_run)
     options = {"method": "ull", "curves": True}
     wanted, every_hop = outcome(hopscope.anf(graph, **options)), hops_run[first_pass:]

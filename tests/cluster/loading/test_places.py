@@ -18,7 +18,7 @@ from hopscope import InputError
 from hopscope.cluster.engines.threads import LocalGroup, ThreadEngine
 from hopscope.storage.formats.hop.graph import HopGraph
 from hopscope.storage.formats.hop.reading import HopReader
-from hopscope.storage.io import locate
+from hopscope.storage.io.file_systems import fetched
 
 ARCS = [(3 * x, 3 * y) for x, y in random_arcs(7, 500, 6000)]
 TEXT = "".join(f"{x}\t{y}\n" for x, y in ARCS)
@@ -76,7 +76,7 @@ def test_a_password_in_a_url_is_never_shown(tmp_path):
     hopscope.convert(ARCS, tmp_path / "g.hop")
     stored = HopGraph(HopReader(url, hopscope.load(tmp_path / "g.hop")._stored.reader.manifest))
     with pytest.raises(InputError, match="no entry to ftp://store") as error:
-        locate.fetched(stored.reader.name, refuse)
+        fetched(stored.reader.name, refuse)
     assert SECRET not in f"{error.value} {stored} {stored.part(0, 9)}"
 
 
