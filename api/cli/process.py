@@ -15,11 +15,10 @@ from typing import Any, NoReturn, TextIO
 
 from hopscope.present.terminal import printable_lines
 from hopscope.storage.errors import RunError
-from hopscope.storage.native.limits import conserve_address_space
 
 BEGAN = time.perf_counter()
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 400_000
 """The imports alone make over a hundred thousand objects, none of them garbage."""
 _EXIT_CODE_BEFORE_SIGNALS = 128
 """By the shell's convention, an exit caused by a signal has this code plus the signal's number."""
@@ -29,7 +28,6 @@ def as_whole_process(run: Callable[[], int]) -> NoReturn:
     """Set the process up, call `run`, and exit with the code that it returns."""
     # Nothing here multiplies matrices, and OpenBLAS's idle threads spin on the cores we need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    conserve_address_space()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGTERM, _exit_on_signal)
     # Windows has no SIGHUP, and nohup has it ignored.
@@ -54,6 +52,9 @@ def import_numba() -> None:
     """
     if "numba" in sys.modules:
         return
+    from hopscope.storage.native.limits import conserve_address_space  # --help needs none of this
+
+    conserve_address_space()
     unused = ["scipy"] if os.path.exists(".numba_config.yaml") else ["scipy", "yaml"]
     hidden = [name for name in unused if name not in sys.modules]
     vars(sys)["modules"].update(dict.fromkeys(hidden))  # None makes an import fail

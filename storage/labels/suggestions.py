@@ -1,6 +1,5 @@
 """The labels that a user may have meant by one that the graph does not have."""
 
-import difflib
 from itertools import pairwise
 
 import numpy as np
@@ -49,6 +48,8 @@ def near_labels(labels: LabelTable, text: str) -> list[str]:
 
 def _likeness(sought: str, label: str) -> float:
     """From 0 to 1. A label that holds the whole text, as a URL does its host, is always near."""
+    import difflib  # only an error needs it
+
     # difflib takes the longest match first, which among similar URLs may be the wrong one.
     start = _common_start(sought, label)
     end = _common_start(sought[start:][::-1], label[start:][::-1])

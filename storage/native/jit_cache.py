@@ -158,15 +158,22 @@ def _write(path: Path, entry: bytes) -> None:
 @functools.cache
 def _stamp(module: str) -> bytes:
     """Hash the module's source and all the hopscope source that it imports."""
-    sources: dict[str, bytes] = {}
+    digests: dict[str, bytes] = {}
     waiting = [module]
     while waiting:
         name = waiting.pop()
         file = getattr(sys.modules.get(name), "__file__", None)
-        if file is None or name in sources:
-            continue
-        sources[name] = Path(file).read_bytes()
-        for package, members in _IMPORT.findall(sources[name]):
-            waiting.append(package.decode())
-            waiting += [(package + b"." + m).decode() for m in re.findall(rb"\w+", members)]
-    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest().encode()
+        if file is not None and name not in digests:
+            digests[name], imported = _read_source(file)
+            waiting += imported
+    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).hexdigest().encode()
+
+
+@functools.cache
+def _read_source(file: str) -> tuple[bytes, list[str]]:
+    """A source file's hash, and the modules that it may import. Many kernels share most files."""
+    source, imported = Path(file).read_bytes(), []
+    for package, members in _IMPORT.findall(source):
+        imported.append(package.decode())
+        imported += [(package + b"." + m).decode() for m in re.findall(rb"\w+", members)]
+    return hashlib.sha256(source).digest(), imported
