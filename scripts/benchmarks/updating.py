@@ -88,7 +88,17 @@ def measure(case: Case, arcs: Ints, nodes: int, folder: Path, rounds: int) -> No
     work = [statistics.median(map(working_seconds, runs)) for runs in (updates, fresh)]
     whole = [statistics.median(run.seconds for run in runs) for runs in (updates, fresh)]
     result = updates[0].result
-    figures = [*work, work[1] / work[0], *whole, result["bytes"] / fresh[0].result["bytes"]]
+    compute = [
+        statistics.median(run.result["seconds"]["compute"] for run in runs)
+        for runs in (updates, fresh)
+    ]
+    figures = [
+        *work,
+        work[1] / work[0],
+        compute[1] / compute[0],
+        *whole,
+        result["bytes"] / fresh[0].result["bytes"],
+    ]
     row(case.title, *(f"{each:.2f}" for each in figures), "yes" if result["compacted"] else "no")
 
 

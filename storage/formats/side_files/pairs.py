@@ -113,7 +113,7 @@ def _without_reader(source: Source, options: ReadOptions) -> Pairs | None:
     is_digits = source.head.lstrip(b"-")[:1].isdigit()
     if options != ReadOptions() or not is_digits or format_by_extension(source):
         return None
-    from hopscope.storage.formats.text.edge_scan import integer_pairs
+    from hopscope.storage.formats.text.integer_pairs import integer_pairs
 
     with source.open() as stream:
         content = stream.read(_SMALL_FILE_BYTES)

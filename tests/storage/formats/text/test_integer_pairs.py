@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from hopscope.storage.formats.text.edge_scan import integer_pairs
+from hopscope.storage.formats.text.integer_pairs import integer_pairs
 
 
 def test_numbers_of_every_length_are_read_wherever_they_lie():
