@@ -22,7 +22,7 @@ _WHY_NOT = {
     "--resume": "only anf can continue from a checkpoint. Run it again from the start",
     "--plan": "only anf shows a plan",
     "--seed": "nothing in it is random",
-    "--method -k -r --direction --max-hops --runs": "unlike anf, it counts no neighbourhoods",
+    "--method -k -r --direction --max-hops --runs --refine": "it counts no neighbourhoods",
     "--output -o": "it has no table to write. To keep the result, use --json > FILE",
     "--plot": "it draws no chart",
 }

@@ -63,6 +63,9 @@ def weighted_anf(
         table = CentralityTable(loaded.graph.labels, centralities, marks_exact=True)
         best = table.top(ranking.top, ranking.by)
     result = WeightedNeighbourhood(
+        hops=None,
+        effective_diameter_interpolated=None,
+        hop_exponent=None,
         distances=tuple(answer.distances),
         within=query.within,
         pairs=tuple(answer.pairs),

@@ -30,9 +30,9 @@ class WeightedNeighbourhood(Neighbourhood):
     """As asked. Pairs that are further apart count as unreachable."""
     effective_diameter: float  # type: ignore[assignment]
     """The least distance within which lie 90% of the reachable pairs."""
-    hops: None = None  # type: ignore[assignment]
-    effective_diameter_interpolated: None = None  # type: ignore[assignment]
-    hop_exponent: None = None
+    hops: None  # type: ignore[assignment]
+    effective_diameter_interpolated: None  # type: ignore[assignment]
+    hop_exponent: None
 
     def plot(self, output: PathOrUrl | None = None) -> Any:
         """The pairs within each distance, and the distribution of distances, as an Altair chart.

@@ -141,7 +141,7 @@ def main(arguments: list[str] | None = None) -> None:
         edits = {"remove_edges": arcs[all_cases[0].removed], "add_edges": all_cases[0].added}
         hopscope.update(folder / "read.vnm", **edits)
 
-        work = "`update`: work, s", "`compress`: work, s", "Ratio"
+        work = "`update`: work, s", "`compress`: work, s", "Ratio", "Of compute alone"
         rest = "`update`: command, s", "`compress`: command, s", "Size over fresh", "Compacted"
         heading("Changing 1% of the arcs of cnr-2000", "Change", *work, *rest)
         for case in all_cases:
