@@ -25,11 +25,12 @@ from hopscope.cluster.loading.tasks import SortTasks
 from hopscope.storage.errors import InputError
 from hopscope.storage.formats.reader import ArcFiles, Conclusion, ReadAgain, TextLabels
 from hopscope.storage.labels.pages import LabelPages
+from hopscope.storage.labels.table import PAGE
 from hopscope.storage.native.arrays import Ints, Words
 from hopscope.storage.native.arrow import to_numpy
 from hopscope.storage.native.bitsets import flags_of, no_bits, ranked
 from hopscope.storage.native.limits import MAX_NODES
-from hopscope.storage.spill.labels import PAGE, SpooledTexts, spooled_ids
+from hopscope.storage.spill.labels import SpooledTexts, spooled_ids
 from hopscope.storage.spill.sorted_runs import KeyRange, SortedRun, even_cuts, key_ranges
 from hopscope.storage.spill.text_runs import TaggedTexts, TextRun, text_cuts, text_ranges
 from hopscope.workers.ingest.chunks import (

@@ -7,14 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from hopscope.storage.labels.pages import LabelPages
-from hopscope.storage.labels.table import Labels
+from hopscope.storage.labels.table import PAGE, Labels
 from hopscope.storage.native.arrays import Bytes, Ints
 from hopscope.storage.native.arrow import arrow_stream, text_buffers, to_arrow, to_numpy, whole
 from hopscope.storage.spill.file import SpillFile
 from hopscope.storage.spill.text_runs import TaggedTexts
 
-PAGE = 1 << 18
-"""The most nodes in a page of labels."""
 PAGE_BYTES = 1 << 23
 """A page of text labels ends with the label that brings it to this size."""
 
